@@ -1,0 +1,212 @@
+// Package payee reads what a user gives as the payee of a payment.
+//
+// It accepts an invoice only if BOLT 11 calls it valid and lnd can pay it at
+// most once, so that nothing waits in the queue only to be refused at its
+// deadline.
+package payee
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"math/big"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/btcsuite/btcd/btcec/v2"
+	"github.com/btcsuite/btcd/btcutil/bech32"
+	"github.com/lightningnetwork/lnd/lnwire"
+	"github.com/lightningnetwork/lnd/zpay32"
+
+	"github.com/lnpatience/patience/internal/units"
+	"github.com/lnpatience/patience/ln"
+)
+
+// Invoice is a BOLT 11 invoice whose signature has been checked.
+type Invoice struct {
+	// Text is the invoice as lnd wants it: lower case, with nothing around it.
+	Text string
+	Hash ln.Hash
+	// Destination signed the invoice. With blinded paths it is a throwaway
+	// key: route to Target instead.
+	Destination ln.NodeID
+	// Amount is 0 if the payer chooses it.
+	Amount ln.Msat
+	// Description is untrusted text, and empty if the invoice has only its hash.
+	Description string
+	Expires     time.Time
+	// FinalDelta is the time lock, in blocks, that the last hop needs. It is 0
+	// with blinded paths, whose own deltas include it.
+	FinalDelta uint16
+	// Splittable says that the payee accepts the payment in several parts.
+	Splittable bool
+
+	hints   [][]zpay32.HopHint
+	blinded []*zpay32.BlindedPaymentPath
+}
+
+// ParseInvoice reads an invoice for network, in either case, with or without
+// "lightning:" and whitespace. It does not check expiry: see CheckExpiry.
+func ParseInvoice(text string, network ln.Network) (*Invoice, error) {
+	text, err := normalise(text)
+	if err != nil {
+		return nil, err
+	}
+	params, err := chainOf(text, network)
+	if err != nil {
+		return nil, err
+	}
+	prefix, data, err := bech32.DecodeNoLimit(text)
+	if err != nil {
+		return nil, errors.New("invoice is malformed: its checksum is wrong, so part of it is missing or mistyped; copy it again")
+	}
+	if err := checkAmount(prefix); err != nil {
+		return nil, err
+	}
+	decoded, err := zpay32.Decode(text, params)
+	if err != nil {
+		return nil, malformed(err.Error())
+	}
+	if err := checkPayable(decoded); err != nil {
+		return nil, err
+	}
+	if namesItsNode(data) && hasHighS(data) {
+		return nil, malformed("its signature is not in canonical (low-S) form")
+	}
+
+	invoice := &Invoice{
+		Text:        text,
+		Hash:        *decoded.PaymentHash,
+		Destination: nodeID(decoded.Destination),
+		Expires:     decoded.Timestamp.Add(decoded.Expiry()),
+		Splittable:  decoded.Features.HasFeature(lnwire.MPPOptional),
+		hints:       decoded.RouteHints,
+		blinded:     decoded.BlindedPaymentPaths,
+	}
+	if decoded.MilliSat != nil {
+		invoice.Amount = ln.Msat(*decoded.MilliSat) //nolint:gosec // checkAmount bounds it.
+	}
+	if decoded.Description != nil {
+		invoice.Description = *decoded.Description
+	}
+	if len(invoice.blinded) == 0 {
+		invoice.FinalDelta = uint16(decoded.MinFinalCLTVExpiry()) //nolint:gosec // checkPayable bounds it.
+	}
+	return invoice, nil
+}
+
+// CheckExpiry returns an error if the invoice has expired at now.
+func (i *Invoice) CheckExpiry(now time.Time) error {
+	if now.Before(i.Expires) {
+		return nil
+	}
+	return fmt.Errorf("invoice expired %s ago, at %s; ask for a new one",
+		units.FormatDuration(now.Sub(i.Expires)), i.Expires.UTC().Format("2006-01-02 15:04 MST"))
+}
+
+// AmountToPay reconciles the invoice's amount with the one that the user asked
+// for, which is 0 if they gave none.
+func (i *Invoice) AmountToPay(requested ln.Msat) (ln.Msat, error) {
+	switch {
+	case requested < 0 || requested > ln.MaxAmount:
+		return 0, fmt.Errorf("amount of %s is out of range; give one above zero and under 21 million bitcoin", requested)
+	case i.Amount == 0 && requested == 0:
+		return 0, errors.New("invoice has no amount; give one with --amount")
+	case i.Amount == 0:
+		return requested, nil
+	case requested != 0 && requested != i.Amount:
+		return 0, fmt.Errorf("invoice is for %s, which conflicts with the amount of %s that you gave; leave out --amount", i.Amount, requested)
+	}
+	return i.Amount, nil
+}
+
+func malformed(why string) error {
+	return fmt.Errorf("invoice is malformed: %s; ask for a new one", why)
+}
+
+// msatPerUnit is the worth of each multiplier that may follow an amount.
+var msatPerUnit = map[string]*big.Rat{
+	"":  big.NewRat(int64(ln.BTC), 1),
+	"m": big.NewRat(int64(ln.BTC), 1e3),
+	"u": big.NewRat(int64(ln.BTC), 1e6),
+	"n": big.NewRat(int64(ln.BTC), 1e9),
+	"p": big.NewRat(int64(ln.BTC), 1e12),
+}
+
+// checkAmount bounds the amount in an invoice's prefix. zpay32 lets a huge one
+// wrap around to a small one, and tells a zero amount from none.
+func checkAmount(prefix string) error {
+	text := strings.TrimLeft(prefix, letters)
+	if text == "" {
+		return nil
+	}
+	digits := strings.TrimRight(text, letters)
+	count, isNumber := new(big.Int).SetString(digits, 10)
+	unit, known := msatPerUnit[text[len(digits):]]
+	switch {
+	case !isNumber || !known:
+		return malformed(fmt.Sprintf("%.40q is not an amount", text))
+	case count.Sign() <= 0:
+		return malformed("its amount is zero")
+	case new(big.Rat).Mul(new(big.Rat).SetInt(count), unit).Cmp(big.NewRat(int64(ln.MaxAmount), 1)) > 0:
+		return malformed("its amount is more than 21 million bitcoin")
+	}
+	return nil
+}
+
+// checkPayable refuses what decodes, but lnd cannot pay, or cannot pay safely.
+func checkPayable(decoded *zpay32.Invoice) error {
+	if unknown := decoded.Features.UnknownRequiredFeatures(); len(unknown) > 0 {
+		return fmt.Errorf("invoice requires unknown feature %d, which lnd does not support; ask for an invoice without it", slices.Min(unknown))
+	}
+	switch {
+	// lnd pays by AMP, or not at all, even when the bit is the optional one.
+	case decoded.Features.HasFeature(lnwire.AMPOptional):
+		return errors.New("invoice is an AMP invoice, which lnd cannot deduplicate, so a retry could pay it twice; ask for an ordinary invoice")
+	case decoded.PaymentAddr.IsNone() && len(decoded.BlindedPaymentPaths) == 0:
+		return malformed("it has no payment secret")
+	case decoded.MinFinalCLTVExpiry() > math.MaxUint16:
+		return malformed("its final time lock is out of range")
+	case decoded.Expiry() < 0:
+		return malformed("its expiry is out of range")
+	}
+	for _, path := range decoded.BlindedPaymentPaths {
+		if len(path.Hops) == 0 || path.HTLCMaxMsat < path.HTLCMinMsat {
+			return malformed("one of its blinded paths cannot carry a payment")
+		}
+	}
+	return nil
+}
+
+// The layout of an invoice's data, in 5-bit words.
+const (
+	timestampWords = 7
+	signatureWords = 104
+	headerWords    = 3
+	nodeFieldType  = 19
+	nodeFieldWords = 53
+)
+
+// namesItsNode says whether data, which zpay32 has accepted, has an `n` field.
+// BOLT 11 then allows only a low-S signature, which zpay32 does not check.
+func namesItsNode(data []byte) bool {
+	fields := data[timestampWords : len(data)-signatureWords]
+	for len(fields) >= headerWords {
+		length := int(fields[1])<<5 | int(fields[2])
+		if fields[0] == nodeFieldType && length == nodeFieldWords {
+			return true
+		}
+		fields = fields[min(headerWords+length, len(fields)):]
+	}
+	return false
+}
+
+func hasHighS(data []byte) bool {
+	signature, err := bech32.ConvertBits(data[len(data)-signatureWords:], 5, 8, true)
+	if err != nil {
+		return true
+	}
+	var s btcec.ModNScalar
+	return s.SetByteSlice(signature[32:64]) || s.IsOverHalfOrder()
+}

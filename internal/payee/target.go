@@ -1,0 +1,76 @@
+package payee
+
+import (
+	"encoding/hex"
+	"math"
+
+	"github.com/btcsuite/btcd/btcec/v2"
+
+	"github.com/lnpatience/patience/graph"
+	"github.com/lnpatience/patience/ln"
+)
+
+// blindedPayee stands for the node behind blinded paths. No key is spelt so.
+const blindedPayee ln.NodeID = "blinded-payee"
+
+// Target returns the node to route to, and the channels to it that only the
+// invoice knows. They run one way, and their balances are taken to be ample.
+//
+// A blinded path is one channel, with the path's aggregate policy, from its
+// introduction node to a made-up node.
+func (i *Invoice) Target() (ln.NodeID, []graph.Channel) {
+	if len(i.blinded) > 0 {
+		return blindedPayee, i.blindedChannels()
+	}
+	var channels []graph.Channel
+	for _, hint := range i.hints {
+		for n, hop := range hint {
+			to := i.Destination
+			if n+1 < len(hint) {
+				to = nodeID(hint[n+1].NodeID)
+			}
+			channels = append(channels, oneWay(ln.ChannelID(hop.ChannelID), nodeID(hop.NodeID), to, graph.Policy{
+				BaseFee:       ln.Msat(hop.FeeBaseMSat),
+				FeePPM:        hop.FeeProportionalMillionths,
+				MaxHTLC:       ln.MaxAmount,
+				TimeLockDelta: hop.CLTVExpiryDelta,
+			}))
+		}
+	}
+	return i.Destination, channels
+}
+
+func (i *Invoice) blindedChannels() []graph.Channel {
+	var channels []graph.Channel
+	// Ids count down from a block that will never be mined.
+	id := ln.ChannelID(math.MaxUint64)
+	for _, path := range i.blinded {
+		policy := graph.Policy{MaxHTLC: ln.MaxAmount, TimeLockDelta: path.CltvExpiryDelta}
+		// A path of one hop starts at the payee, who charges itself nothing.
+		if len(path.Hops) > 1 {
+			policy.BaseFee = ln.Msat(path.FeeBaseMsat)
+			policy.FeePPM = path.FeeRate
+			policy.MinHTLC = boundedAmount(path.HTLCMinMsat)
+			policy.MaxHTLC = boundedAmount(path.HTLCMaxMsat)
+		}
+		// In an invoice, the first hop holds the introduction node's real key.
+		channels = append(channels, oneWay(id, nodeID(path.Hops[0].BlindedNodePub), blindedPayee, policy))
+		id--
+	}
+	return channels
+}
+
+func oneWay(id ln.ChannelID, from, to ln.NodeID, policy graph.Policy) graph.Channel {
+	return graph.Channel{ID: id, Node1: from, Node2: to, Balance1: ln.MaxAmount, Balance2: ln.MaxAmount, Policy1: &policy}
+}
+
+func boundedAmount(msat uint64) ln.Msat {
+	if msat > uint64(ln.MaxAmount) {
+		return ln.MaxAmount
+	}
+	return ln.Msat(msat)
+}
+
+func nodeID(key *btcec.PublicKey) ln.NodeID {
+	return ln.NodeID(hex.EncodeToString(key.SerializeCompressed()))
+}
