@@ -1,0 +1,88 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+
+	"github.com/jessevdk/go-flags"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+)
+
+const maxFileSize = 1 << 20
+
+var (
+	lineBreak       = regexp.MustCompile(`\r\n|\r|\n`)
+	headingLine     = regexp.MustCompile(`^\[[^\]]*\]\s*([;#].*)?$`)
+	quotedValue     = regexp.MustCompile(`^(?:"([^"]*)"|'([^']*)')\s*(?:[;#].*)?$`)
+	trailingComment = regexp.MustCompile(`\s+[;#].*`)
+)
+
+// parseFile reads the INI file that the flags point to. Only the default one
+// may be missing.
+func parseFile(parser *flags.Parser, given *options) error {
+	dataDir, err := dataDirOrDefault(given.DataDir)
+	if err != nil {
+		return err
+	}
+	path, err := pathOr("configfile", given.ConfigFile, filepath.Join(dataDir, "patienced.conf"))
+	if err != nil {
+		return err
+	}
+	text, err := readFile(path)
+	if errors.Is(err, fs.ErrNotExist) && given.ConfigFile == "" {
+		return nil
+	}
+	if err != nil {
+		return fmt.Errorf("cannot read the configuration file: %w", err)
+	}
+	err = flags.NewIniParser(parser).Parse(strings.NewReader(plainINI(text)))
+	var lineErr *flags.IniError
+	if errors.As(err, &lineErr) {
+		lineErr.File = path
+	}
+	return err
+}
+
+func readFile(path string) (string, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return "", err
+	}
+	defer file.Close()
+	text, err := io.ReadAll(io.LimitReader(transform.NewReader(file, unicode.BOMOverride(transform.Nop)), maxFileSize+1))
+	if len(text) > maxFileSize {
+		return "", fmt.Errorf("%s is larger than 1 MiB; is it the right file?", path)
+	}
+	return string(text), err
+}
+
+// plainINI rewrites, line for line, what go-flags would misread. It takes a
+// trailing comment for part of the value, reads the backslashes of a quoted
+// Windows path as escapes, and visits sections in random order. Every option
+// carries its full name, so headings can go.
+func plainINI(text string) string {
+	lines := lineBreak.Split(text, -1)
+	for i, line := range lines {
+		line = strings.TrimSpace(line)
+		name, value, isOption := strings.Cut(line, "=")
+		switch {
+		case headingLine.MatchString(line):
+			lines[i] = ""
+		case isOption:
+			if quoted := quotedValue.FindStringSubmatch(strings.TrimSpace(value)); quoted != nil {
+				value = quoted[1] + quoted[2]
+			} else {
+				value = trailingComment.ReplaceAllString(value, "")
+			}
+			lines[i] = strings.ToLower(name) + "=" + value
+		}
+	}
+	return strings.Join(lines, "\n")
+}
