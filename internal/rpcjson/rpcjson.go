@@ -23,10 +23,11 @@ import (
 )
 
 // Marshal returns message as one indented JSON document, ending in a newline.
-// Characters that a terminal would act on are escaped.
-func Marshal(message proto.Message) ([]byte, error) {
+// Characters that a terminal would act on are escaped. It leaves out the
+// top-level fields named in omit.
+func Marshal(message proto.Message, omit ...protoreflect.Name) ([]byte, error) {
 	var out bytes.Buffer
-	if err := json.Indent(&out, appendMessage(nil, message.ProtoReflect()), "", "  "); err != nil {
+	if err := json.Indent(&out, appendMessage(nil, message.ProtoReflect(), omit), "", "  "); err != nil {
 		return nil, fmt.Errorf("write JSON: %w", err)
 	}
 	out.WriteByte('\n')
@@ -49,12 +50,15 @@ func enumName(enum protoreflect.EnumDescriptor, number protoreflect.EnumNumber) 
 	return strings.ToLower(strings.TrimPrefix(string(value.Name()), prefix))
 }
 
-func appendMessage(out []byte, message protoreflect.Message) []byte {
+func appendMessage(out []byte, message protoreflect.Message, omit []protoreflect.Name) []byte {
 	out = append(out, '{')
 	fields := message.Descriptor().Fields()
 	for i := range fields.Len() {
 		field := fields.Get(i)
-		out = append(appendString(appendComma(out, i), string(field.Name())), ':')
+		if slices.Contains(omit, field.Name()) {
+			continue
+		}
+		out = append(appendString(appendComma(out), string(field.Name())), ':')
 		switch value := message.Get(field); {
 		case field.IsList():
 			out = appendList(out, field, value.List())
@@ -72,7 +76,7 @@ func appendMessage(out []byte, message protoreflect.Message) []byte {
 func appendList(out []byte, field protoreflect.FieldDescriptor, list protoreflect.List) []byte {
 	out = append(out, '[')
 	for i := range list.Len() {
-		out = appendValue(appendComma(out, i), field, list.Get(i))
+		out = appendValue(appendComma(out), field, list.Get(i))
 	}
 	return append(out, ']')
 }
@@ -84,15 +88,16 @@ func appendMap(out []byte, field protoreflect.FieldDescriptor, entries protorefl
 	}
 	slices.SortFunc(keys, func(a, b protoreflect.MapKey) int { return strings.Compare(a.String(), b.String()) })
 	out = append(out, '{')
-	for i, key := range keys {
-		out = append(appendString(appendComma(out, i), key.String()), ':')
+	for _, key := range keys {
+		out = append(appendString(appendComma(out), key.String()), ':')
 		out = appendValue(out, field.MapValue(), entries.Get(key))
 	}
 	return append(out, '}')
 }
 
-func appendComma(out []byte, index int) []byte {
-	if index == 0 {
+// appendComma adds a comma, unless an object or a list has just opened.
+func appendComma(out []byte) []byte {
+	if last := out[len(out)-1]; last == '{' || last == '[' {
 		return out
 	}
 	return append(out, ',')
@@ -101,7 +106,7 @@ func appendComma(out []byte, index int) []byte {
 func appendValue(out []byte, field protoreflect.FieldDescriptor, value protoreflect.Value) []byte {
 	switch field.Kind() {
 	case protoreflect.MessageKind, protoreflect.GroupKind:
-		return appendMessage(out, value.Message())
+		return appendMessage(out, value.Message(), nil)
 	case protoreflect.EnumKind:
 		return appendString(out, enumName(field.Enum(), value.Enum()))
 	case protoreflect.StringKind:

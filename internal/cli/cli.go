@@ -1,0 +1,148 @@
+// Package cli is the patience command: it turns arguments into calls to
+// patienced, and the answers into tables or JSON.
+//
+// A command is a struct of go-flags options with a run method, in a file of
+// its own and in the list of commands below. Whatever the daemon says is
+// untrusted, and reaches the terminal only through a printer.
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/jessevdk/go-flags"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
+
+	"github.com/lnpatience/patience/internal/rpcjson"
+	"github.com/lnpatience/patience/internal/units"
+	"github.com/lnpatience/patience/internal/version"
+)
+
+// Env is the world outside a command.
+type Env struct {
+	Stdout, Stderr io.Writer
+	// Width is the terminal's, in columns. With 0, nothing is cut or wrapped.
+	Width int
+	// Now also gives the time zone in which times are shown.
+	Now func() time.Time
+}
+
+type command interface {
+	run(ctx context.Context, a *app) error
+}
+
+type commandEntry struct {
+	name, summary string
+	command       command
+}
+
+func commands() []commandEntry {
+	return []commandEntry{
+		{"pay", "Queue a payment, to be sent when a cheap route opens", &payCommand{}},
+		{"list", "List payments, oldest first", &listCommand{}},
+		{"show", "Show a payment: why it waits, its options and its history", &showCommand{}},
+		{"cancel", "Cancel a waiting payment", &cancelCommand{}},
+		{"send-now", "Stop waiting, and send at the best price under the cap", &sendNowCommand{}},
+		{"wait", "Forecast the wait for an amount on every channel, or for one invoice", &waitCommand{}},
+		{"status", "Show the daemon's state; exit with 0 only if it is ready", &statusCommand{}},
+	}
+}
+
+type globalOptions struct {
+	Network      string `long:"network" value-name:"NAME" default:"mainnet" description:"The network that patienced runs on"`
+	DataDir      string `long:"datadir" value-name:"DIR" default-mask:"~/.patience" description:"patienced's data directory"`
+	RPCServer    string `long:"rpcserver" value-name:"HOST:PORT" default:"localhost:10019" description:"Address of patienced"`
+	TLSCertPath  string `long:"tlscertpath" value-name:"FILE" default-mask:"DATADIR/NETWORK/tls.cert" description:"patienced's certificate"`
+	MacaroonPath string `long:"macaroonpath" value-name:"FILE" default-mask:"DATADIR/NETWORK/admin.macaroon" description:"A macaroon for patienced"`
+	JSON         bool   `long:"json" description:"Print one JSON document"`
+	Version      bool   `long:"version" short:"V" description:"Print the version and exit"`
+}
+
+// app is what every command works with.
+type app struct {
+	globalOptions
+
+	out, warn *printer
+	now       func() time.Time
+}
+
+// Exit codes.
+const (
+	exitError  = 1
+	exitUsage  = 2
+	exitUnpaid = 3
+)
+
+// codedError is an error with an exit code other than exitError.
+type codedError struct {
+	error
+
+	code int
+}
+
+func usageErrorf(format string, args ...any) error {
+	return codedError{fmt.Errorf(format, args...), exitUsage}
+}
+
+// Run carries out the command in args, and returns the exit code.
+func Run(ctx context.Context, args []string, env Env) int {
+	a := &app{out: &printer{to: env.Stdout, width: env.Width}, warn: &printer{to: env.Stderr}, now: env.Now}
+	err := a.dispatch(ctx, args)
+	if err == nil && a.out.err != nil {
+		err = fmt.Errorf("the command succeeded, but its output was lost: %w", a.out.err)
+	}
+	if err == nil {
+		return 0
+	}
+	a.warn.line("patience: " + err.Error())
+	var coded codedError
+	if errors.As(err, &coded) {
+		return coded.code
+	}
+	return exitError
+}
+
+func (a *app) dispatch(ctx context.Context, args []string) error {
+	parser := flags.NewParser(&a.globalOptions, flags.HelpFlag|flags.PassDoubleDash)
+	parser.Name = "patience"
+	parser.SubcommandsOptional = true // For --version.
+	var names []string
+	byName := map[string]command{}
+	for _, entry := range commands() {
+		if _, err := parser.AddCommand(entry.name, entry.summary, entry.summary+".", entry.command); err != nil {
+			return err
+		}
+		names = append(names, entry.name)
+		byName[entry.name] = entry.command
+	}
+
+	rest, err := parser.ParseArgs(args)
+	switch {
+	case flags.WroteHelp(err):
+		a.out.write(err.Error())
+		return nil
+	case a.Version:
+		a.out.line("patience " + version.String())
+		return nil
+	case parser.Active == nil && err == nil && len(rest) > 0:
+		return usageErrorf("unknown command %.40q; the commands are %s", rest[0], strings.Join(names, ", "))
+	case parser.Active == nil && err == nil:
+		return usageErrorf("give a command: %s; see patience --help", strings.Join(names, ", "))
+	case err != nil:
+		return codedError{units.PlainFlagError(err), exitUsage}
+	case len(rest) > 0:
+		return usageErrorf("unexpected argument %.40q; put quotes around a value that has spaces", rest[0])
+	}
+	return byName[parser.Active.Name].run(ctx, a)
+}
+
+func (a *app) printJSON(message proto.Message, omit ...protoreflect.Name) error {
+	document, err := rpcjson.Marshal(message, omit...)
+	a.out.write(string(document))
+	return err
+}

@@ -1,0 +1,80 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"strings"
+
+	"github.com/lnpatience/patience/internal/rpcjson"
+	"github.com/lnpatience/patience/patiencerpc"
+)
+
+type listCommand struct {
+	States []string `long:"state" value-name:"STATE" description:"Only these, comma-separated: waiting, sending, paid, expired, failed, cancelled"`
+}
+
+// allStates is in the order of a payment's life.
+var allStates = []patiencerpc.State{
+	patiencerpc.State_STATE_WAITING, patiencerpc.State_STATE_SENDING, patiencerpc.State_STATE_PAID,
+	patiencerpc.State_STATE_EXPIRED, patiencerpc.State_STATE_FAILED, patiencerpc.State_STATE_CANCELLED,
+}
+
+func (c *listCommand) run(ctx context.Context, a *app) error {
+	request := &patiencerpc.ListPaymentsRequest{}
+	for _, name := range splitList(c.States) {
+		state := patiencerpc.State(patiencerpc.State_value["STATE_"+strings.ToUpper(name)])
+		if state == patiencerpc.State_STATE_UNSPECIFIED {
+			return usageErrorf("--state: %.40q is not one of waiting, sending, paid, expired, failed and cancelled", name)
+		}
+		request.States = append(request.States, state)
+	}
+
+	all := &patiencerpc.ListPaymentsResponse{}
+	for more := true; more; more = request.GetPageToken() != "" {
+		page, err := call(ctx, a, toRead, (*client).ListPayments, request)
+		if err != nil {
+			return err
+		}
+		all.Payments = append(all.Payments, page.GetPayments()...)
+		request.PageToken = page.GetNextPageToken()
+	}
+
+	switch {
+	case a.JSON:
+		return a.printJSON(all, "next_page_token")
+	case len(all.GetPayments()) == 0:
+		a.out.line("No payments.")
+	default:
+		a.printList(all.GetPayments())
+	}
+	return nil
+}
+
+// splitList flattens a flag that may be repeated or comma-separated.
+func splitList(values []string) []string {
+	var items []string
+	for _, value := range values {
+		for item := range strings.SplitSeq(value, ",") {
+			items = append(items, strings.TrimSpace(item))
+		}
+	}
+	return items
+}
+
+func (a *app) printList(payments []*patiencerpc.Payment) {
+	t := newTable(column{"ID", plain}, column{"STATE", plain}, column{"AMOUNT", number}, column{"FEE", number},
+		column{"DUE", plain}, column{"LABEL", clipped}, column{"WHY", clipped})
+	for _, p := range payments {
+		fee, due := absent, absent
+		if p.GetState() == patiencerpc.State_STATE_PAID {
+			fee = bareSat(p.GetFeeMsat())
+		}
+		if !isFinal(p.GetState()) {
+			due = a.fromNow(p.GetDeadlineUnix())
+		}
+		t.add(p.GetId(), rpcjson.EnumName(p.GetState()), bareSat(p.GetAmountMsat()), fee, due,
+			cmp.Or(p.GetLabel(), p.GetDescription(), absent), p.GetReason())
+	}
+	a.out.table(t)
+	a.out.heading(count(int64(len(payments)), "payment") + ", in sat. For the whole of one: patience show ID")
+}

@@ -1,0 +1,149 @@
+package cli
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/lnpatience/patience/internal/rpcjson"
+	"github.com/lnpatience/patience/patiencerpc"
+)
+
+// paymentArg is the argument of the commands that act on one payment.
+type paymentArg struct {
+	ID string `positional-arg-name:"ID" description:"The payment's id, or the start of it"`
+}
+
+func (p paymentArg) ref() *patiencerpc.PaymentRef {
+	return &patiencerpc.PaymentRef{Id: strings.TrimSpace(p.ID)}
+}
+
+func isFinal(state patiencerpc.State) bool {
+	switch state {
+	case patiencerpc.State_STATE_PAID, patiencerpc.State_STATE_EXPIRED, patiencerpc.State_STATE_FAILED, patiencerpc.State_STATE_CANCELLED:
+		return true
+	default:
+		return false
+	}
+}
+
+// printPayment prints a payment as JSON, or its summary and options.
+func (a *app) printPayment(p *patiencerpc.Payment) error {
+	if a.JSON {
+		return a.printJSON(p)
+	}
+	fields := a.summary(p)
+	for _, notice := range p.GetNotices() {
+		fields.addField("Note", notice)
+	}
+	a.out.table(fields)
+	a.printOptions(p.GetOptions())
+	return nil
+}
+
+func (a *app) summary(p *patiencerpc.Payment) *table {
+	fields := newFields()
+	fields.addField("Payment", p.GetId())
+	if p.GetId() != "" {
+		fields.addField("State", rpcjson.EnumName(p.GetState()))
+	}
+	fields.addField("Why", p.GetReason())
+	fields.addField("Amount", sat(p.GetAmountMsat()))
+	fields.addField("Label", p.GetLabel())
+	fields.addField("Description", p.GetDescription())
+	fields.addField("Fee cap", sat(p.GetMaxFeeMsat()))
+	if p.TargetFeeMsat != nil {
+		fields.addField("Target fee", sat(p.GetTargetFeeMsat()))
+	}
+	deadline := a.clockTime(p.GetDeadlineUnix())
+	if !isFinal(p.GetState()) {
+		deadline += " (" + a.fromNow(p.GetDeadlineUnix()) + ")"
+	}
+	fields.addField("Deadline", deadline)
+	if p.QuoteMsat != nil {
+		fields.addField("Fee at once", "about "+sat(p.GetQuoteMsat()))
+	}
+	addReceipt(fields, p)
+	return fields
+}
+
+func addReceipt(fields *table, p *patiencerpc.Payment) {
+	if p.GetState() != patiencerpc.State_STATE_PAID {
+		return
+	}
+	fee := sat(p.GetFeeMsat())
+	switch saving := p.GetQuoteMsat() - p.GetFeeMsat(); {
+	case p.QuoteMsat == nil:
+	case saving > 0:
+		fee += fmt.Sprintf(" (%s less than the estimate for paying at once)", sat(saving))
+	case saving < 0:
+		fee += fmt.Sprintf(" (%s more than the estimate for paying at once)", sat(-saving))
+	}
+	fields.addField("Fee paid", fee)
+	fields.addField("Preimage", p.GetPreimage())
+}
+
+func (a *app) printOptions(options []*patiencerpc.Option) {
+	if len(options) == 0 {
+		return
+	}
+	t := newTable(column{"CHANNEL", plain}, column{"PEER", clipped}, column{"FEE", number},
+		column{"SHORT BY", number}, column{"OUTLOOK", wrapped})
+	for _, option := range options {
+		channel := "split"
+		switch ids := option.GetChannelIds(); {
+		case len(ids) == 1:
+			channel = ids[0]
+		case len(ids) > 1:
+			channel = fmt.Sprintf("split over %d", len(ids))
+		}
+		t.add(channel, option.GetPeer(), bareSat(option.GetFeeMsat()), shortfall(option.GetShortfallMsat()), outlook(option))
+	}
+	a.out.heading("Options, cheapest first, in sat:")
+	a.out.table(t)
+}
+
+func shortfall(msat int64) string {
+	if msat <= 0 {
+		return absent
+	}
+	return bareSat(msat)
+}
+
+func outlook(option *patiencerpc.Option) string {
+	var parts []string
+	if option.GetOverCap() {
+		parts = append(parts, "over the cap")
+	}
+	if option.GetOffline() {
+		parts = append(parts, "peer offline")
+	}
+	switch {
+	case option.GetOpen():
+		parts = append(parts, "open now")
+	case option.GetForecast() != nil:
+		parts = append(parts, describeForecast(option.GetForecast()))
+	case len(parts) == 0:
+		parts = append(parts, "not worth waiting for")
+	}
+	if ahead := option.GetAheadMsat(); ahead > 0 {
+		parts = append(parts, sat(ahead)+" queued ahead")
+	}
+	return strings.Join(parts, "; ")
+}
+
+func describeForecast(forecast *patiencerpc.Forecast) string {
+	points := forecast.GetWithin()
+	if len(points) == 0 {
+		return "no history to forecast from"
+	}
+	last := points[len(points)-1]
+	text := fmt.Sprintf("%s within %s", chance(last.GetProbability()), span(last.GetSeconds()))
+	if forecast.MedianSeconds != nil {
+		text += ", median " + span(forecast.GetMedianSeconds())
+	}
+	basis := "from"
+	if !forecast.GetEnoughHistory() {
+		basis = "too little history to rely on:"
+	}
+	return fmt.Sprintf("%s (%s %s in %s)", text, basis, count(forecast.GetHistoryEvents(), "flow"), span(forecast.GetHistorySeconds()))
+}

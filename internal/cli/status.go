@@ -1,0 +1,57 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/lnpatience/patience/internal/rpcjson"
+	"github.com/lnpatience/patience/patiencerpc"
+)
+
+type statusCommand struct{}
+
+func (*statusCommand) run(ctx context.Context, a *app) error {
+	status, err := call(ctx, a, toRead, (*client).GetStatus, &patiencerpc.GetStatusRequest{})
+	if err != nil {
+		return err
+	}
+	if a.JSON {
+		err = a.printJSON(status)
+	} else {
+		a.out.table(statusFields(status))
+	}
+	if !status.GetReady() {
+		return fmt.Errorf("patienced is not ready: %s", status.GetReason())
+	}
+	return err
+}
+
+func statusFields(s *patiencerpc.Status) *table {
+	fields := newFields()
+	readiness := "not ready"
+	if s.GetReady() {
+		readiness = "ready"
+	}
+	fields.addField("Daemon", fmt.Sprintf("%s (%s, on %s)", readiness, s.GetVersion(), s.GetNetwork()))
+	fields.addField("Node", strings.TrimSpace(s.GetNodeAlias()+" "+s.GetNodeId()))
+	fields.addField("lnd", s.GetLndVersion())
+	if s.GetReady() {
+		fields.addField("Channels", fmt.Sprintf("%d of %d active, able to send %s", s.GetActiveChannels(), s.GetChannels(), sat(s.GetSendableMsat())))
+		fields.addField("Graph", count(s.GetGraphChannels(), "channel"))
+		fields.addField("History", count(s.GetHistoryEvents(), "flow"))
+	}
+	var counts []string
+	for _, state := range allStates {
+		name := rpcjson.EnumName(state)
+		if n := s.GetPayments()[name]; n > 0 {
+			counts = append(counts, strconv.FormatInt(n, 10)+" "+name)
+		}
+	}
+	fields.addField("Payments", cmp.Or(strings.Join(counts, ", "), "none"))
+	fields.addField("Default cap", s.GetDefaultMaxFee())
+	fields.addField("Default wait", span(s.GetDefaultWithinSeconds()))
+	return fields
+}
