@@ -1,0 +1,45 @@
+# Needs only Go and make. docs/development.md describes the targets.
+
+export CGO_ENABLED = 0
+
+VERSION ?= $(shell git describe --always --dirty 2>/dev/null)
+LDFLAGS = -X github.com/lnpatience/patience/internal/version.version=$(VERSION)
+COMMANDS = ./cmd/patienced ./cmd/patience
+
+LINT_VERSION = 2.12.2
+LINT_DIR = $(CURDIR)/bin/tools/golangci-lint-$(LINT_VERSION)
+LINT_ON_PATH = $(filter $(LINT_VERSION) v$(LINT_VERSION),$(shell golangci-lint version --short 2>/dev/null))
+LINT = $(if $(LINT_ON_PATH),golangci-lint,"$(LINT_DIR)/golangci-lint")
+
+.PHONY: build install regtest-tools test demo bench lint proto
+
+build:
+	go build -ldflags "$(LDFLAGS)" -o bin/ $(COMMANDS)
+
+install:
+	go install -ldflags "$(LDFLAGS)" $(COMMANDS)
+
+regtest-tools:
+	@go run ./itest/tools
+
+test: regtest-tools
+	go test -timeout 20m ./...
+
+# Not `go run`, which reports Ctrl-C as a failure.
+demo: regtest-tools
+	@echo "Building the demo..."
+	@go build -o bin/itest/ ./itest/demo
+	@exec bin/itest/demo $(if $(filter-out 0,$(KEEP)),-keep)
+
+# One package at a time, so that benchmarks do not compete for cores.
+bench:
+	go test -p 1 -run '^$$' -bench . -benchmem -timeout 60m ./...
+
+lint:
+	go vet ./...
+	@command -v $(LINT) >/dev/null || GOBIN="$(LINT_DIR)" \
+		go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$(LINT_VERSION)
+	$(LINT) run ./...
+
+proto:
+	patiencerpc/generate.sh

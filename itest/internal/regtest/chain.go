@@ -1,0 +1,116 @@
+package regtest
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"sync/atomic"
+
+	"github.com/btcsuite/btcd/btcutil"
+	"github.com/btcsuite/btcd/chaincfg"
+	"github.com/btcsuite/btcd/rpcclient"
+	"github.com/btcsuite/btcd/txscript"
+	"github.com/btcsuite/btcd/wire"
+)
+
+const (
+	chainLogin = "regtest"
+	// segwitHeight is where btcd's regtest chain activates segwit and taproot.
+	segwitHeight = 432
+	// coinsPerNode is how many channels a node can fund without a block between.
+	coinsPerNode = 12
+)
+
+// minerScript locks the block rewards. Anyone can spend it, so funding a node
+// needs no wallet.
+var minerScript = []byte{txscript.OP_TRUE}
+
+// chain is btcd.
+type chain struct {
+	address, certPath string
+	rpc               *rpcclient.Client
+	spentRewards      atomic.Int64
+}
+
+func startChain(ctx context.Context, n *Network) (*chain, error) {
+	dir, err := n.newDir("btcd")
+	if err != nil {
+		return nil, err
+	}
+	c := &chain{certPath: filepath.Join(dir, "rpc.cert")}
+	if c.address, err = n.ReserveAddress(ctx); err != nil {
+		return nil, err
+	}
+	miner, err := btcutil.NewAddressScriptHash(minerScript, &chaincfg.RegressionNetParams)
+	if err != nil {
+		return nil, err
+	}
+	btcd, err := n.spawn(dir+".log", n.programs.Btcd,
+		"--regtest", "--txindex", "--nolisten", "--nodnsseed", "--nocfilters",
+		"--datadir="+dir, "--logdir="+dir, "--miningaddr="+miner.String(),
+		"--rpclisten="+c.address, "--rpcuser="+chainLogin, "--rpcpass="+chainLogin,
+		"--rpccert="+c.certPath, "--rpckey="+filepath.Join(dir, "rpc.key"),
+		"--rpcmaxclients=200", "--rpcmaxwebsockets=200")
+	if err != nil {
+		return nil, err
+	}
+	err = btcd.await(ctx, "btcd to start", func(context.Context) error {
+		cert, err := os.ReadFile(c.certPath)
+		if err != nil {
+			return err
+		}
+		c.rpc, err = rpcclient.New(&rpcclient.ConnConfig{
+			Host: c.address, Endpoint: "ws", User: chainLogin, Pass: chainLogin,
+			Certificates: cert, DisableAutoReconnect: true,
+		}, nil)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	n.onStop(c.rpc.Shutdown)
+	_, err = c.mine(segwitHeight)
+	return c, err
+}
+
+// mine returns the new height.
+func (c *chain) mine(blocks uint32) (int64, error) {
+	if _, err := c.rpc.Generate(blocks); err != nil {
+		return 0, fmt.Errorf("mining: %w", err)
+	}
+	return c.rpc.GetBlockCount()
+}
+
+// fund sends one block reward to an address, as coinsPerNode outputs.
+func (c *chain) fund(address string) error {
+	decoded, err := btcutil.DecodeAddress(address, &chaincfg.RegressionNetParams)
+	if err != nil {
+		return err
+	}
+	lock, err := txscript.PayToAddrScript(decoded)
+	if err != nil {
+		return err
+	}
+	unlock, err := txscript.NewScriptBuilder().AddData(minerScript).Script()
+	if err != nil {
+		return err
+	}
+	hash, err := c.rpc.GetBlockHash(c.spentRewards.Add(1))
+	if err != nil {
+		return err
+	}
+	block, err := c.rpc.GetBlock(hash)
+	if err != nil {
+		return err
+	}
+	const feePerCoin = 1000
+	reward := block.Transactions[0]
+	tx := wire.NewMsgTx(wire.TxVersion)
+	tx.AddTxIn(wire.NewTxIn(&wire.OutPoint{Hash: reward.TxHash()}, unlock, nil))
+	for range coinsPerNode {
+		tx.AddTxOut(wire.NewTxOut(reward.TxOut[0].Value/coinsPerNode-feePerCoin, lock))
+	}
+	_, err = c.rpc.SendRawTransaction(tx, true)
+	return err
+}

@@ -1,0 +1,165 @@
+package regtest
+
+import (
+	"context"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/lightningnetwork/lnd/lnrpc"
+
+	"github.com/lnpatience/patience/patiencerpc"
+)
+
+// Daemon is a patienced beside a node. Its exported fields can be changed while
+// it is not running.
+type Daemon struct {
+	DataDir    string
+	RPCAddress string
+	// LndAddress is the node's address, or that of a Proxy.
+	LndAddress string
+	Flags      []string
+	// Client holds the admin macaroon. Start replaces it.
+	Client patiencerpc.PatienceClient
+
+	node                  *Node
+	macaroonPath, logPath string
+	process               *process
+}
+
+// NewDaemon prepares a daemon with an empty data directory, and with only the
+// lnd permissions that docs/lnd.md lists.
+func (n *Node) NewDaemon(ctx context.Context, flags ...string) (*Daemon, error) {
+	dir, err := n.network.newDir(n.Name + "-patienced")
+	if err != nil {
+		return nil, err
+	}
+	d := &Daemon{
+		DataDir: dir, LndAddress: n.RPCAddress, Flags: flags,
+		node: n, macaroonPath: dir + ".macaroon", logPath: dir + ".log",
+	}
+	if d.RPCAddress, err = n.network.ReserveAddress(ctx); err != nil {
+		return nil, err
+	}
+	return d, n.bakeDocumentedMacaroon(ctx, d.macaroonPath)
+}
+
+var documentedURI = regexp.MustCompile(`uri:(/\w+\.\w+/\w+)`)
+
+func (n *Node) bakeDocumentedMacaroon(ctx context.Context, path string) error {
+	doc, err := os.ReadFile(filepath.Join(n.network.programs.Root, "docs", "lnd.md"))
+	if err != nil {
+		return err
+	}
+	request := &lnrpc.BakeMacaroonRequest{}
+	for _, match := range documentedURI.FindAllSubmatch(doc, -1) {
+		request.Permissions = append(request.Permissions, &lnrpc.MacaroonPermission{Entity: "uri", Action: string(match[1])})
+	}
+	baked, err := n.Lightning.BakeMacaroon(ctx, request)
+	if err != nil {
+		return fmt.Errorf("baking the macaroon of docs/lnd.md: %w", err)
+	}
+	macaroon, err := hex.DecodeString(baked.Macaroon)
+	if err != nil {
+		return err
+	}
+	return os.WriteFile(path, macaroon, 0o600)
+}
+
+// Start starts the daemon and waits until it is ready. If it exits instead, the
+// error holds its last words.
+func (d *Daemon) Start(ctx context.Context) (err error) {
+	network := d.node.network
+	d.process, err = network.spawn(d.logPath, network.programs.Patienced, slices.Concat([]string{
+		"--network=regtest", "--datadir=" + d.DataDir, "--rpclisten=" + d.RPCAddress, "--debuglevel=debug",
+		"--lnd.host=" + d.LndAddress, "--lnd.tlspath=" + d.node.TLSPath(), "--lnd.macaroonpath=" + d.macaroonPath,
+	}, d.Flags)...)
+	if err != nil {
+		return err
+	}
+	// A new connection for each try, because gRPC's backoff takes seconds.
+	err = d.process.await(ctx, "patienced to listen", func(ctx context.Context) error {
+		client, hangUp, err := d.Dial("admin.macaroon")
+		if err != nil {
+			return err
+		}
+		if _, err := client.GetStatus(ctx, &patiencerpc.GetStatusRequest{}); err != nil {
+			hangUp()
+			return err
+		}
+		d.Client = client
+		network.onStop(hangUp)
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	return d.AwaitReady(ctx, true)
+}
+
+// Dial makes a client with one of the daemon's macaroons.
+func (d *Daemon) Dial(macaroonName string) (client patiencerpc.PatienceClient, hangUp func(), err error) {
+	dir := filepath.Join(d.DataDir, "regtest")
+	conn, err := dialRPC(d.RPCAddress, filepath.Join(dir, "tls.cert"), filepath.Join(dir, macaroonName))
+	if err != nil {
+		return nil, nil, err
+	}
+	return patiencerpc.NewPatienceClient(conn), func() { _ = conn.Close() }, nil
+}
+
+// AwaitReady waits until the daemon says that it is ready, or that it is not.
+func (d *Daemon) AwaitReady(ctx context.Context, ready bool) error {
+	return d.process.await(ctx, fmt.Sprintf("patienced to report ready=%t", ready), func(ctx context.Context) error {
+		status, err := d.Client.GetStatus(ctx, &patiencerpc.GetStatusRequest{})
+		if err == nil && status.Ready != ready {
+			return fmt.Errorf("its status is %v", status)
+		}
+		return err
+	})
+}
+
+// Stop sends SIGTERM, and fails unless the daemon exits with status 0.
+func (d *Daemon) Stop() error { return d.process.stop() }
+
+// Kill is kill -9. It does nothing to a daemon that is not running.
+func (d *Daemon) Kill() {
+	if d.process != nil {
+		d.process.kill()
+	}
+}
+
+// LogTail is the end of the daemon's output.
+func (d *Daemon) LogTail() string { return logTail(d.logPath) }
+
+// Command is the patience command line for this daemon, without a subcommand.
+func (d *Daemon) Command() []string {
+	return []string{d.node.network.programs.Patience, "--network=regtest", "--datadir=" + d.DataDir, "--rpcserver=" + d.RPCAddress}
+}
+
+// CLIError is a run of patience that ended with a non-zero status.
+type CLIError struct {
+	Status int
+	Stderr string
+}
+
+func (e *CLIError) Error() string {
+	return fmt.Sprintf("patience exited with %d: %s", e.Status, e.Stderr)
+}
+
+// CLI runs patience and returns its standard output.
+func (d *Daemon) CLI(ctx context.Context, args ...string) (string, error) {
+	ctx, cancel := context.WithTimeout(ctx, Timeout)
+	defer cancel()
+	command := append(d.Command(), args...)
+	output, err := exec.CommandContext(ctx, command[0], command[1:]...).Output()
+	if exit, ok := errors.AsType[*exec.ExitError](err); ok && ctx.Err() == nil {
+		err = &CLIError{Status: exit.ExitCode(), Stderr: strings.TrimSpace(string(exit.Stderr))}
+	}
+	return string(output), err
+}
