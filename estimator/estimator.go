@@ -7,6 +7,7 @@
 package estimator
 
 import (
+	"errors"
 	"fmt"
 	"time"
 
@@ -82,6 +83,9 @@ func (p problem) solve(earlier *solution) (Wait, error) {
 		wait.solution = newSolution(w, start, p.effort)
 	}
 	wait.outcome = wait.solution.from(start)
+	if !wait.sound() {
+		return Wait{}, errors.New("the sizes, rates and amounts are too far apart to compute with; check their units")
+	}
 	if p.model == Paper && w.drift() > 0 {
 		wait.meanHours = float64(p.Amount-p.Balance) / (w.drift() * w.unit)
 	}

@@ -144,5 +144,8 @@ func (j *jumps) grain() float64 {
 	if j.family == exponential {
 		return j.scale
 	}
+	if j.family == lognormal {
+		return j.scale * math.Exp(-1.6*j.sigma)
+	}
 	return j.quantile(0.15)
 }

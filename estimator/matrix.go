@@ -56,7 +56,7 @@ func flush(x float64) float64 {
 	return x
 }
 
-// resolvent is the LU factors of discount·I - rates.
+// resolvent is the triangular factors of discount·I - rates.
 type resolvent struct{ lu matrix }
 
 // newResolvent eliminates in the manner of Grassmann, Taksar and Heyman: pivots
@@ -69,15 +69,16 @@ func newResolvent(g generator, discount float64, one []float64) resolvent {
 		lu.row(i)[i] += discount
 		leak[i] = g.pass[i] + g.lost[i] + discount*one[i]
 	}
-	for k := range lu.n {
+	// Backwards, so that a cell's constant, whose pivot may be tiny, comes last.
+	for k := lu.n - 1; k >= 0; k-- {
 		pivot := lu.row(k)
 		if one[k] == 1 {
-			pivot[k] = leak[k] - dot(pivot[k+1:], one[k+1:])
+			pivot[k] = leak[k] - dot(pivot[:k], one)
 		}
-		for i := k + 1; i < lu.n; i++ {
+		for i := range k {
 			if row := lu.row(i); row[k] != 0 {
 				row[k] /= pivot[k]
-				addScaled(row[k+1:], -row[k], pivot[k+1:])
+				addScaled(row, -row[k], pivot[:k])
 				leak[i] -= row[k] * leak[k]
 			}
 		}
@@ -87,12 +88,12 @@ func newResolvent(g generator, discount float64, one []float64) resolvent {
 
 func (r resolvent) solve(source []float64) []float64 {
 	x := make([]float64, len(source))
-	for i := range x {
-		x[i] = source[i] - dot(r.lu.row(i)[:i], x)
-	}
 	for i := len(x) - 1; i >= 0; i-- {
+		x[i] = source[i] - dot(r.lu.row(i)[i+1:], x[i+1:])
+	}
+	for i := range x {
 		row := r.lu.row(i)
-		x[i] = (x[i] - dot(row[i+1:], x[i+1:])) / row[i]
+		x[i] = (x[i] - dot(row[:i], x)) / row[i]
 	}
 	return x
 }

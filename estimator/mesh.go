@@ -17,7 +17,7 @@ type effort struct {
 }
 
 var (
-	// precise keeps the error of a probability well below 0.001.
+	// precise keeps the error of a probability below about 0.001.
 	precise = effort{coarseness: 1, cells: 150, breaks: 48, points: 300, states: 300, sweep: 1e8}
 	// quick is for fitted traffic, whose sampling error is far larger.
 	quick = effort{coarseness: 2, cells: 20, breaks: 6, points: 12, states: 80, sweep: 2e5}
@@ -173,7 +173,7 @@ func (w walk) exactMoves(blurred bool) []node {
 // gradedEdges cuts the positions into cells: at the solution's largest jumps,
 // and between those as finely as the solution bends and the effort allows.
 func gradedEdges(w walk, e effort) (edges []float64, hopeless bool) {
-	g := grader{walk: w, coarseness: e.coarseness, widest: math.Inf(1)}
+	g := grader{walk: w, coarseness: e.coarseness, smear: 1, widest: math.Inf(1)}
 	seeds := []float64{0}
 	if w.model == Bounded {
 		seeds = append(seeds, w.ceiling, w.floor)
@@ -191,7 +191,10 @@ func gradedEdges(w walk, e effort) (edges []float64, hopeless bool) {
 		if edges != nil {
 			return edges, hopeless
 		}
-		g.coarseness *= 1.25
+		// Detail around the breaks goes first: it matters only near them.
+		if g.smear *= 1.5; len(breaks) <= e.breaks/4 {
+			g.coarseness *= 1.25
+		}
 		breaks = breaks[:len(breaks)*7/8]
 	}
 }
@@ -200,6 +203,7 @@ func gradedEdges(w walk, e effort) (edges []float64, hopeless bool) {
 type grader struct {
 	walk
 	coarseness float64
+	smear      float64 // scales the width of the cells beside a break
 	widest     float64
 }
 
@@ -211,15 +215,18 @@ func (g grader) cut(stops []float64, limit int) []float64 {
 		lo, hi := stops[i-1], stops[i]
 		// Inflows smear a jump of the solution downwards, and outflows upwards.
 		top, bottom := math.Inf(1), math.Inf(1)
-		if hi == 0 || g.in.family != discrete {
-			top = g.in.grain()
+		if g.in.family != discrete {
+			top = g.smear * g.in.grain()
 		}
-		if lo == g.floor && g.model == Bounded || lo > g.floor && g.out.family != discrete {
-			bottom = g.out.grain()
+		if lo > g.floor && g.out.family != discrete {
+			bottom = g.smear * g.out.grain()
 		}
 		for y := hi; y > lo; {
-			c := g.coarseness
-			width := min(c*(top+hi-y), c*(g.in.grain()-y), c*(bottom+y-lo)/(1+c), c*g.widest, c*g.ripple(y))
+			c, above := g.coarseness, bottom+y-lo
+			if g.model == Bounded {
+				above = min(above, g.out.grain()+y-g.floor)
+			}
+			width := c * min(top+hi-y, g.in.grain()-y, above/(1+c), g.widest, g.ripple(y))
 			width = g.front(y, min(width, y-lo))
 			if g.lattice {
 				width = math.Ceil(width)
@@ -242,14 +249,14 @@ func (g grader) cut(stops []float64, limit int) []float64 {
 func (g grader) front(y, width float64) float64 {
 	for ; width > g.in.grain(); width *= 0.8 {
 		room := y - g.floor
-		in, out := g.in.upTo(2*width), g.out.upTo(min(2*width, room))
+		in, out := g.in.upTo(2*width), g.out.upTo(min(width, room))
 		drift, variance := in.first-out.first, in.second+out.second
 		if drift <= 0 || -y > drift*g.hours+5*math.Sqrt(variance*g.hours) {
 			break
 		}
 		hours := -y / drift
 		large := g.in.upTo(g.ceiling-y).rate - in.rate + g.out.upTo(room).rate - out.rate
-		if large*hours > 6 || width <= 1.5*g.coarseness*math.Sqrt(variance*hours) {
+		if large*hours > 6 || width <= g.coarseness*math.Sqrt(variance*hours) {
 			break
 		}
 	}

@@ -2,6 +2,7 @@ package estimator
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/lnpatience/patience/ln"
@@ -20,6 +21,11 @@ type outcome struct {
 	curve      curve
 	eventually float64 // the chance that the wait ends
 	meanHours  float64 // meaningful only if it surely does
+}
+
+// sound says whether the arithmetic held up.
+func (o outcome) sound() bool {
+	return !math.IsNaN(o.eventually) && !slices.ContainsFunc(o.curve.passed, math.IsNaN)
 }
 
 // Within gives the chance that the wait is over by d. Past the horizon it

@@ -1,0 +1,85 @@
+package estimator_test
+
+import (
+	"math"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/lnpatience/patience/estimator"
+	"github.com/lnpatience/patience/internal/montecarlo"
+	"github.com/lnpatience/patience/ln"
+)
+
+// secondsPerCall runs f as a sub-benchmark. It gives 0 if that was filtered out.
+func secondsPerCall(b *testing.B, name string, f func()) (seconds float64) {
+	b.Helper()
+	b.Run(name, func(b *testing.B) {
+		for b.Loop() {
+			f()
+		}
+		seconds = b.Elapsed().Seconds() / float64(b.N)
+	})
+	return seconds
+}
+
+func reportRatio(b *testing.B, name string, ratio float64) {
+	b.Helper()
+	b.Run(name, func(b *testing.B) {
+		b.ReportMetric(0, "ns/op")
+		b.ReportMetric(ratio, "times")
+	})
+}
+
+// BenchmarkBoundedAgainstMonteCarlo gives the simulation every fair advantage:
+// one set of paths serves all of a case's times, a path stops at the last of
+// them, and there are only as many as a standard error of 0.001 needs.
+func BenchmarkBoundedAgainstMonteCarlo(b *testing.B) {
+	var logSum, count float64
+	for _, c := range knownCases(b) {
+		if c.Model != estimator.Bounded {
+			continue
+		}
+		traffic, q, channel := c.inputs(b)
+		paths := 0
+		for _, p := range c.Probability {
+			paths = max(paths, int(math.Ceil(p*(1-p)/(0.001*0.001))))
+		}
+		solving := secondsPerCall(b, c.Name+"/solver", func() {
+			wait, err := estimator.Solve(c.Model, traffic, q)
+			require.NoError(b, err)
+			for _, h := range c.Hours {
+				wait.Within(hours(h))
+			}
+		})
+		sampling := secondsPerCall(b, c.Name+"/simulation", func() {
+			sample, err := montecarlo.Run(channel, q.Horizon, paths, 1)
+			require.NoError(b, err)
+			for _, h := range c.Hours {
+				sample.Within(hours(h))
+			}
+		})
+		logSum, count = logSum+math.Log(sampling/solving), count+1
+	}
+	reportRatio(b, "geometric mean speed-up", math.Exp(logSum/count))
+}
+
+// BenchmarkForecast fits and forecasts generated channels.
+func BenchmarkForecast(b *testing.B) {
+	forecastAll := func(channels int) func() {
+		history, questions := map[ln.ChannelID][]estimator.Flow{}, map[ln.ChannelID]estimator.Question{}
+		for i := range channels {
+			// The same 50 recur, so that both runs do the same kind of work.
+			history[ln.ChannelID(i)], questions[ln.ChannelID(i)] = randomChannel(uint64(i % 50))
+		}
+		return func() {
+			forecaster := estimator.Fit(history, now)
+			for channel, q := range questions {
+				_, err := forecaster.Forecast(channel, q)
+				require.NoError(b, err)
+			}
+		}
+	}
+	few := secondsPerCall(b, "50 channels", forecastAll(50))
+	reportRatio(b, "500 against 50", secondsPerCall(b, "500 channels", forecastAll(500))/few)
+}
