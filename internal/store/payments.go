@@ -1,0 +1,208 @@
+package store
+
+import (
+	"database/sql"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/scheduler"
+)
+
+// ErrNotFound means that no payment matches.
+var ErrNotFound = errors.New("no such payment")
+
+// maxEvents is how much of a payment's history is kept, besides its first event.
+const maxEvents = 200
+
+// PaymentID names a payment.
+type PaymentID string
+
+// Payment is everything that must survive a crash.
+type Payment struct {
+	// Seq orders payments by arrival. Insert sets it.
+	Seq            int64
+	ID             PaymentID
+	Hash           ln.Hash
+	Payee          string
+	Destination    ln.NodeID
+	Description    string
+	Label          string
+	IdempotencyKey string
+	Amount         ln.Msat
+	MaxFee         ln.Msat
+	TargetFee      *ln.Msat
+	// Quote is what paying at once was estimated to cost.
+	Quote    *ln.Msat
+	Created  time.Time
+	Deadline time.Time
+	Hurried  bool
+
+	State  scheduler.State
+	Reason scheduler.Reason
+	// Attempts counts the calls to lnd that were intended, made or not. FeeLimit
+	// and Acknowledged describe the latest.
+	Attempts int
+	FeeLimit ln.Msat
+	// Acknowledged means that lnd has shown us its own record of the attempt.
+	Acknowledged bool
+
+	Fee      ln.Msat
+	Preimage ln.Preimage
+	Finished time.Time
+}
+
+// Event is a change of a payment's state, or of the kind of its reason.
+type Event struct {
+	Time   time.Time
+	State  scheduler.State
+	Reason scheduler.Reason
+}
+
+const paymentColumns = `id, hash, payee, destination, description, label, idempotency_key,
+	amount, max_fee, target_fee, quote, created, deadline, hurried, state, reason_code, reason,
+	attempts, fee_limit, acknowledged, fee, preimage, finished`
+
+// fields follows paymentColumns, for reading and for writing.
+func (p *Payment) fields() []any {
+	return []any{&p.ID, bytes32{(*[32]byte)(&p.Hash)}, &p.Payee, &p.Destination, &p.Description, &p.Label, &p.IdempotencyKey,
+		&p.Amount, &p.MaxFee, &p.TargetFee, &p.Quote, millis{&p.Created}, millis{&p.Deadline}, &p.Hurried,
+		&p.State, &p.Reason.Code, &p.Reason.Text,
+		&p.Attempts, &p.FeeLimit, &p.Acknowledged, &p.Fee, bytes32{(*[32]byte)(&p.Preimage)}, millis{&p.Finished}}
+}
+
+var paymentValues = placeholders(len(new(Payment).fields()))
+
+func placeholders(n int) string { return "(?" + strings.Repeat(", ?", n-1) + ")" }
+
+// Insert adds a payment. It fails if the hash or the key is taken.
+func (s *Store) Insert(p *Payment) error {
+	return s.transact(func(tx *sql.Tx) error {
+		err := tx.QueryRow(`INSERT INTO payments (`+paymentColumns+`) VALUES `+paymentValues+` RETURNING seq`, p.fields()...).Scan(&p.Seq)
+		if err != nil {
+			return err
+		}
+		if p.IdempotencyKey != "" {
+			if _, err := tx.Exec(`INSERT INTO idempotency_keys VALUES (?, ?)`, p.IdempotencyKey, p.ID); err != nil {
+				return err
+			}
+		}
+		return addEvent(tx, p, p.Created)
+	})
+}
+
+// AddKey makes a further idempotency key lead to a payment, unless it is taken.
+func (s *Store) AddKey(key string, id PaymentID) error {
+	_, err := s.db.Exec(`INSERT INTO idempotency_keys VALUES (?, ?) ON CONFLICT DO NOTHING`, key, id)
+	return err
+}
+
+// Save writes all the payments or none. As a last defence against a fault in the
+// caller, it refuses a change of state that could pay twice or above the cap.
+func (s *Store) Save(now time.Time, payments ...Payment) error {
+	return s.transact(func(tx *sql.Tx) error {
+		for i := range payments {
+			if err := save(tx, &payments[i], now); err != nil {
+				return fmt.Errorf("cannot save payment %s: %w", payments[i].ID, err)
+			}
+		}
+		return nil
+	})
+}
+
+func save(tx *sql.Tx, p *Payment, now time.Time) error {
+	var old Payment
+	err := tx.QueryRow(`SELECT state, reason_code, attempts FROM payments WHERE id = ?`, p.ID).Scan(&old.State, &old.Reason.Code, &old.Attempts)
+	switch {
+	case err != nil:
+		return err
+	case !old.State.CanBecome(p.State), p.Attempts != old.Attempts && old.State != scheduler.Waiting:
+		return fmt.Errorf("it is %s, and cannot become %s with attempt %d", old.State, p.State, p.Attempts)
+	case p.State == scheduler.Sending && p.FeeLimit > p.MaxFee:
+		return fmt.Errorf("its fee limit of %s is above its cap of %s", p.FeeLimit, p.MaxFee)
+	}
+	if _, err := tx.Exec(`UPDATE payments SET (`+paymentColumns+`) = `+paymentValues+` WHERE id = ?`, append(p.fields(), p.ID)...); err != nil {
+		return err
+	}
+	if p.State == old.State && p.Reason.Code == old.Reason.Code {
+		return nil
+	}
+	return addEvent(tx, p, now)
+}
+
+func addEvent(tx *sql.Tx, p *Payment, now time.Time) error {
+	_, err := tx.Exec(`INSERT INTO events (payment, time, state, reason_code, reason) VALUES (?, ?, ?, ?, ?)`,
+		p.ID, millis{&now}, p.State, p.Reason.Code, p.Reason.Text)
+	if err != nil {
+		return err
+	}
+	_, err = tx.Exec(`DELETE FROM events
+		WHERE seq IN (SELECT seq FROM events WHERE payment = ?1 ORDER BY seq DESC LIMIT -1 OFFSET ?2)
+		AND seq > (SELECT min(seq) FROM events WHERE payment = ?1)`, p.ID, maxEvents)
+	return err
+}
+
+// Events returns a payment's history, oldest first.
+func (s *Store) Events(id PaymentID) ([]Event, error) {
+	fields := func(e *Event) []any { return []any{millis{&e.Time}, &e.State, &e.Reason.Code, &e.Reason.Text} }
+	return collect(s.db, fields, `SELECT time, state, reason_code, reason FROM events WHERE payment = ? ORDER BY seq`, id)
+}
+
+func (s *Store) selectPayments(where string, args ...any) ([]Payment, error) {
+	fields := func(p *Payment) []any { return append(p.fields(), &p.Seq) }
+	return collect(s.db, fields, `SELECT `+paymentColumns+`, seq FROM payments WHERE `+where, args...)
+}
+
+func (s *Store) selectPayment(where string, args ...any) (Payment, error) {
+	found, err := s.selectPayments(where, args...)
+	if err != nil {
+		return Payment{}, err
+	}
+	if len(found) == 0 {
+		return Payment{}, ErrNotFound
+	}
+	return found[0], nil
+}
+
+// ByHash returns the payment of a hash, or ErrNotFound.
+func (s *Store) ByHash(hash ln.Hash) (Payment, error) { return s.selectPayment(`hash = ?`, hash[:]) }
+
+// ByKey returns the payment of an idempotency key, or ErrNotFound.
+func (s *Store) ByKey(key string) (Payment, error) {
+	return s.selectPayment(`id = (SELECT payment FROM idempotency_keys WHERE key = ?)`, key)
+}
+
+// ByPrefix returns up to two payments whose ids start with prefix.
+func (s *Store) ByPrefix(prefix string) ([]Payment, error) {
+	return s.selectPayments(`id >= ?1 AND id < ?1 || char(127) LIMIT 2`, prefix)
+}
+
+// List returns up to limit payments after a Seq, in the given states or in any.
+// A negative limit means all.
+func (s *Store) List(after int64, limit int, states ...scheduler.State) ([]Payment, error) {
+	where, args := `seq > ?`, []any{after}
+	if len(states) > 0 {
+		where += ` AND state IN ` + placeholders(len(states))
+	}
+	for _, state := range states {
+		args = append(args, state)
+	}
+	return s.selectPayments(where+` ORDER BY seq LIMIT ?`, append(args, limit)...)
+}
+
+// Count gives the number of payments in each state that has any.
+func (s *Store) Count() (map[scheduler.State]int, error) {
+	type tally struct {
+		state scheduler.State
+		count int
+	}
+	rows, err := collect(s.db, func(t *tally) []any { return []any{&t.state, &t.count} },
+		`SELECT state, count(*) FROM payments GROUP BY state`)
+	counts := map[scheduler.State]int{}
+	for _, row := range rows {
+		counts[row.state] = row.count
+	}
+	return counts, err
+}

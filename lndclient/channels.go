@@ -1,0 +1,115 @@
+package lndclient
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/lightningnetwork/lnd/lnrpc"
+
+	"github.com/lnpatience/patience/ln"
+)
+
+// Channel is one of the node's own channels.
+type Channel struct {
+	// ID never changes. For a zero-conf channel it is the first alias.
+	ID ln.ChannelID
+	// IDs holds every id that lnd uses for the channel, ID first.
+	IDs       []ln.ChannelID
+	Peer      ln.NodeID
+	PeerAlias string
+	Capacity  ln.Msat
+	// Sendable is the largest HTLC that lnd would add now.
+	Sendable ln.Msat
+	// Spare is our balance less the reserve and the fee buffer, whether or not
+	// the peer is online. It is negative until those are covered.
+	Spare ln.Msat
+	// MaxSpare is Spare when the channel is full.
+	MaxSpare ln.Msat
+	// MaxSendable is Sendable when the channel is full and online.
+	MaxSendable ln.Msat
+	// OfflineSince is when we first saw the peer away; zero while it is online.
+	OfflineSince time.Time
+	// Outgoing lists our pending HTLCs, which Sendable already allows for.
+	Outgoing []ln.Hash
+}
+
+// Active reports whether the peer is online.
+func (c Channel) Active() bool { return c.OfflineSince.IsZero() }
+
+// Channel finds one of the node's channels by any of its ids.
+func (v View) Channel(id ln.ChannelID) (Channel, bool) {
+	for _, channel := range v.Channels {
+		if slices.Contains(channel.IDs, id) {
+			return channel, true
+		}
+	}
+	return Channel{}, false
+}
+
+// Refresh reads the balances and mission control now. A View taken after it
+// includes the effect of every payment that ended before it.
+func (n *Node) Refresh(ctx context.Context) error {
+	if err := n.refreshChannels(ctx); err != nil {
+		return err
+	}
+	return n.refreshMissionControl(ctx)
+}
+
+func (n *Node) refreshChannels(ctx context.Context) error {
+	n.refreshMu.Lock()
+	defer n.refreshMu.Unlock()
+
+	list, err := n.lightning.ListChannels(ctx, &lnrpc.ListChannelsRequest{PeerAliasLookup: true})
+	if err != nil {
+		return n.explain("ListChannels", err)
+	}
+	offlineSince := map[ln.ChannelID]time.Time{}
+	for _, old := range n.View().Channels {
+		offlineSince[old.ID] = old.OfflineSince
+	}
+	channels := make([]Channel, len(list.Channels))
+	for i, raw := range list.Channels {
+		channels[i] = convertChannel(raw)
+		if !raw.Active {
+			channels[i].OfflineSince = cmp.Or(offlineSince[channels[i].ID], n.cfg.Clock.Now())
+		}
+	}
+	slices.SortFunc(channels, func(a, b Channel) int { return cmp.Compare(a.ID, b.ID) })
+
+	if err := n.addOwnEdges(ctx, channels); err != nil {
+		return err
+	}
+	n.update(func(v *View) { v.Channels = channels })
+	return nil
+}
+
+func convertChannel(raw *lnrpc.Channel) Channel {
+	channel := Channel{
+		ID:       ln.ChannelID(raw.ChanId),
+		Peer:     ln.NodeID(raw.RemotePubkey),
+		Capacity: sat(raw.Capacity),
+	}
+	// lnd puts a failed look-up's error in the field.
+	if !strings.HasPrefix(raw.PeerAlias, "unable to lookup") {
+		channel.PeerAlias = raw.PeerAlias
+	}
+	for _, id := range append([]uint64{raw.ChanId, raw.ZeroConfConfirmedScid}, raw.AliasScids...) {
+		if id != 0 && !slices.Contains(channel.IDs, ln.ChannelID(id)) {
+			channel.IDs = append(channel.IDs, ln.ChannelID(id))
+		}
+	}
+	for _, htlc := range raw.PendingHtlcs {
+		if !htlc.Incoming && len(htlc.HashLock) == len(ln.Hash{}) {
+			channel.Outgoing = append(channel.Outgoing, ln.Hash(htlc.HashLock))
+		}
+	}
+	commit := commitment{raw}
+	channel.Spare, channel.MaxSpare = commit.spare(), commit.maxSpare()
+	channel.Sendable, channel.MaxSendable = commit.sendable(), commit.maxSendable()
+	return channel
+}
+
+func sat(amount int64) ln.Msat { return ln.Msat(amount) * ln.Sat }

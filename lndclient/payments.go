@@ -1,0 +1,182 @@
+package lndclient
+
+import (
+	"context"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/lightningnetwork/lnd/lnrpc"
+	"github.com/lightningnetwork/lnd/lnrpc/routerrpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/lnpatience/patience/ln"
+)
+
+var (
+	// ErrUnknownPayment means that lnd has no record of a hash. It does not prove
+	// the hash unpaid, since lnd's records can be deleted.
+	ErrUnknownPayment = errors.New("lnd has no record of the payment")
+	// ErrAlreadyKnown means that lnd is paying the hash, or has paid it.
+	ErrAlreadyKnown = errors.New("lnd is already paying this hash, or has paid it")
+)
+
+// Outcome is how far a payment has come in lnd.
+type Outcome int
+
+// Every outcome but InFlight is final, with no HTLC outstanding.
+const (
+	InFlight Outcome = iota
+	Succeeded
+	// NoRoute covers every failure that another route or a later try may avoid.
+	NoRoute
+	// NoBalance means that the channels allowed could not cover the amount.
+	NoBalance
+	// Rejected means that the payee turned the payment down.
+	Rejected
+)
+
+// Payment is lnd's record of a payment.
+type Payment struct {
+	Hash     ln.Hash
+	Outcome  Outcome
+	Fee      ln.Msat
+	Preimage ln.Preimage
+	// Failure says in words why the payment failed.
+	Failure string
+}
+
+// SendRequest asks lnd to pay an invoice, in parts if need be.
+type SendRequest struct {
+	Invoice string
+	// Amount is set only for an invoice that has none.
+	Amount ln.Msat
+	// FeeLimit is for all parts together. Zero allows only free routes.
+	FeeLimit ln.Msat
+	// Channels limits the first hop; empty allows all.
+	Channels []ln.ChannelID
+	// Timeout stops new HTLCs. Those already sent may still succeed.
+	Timeout time.Duration
+}
+
+// Send pays and waits for the outcome, passing each of lnd's reports to
+// progress. An error says nothing of whether money moved: call Track.
+func (n *Node) Send(ctx context.Context, req SendRequest, progress func(Payment)) (Payment, error) {
+	request := &routerrpc.SendPaymentRequest{
+		PaymentRequest: req.Invoice,
+		AmtMsat:        int64(req.Amount),
+		FeeLimitMsat:   int64(req.FeeLimit),
+		TimeoutSeconds: int32(max(1, req.Timeout/time.Second)),
+	}
+	view := n.View()
+	for _, id := range req.Channels {
+		ids := []ln.ChannelID{id}
+		if channel, ok := view.Channel(id); ok {
+			ids = channel.IDs
+		}
+		for _, alias := range ids {
+			request.OutgoingChanIds = append(request.OutgoingChanIds, uint64(alias))
+		}
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	stream, err := n.router.SendPaymentV2(ctx, request)
+	if err != nil {
+		return Payment{}, n.paymentError("SendPaymentV2", err)
+	}
+	return n.await("SendPaymentV2", stream.Recv, progress)
+}
+
+// Track waits for the outcome of the latest try at hash, passing each of lnd's
+// reports to progress. It returns ErrUnknownPayment if there is no such try.
+func (n *Node) Track(ctx context.Context, hash ln.Hash, progress func(Payment)) (Payment, error) {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	stream, err := n.router.TrackPaymentV2(ctx, &routerrpc.TrackPaymentRequest{PaymentHash: hash[:]})
+	if err != nil {
+		return Payment{}, n.paymentError("TrackPaymentV2", err)
+	}
+	return n.await("TrackPaymentV2", stream.Recv, progress)
+}
+
+// Lookup is Track without the wait.
+func (n *Node) Lookup(ctx context.Context, hash ln.Hash) (Payment, error) {
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
+	var first *Payment
+	_, err := n.Track(ctx, hash, func(p Payment) { first = &p; cancel() })
+	if first == nil {
+		return Payment{}, err
+	}
+	return *first, nil
+}
+
+func (n *Node) await(call string, next func() (*lnrpc.Payment, error), progress func(Payment)) (Payment, error) {
+	for {
+		raw, err := next()
+		if err != nil {
+			return Payment{}, n.paymentError(call, err)
+		}
+		payment := convertPayment(raw)
+		progress(payment)
+		if payment.Outcome != InFlight {
+			return payment, nil
+		}
+	}
+}
+
+func (n *Node) paymentError(call string, err error) error {
+	switch status.Code(err) {
+	case codes.NotFound:
+		return ErrUnknownPayment
+	case codes.AlreadyExists:
+		return ErrAlreadyKnown
+	default:
+		return n.explain(call, err)
+	}
+}
+
+func convertPayment(raw *lnrpc.Payment) Payment {
+	payment := Payment{Hash: decode32(raw.PaymentHash)}
+	switch raw.Status {
+	case lnrpc.Payment_SUCCEEDED:
+		payment.Outcome, payment.Fee, payment.Preimage = Succeeded, ln.Msat(raw.FeeMsat), decode32(raw.PaymentPreimage)
+	case lnrpc.Payment_FAILED:
+		payment.Outcome, payment.Failure = describeFailure(raw)
+	}
+	return payment
+}
+
+func describeFailure(raw *lnrpc.Payment) (Outcome, string) {
+	text := "lnd gave up"
+	switch raw.FailureReason {
+	case lnrpc.PaymentFailureReason_FAILURE_REASON_INCORRECT_PAYMENT_DETAILS:
+		return Rejected, "the payee rejected it: the invoice is unknown to them, cancelled, or already paid"
+	case lnrpc.PaymentFailureReason_FAILURE_REASON_INSUFFICIENT_BALANCE:
+		return NoBalance, "lnd found too little balance in our channel"
+	case lnrpc.PaymentFailureReason_FAILURE_REASON_NO_ROUTE:
+		text = "lnd found no working route at that fee"
+	case lnrpc.PaymentFailureReason_FAILURE_REASON_TIMEOUT:
+		text = "lnd ran out of time to try routes"
+	}
+	if tried := len(raw.Htlcs); tried > 0 {
+		if failure := raw.Htlcs[tried-1].Failure; failure != nil {
+			code := strings.ToLower(strings.ReplaceAll(failure.Code.String(), "_", " "))
+			text += fmt.Sprintf(" (%s at hop %d)", code, failure.FailureSourceIndex)
+		}
+	}
+	return NoRoute, text
+}
+
+// decode32 reads one of lnd's hex fields, which is all zeros when unset.
+func decode32(text string) (out [32]byte) {
+	if raw, err := hex.DecodeString(text); err == nil {
+		copy(out[:], raw)
+	}
+	return out
+}
+
+func nodeID(key []byte) ln.NodeID { return ln.NodeID(hex.EncodeToString(key)) }
