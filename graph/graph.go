@@ -10,8 +10,6 @@
 package graph
 
 import (
-	"iter"
-
 	"github.com/lnpatience/patience/internal/pathfind"
 	"github.com/lnpatience/patience/ln"
 )
@@ -52,25 +50,26 @@ func (c *Channel) ends() pathfind.Channel {
 
 // Graph is a set of channels. Queries may run concurrently with one another,
 // but not with Set or Remove.
-type Graph struct {
-	net *pathfind.Network
-}
+type Graph pathfind.Network
+
+// network is the same graph by indexes. The planner converts it likewise.
+func (g *Graph) network() *pathfind.Network { return (*pathfind.Network)(g) }
 
 // New returns an empty graph.
-func New() *Graph { return &Graph{net: pathfind.NewNetwork()} }
+func New() *Graph { return (*Graph)(pathfind.NewNetwork()) }
 
 // Set adds a copy of c, or replaces the channel with its id. It refuses, and
 // changes nothing, unless c joins two different named nodes, its balances and
 // base fees are from 0 to ln.MaxAmount, its HTLC limits are not negative, and
 // its inbound base fees fit 32 bits.
-func (g *Graph) Set(c Channel) error { return g.net.Set(c.ends()) }
+func (g *Graph) Set(c Channel) error { return g.network().Set(c.ends()) }
 
 // Remove deletes a channel, if it is there.
-func (g *Graph) Remove(id ln.ChannelID) { g.net.Remove(id) }
+func (g *Graph) Remove(id ln.ChannelID) { g.network().Remove(id) }
 
 // Channel returns a copy of a channel.
 func (g *Graph) Channel(id ln.ChannelID) (Channel, bool) {
-	c, ok := g.net.Channel(id)
+	c, ok := g.network().Channel(id)
 	one, two := c.Ends[0], c.Ends[1]
 	return Channel{
 		ID: c.ID, Node1: one.Node, Node2: two.Node,
@@ -79,16 +78,5 @@ func (g *Graph) Channel(id ln.ChannelID) (Channel, bool) {
 	}, ok
 }
 
-// Channels yields a copy of each channel, in order of id.
-func (g *Graph) Channels() iter.Seq[Channel] {
-	return func(yield func(Channel) bool) {
-		for id := range g.net.IDs() {
-			if c, ok := g.Channel(id); ok && !yield(c) {
-				return
-			}
-		}
-	}
-}
-
 // Len is the number of channels.
-func (g *Graph) Len() int { return g.net.Len() }
+func (g *Graph) Len() int { return g.network().Len() }

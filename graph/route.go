@@ -104,7 +104,7 @@ func (g *Graph) index(q *Query) (*pathfind.Network, pathfind.Query, bool) {
 		}
 		hints[i] = hint.ends()
 	}
-	net := g.net.WithHints(hints)
+	net := g.network().WithHints(hints)
 	from, knowsFrom := net.Node(q.From)
 	to, knowsTo := net.Node(q.To)
 	indexed := pathfind.Query{

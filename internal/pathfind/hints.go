@@ -1,10 +1,6 @@
 package pathfind
 
-import (
-	"slices"
-
-	"github.com/lnpatience/patience/ln"
-)
+import "github.com/lnpatience/patience/ln"
 
 // hints lays extra channels over a network. Their nodes and directions take the
 // indexes after the network's own.
@@ -46,9 +42,7 @@ func (n *Network) hintedNode(name ln.NodeID) Node {
 		v = Node(n.nodeCount())
 		n.hints.nodeIndex[name], n.hints.nodes[v] = v, &node{name: name}
 	} else if n.hints.nodes[v] == nil {
-		own := n.nodes[v]
-		own.in, own.out = slices.Clone(own.in), slices.Clone(own.out)
-		n.hints.nodes[v] = &own
+		n.hints.nodes[v] = new(n.nodes[v].clone())
 	}
 	return v
 }

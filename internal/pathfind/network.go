@@ -2,16 +2,15 @@
 // planner needs: nodes and directions are indexes, balances are apart from the
 // topology, and a search allocates nothing once its buffers have grown.
 //
-// Build a Network once and share it. Give each goroutine a Searcher and its own
-// Balances. A Guide speeds up repeated searches for one payment, and
-// Result.Holds says when a search need not be repeated at all.
+// Build a graph.Graph, convert it with (*pathfind.Network)(g), and share it. Give
+// each goroutine a Searcher and its own Balances. A Guide speeds up repeated
+// searches for one payment, and Result.Holds says when none is needed at all.
 package pathfind
 
 import (
 	"cmp"
 	"errors"
 	"fmt"
-	"iter"
 	"maps"
 	"slices"
 
@@ -238,9 +237,24 @@ func (n *Network) Channel(id ln.ChannelID) (Channel, bool) {
 	return c, true
 }
 
-// IDs yields the channels' ids in ascending order.
-func (n *Network) IDs() iter.Seq[ln.ChannelID] {
-	return slices.Values(slices.Sorted(maps.Keys(n.dirIndex)))
+// Clone returns a copy, with the same indexes, that changes to n leave alone.
+// n must not be a view with hints.
+func (n *Network) Clone() *Network {
+	c := &Network{
+		nodes: slices.Clone(n.nodes), dirs: slices.Clone(n.dirs), balances: n.balances.Clone(),
+		nodeIndex: maps.Clone(n.nodeIndex), dirIndex: maps.Clone(n.dirIndex),
+		freeNodes: slices.Clone(n.freeNodes), freeDirs: slices.Clone(n.freeDirs),
+		discounts: n.discounts,
+	}
+	for v := range c.nodes {
+		c.nodes[v] = c.nodes[v].clone()
+	}
+	return c
+}
+
+func (v node) clone() node {
+	v.in, v.out = slices.Clone(v.in), slices.Clone(v.out)
+	return v
 }
 
 // Len is the number of channels.

@@ -149,7 +149,7 @@ func (s *Searcher) ByFirstHop(n *Network, b Balances, q *Query) []Route {
 // begin prepares for q, and reports whether a route is conceivable.
 func (s *Searcher) begin(n *Network, b Balances, q *Query) bool {
 	s.net, s.balances, s.q, s.firstHops = n, b, *q, nil
-	s.q.MaxHops = min(cmp.Or(q.MaxHops, DefaultMaxHops), math.MaxUint8)
+	s.q.MaxHops = min(cmp.Or(q.MaxHops, DefaultMaxHops), n.nodeCount()-1, math.MaxUint8)
 	limit, final := cmp.Or(q.TimeLockLimit, DefaultTimeLockLimit), cmp.Or(q.FinalDelta, DefaultFinalDelta)
 	if q.From == q.To || q.Amount <= 0 || q.Amount > ln.MaxAmount || q.FeeLimit < 0 ||
 		q.MaxHops < 0 || final < 0 || limit < final {
