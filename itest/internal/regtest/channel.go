@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/lightningnetwork/lnd/lnrpc"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/lnpatience/patience/ln"
 )
@@ -51,6 +52,13 @@ func (c *Channel) String() string { return c.Opener.Name + "-" + c.Peer.Name }
 // Open opens channels in one block, and waits until they can be routed over.
 // If all are zero-conf, it mines nothing.
 func (n *Network) Open(ctx context.Context, channels ...*Channel) error {
+	var connecting errgroup.Group
+	for _, c := range channels {
+		connecting.Go(func() error { return c.Opener.Connect(ctx, c.Peer) })
+	}
+	if err := connecting.Wait(); err != nil {
+		return err
+	}
 	for _, c := range channels {
 		if err := c.fund(ctx); err != nil {
 			return fmt.Errorf("opening %s: %w", c, err)
@@ -120,9 +128,6 @@ func activate(ctx context.Context, channels []*Channel) error {
 }
 
 func (c *Channel) fund(ctx context.Context) error {
-	if err := c.Opener.Connect(ctx, c.Peer); err != nil {
-		return err
-	}
 	peerKey, err := hex.DecodeString(string(c.Peer.ID))
 	if err != nil {
 		return err
