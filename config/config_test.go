@@ -86,7 +86,7 @@ func TestBadOptions(t *testing.T) {
 		"[queue]\nqueue.within=6": `patienced.conf:2: "6" needs a unit`,
 		"[lnd]\nhost=x":           "patienced.conf:2: unknown option: host",
 		"regtest":                 "patienced.conf:1: malformed",
-		strings.Repeat(";", 2e6):  "larger than 1 MiB",
+		strings.Repeat(";", 2e6):  "too large",
 	} {
 		_, err := loadFile(t, text)
 		require.ErrorContains(t, err, why)

@@ -3,16 +3,14 @@ package config
 import (
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
-	"os"
 	"path/filepath"
 	"regexp"
 	"strings"
 
 	"github.com/jessevdk/go-flags"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
+
+	"github.com/lnpatience/patience/internal/textfile"
 )
 
 const maxFileSize = 1 << 20
@@ -35,32 +33,19 @@ func parseFile(parser *flags.Parser, given *options) error {
 	if err != nil {
 		return err
 	}
-	text, err := readFile(path)
+	text, err := textfile.ReadFile(path, maxFileSize)
 	if errors.Is(err, fs.ErrNotExist) && given.ConfigFile == "" {
 		return nil
 	}
 	if err != nil {
 		return fmt.Errorf("cannot read the configuration file: %w", err)
 	}
-	err = flags.NewIniParser(parser).Parse(strings.NewReader(plainINI(text)))
+	err = flags.NewIniParser(parser).Parse(strings.NewReader(plainINI(string(text))))
 	var lineErr *flags.IniError
 	if errors.As(err, &lineErr) {
 		lineErr.File = path
 	}
 	return err
-}
-
-func readFile(path string) (string, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return "", err
-	}
-	defer file.Close()
-	text, err := io.ReadAll(io.LimitReader(transform.NewReader(file, unicode.BOMOverride(transform.Nop)), maxFileSize+1))
-	if len(text) > maxFileSize {
-		return "", fmt.Errorf("%s is larger than 1 MiB; is it the right file?", path)
-	}
-	return string(text), err
 }
 
 // plainINI rewrites, line for line, what go-flags would misread. It takes a
