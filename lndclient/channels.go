@@ -82,7 +82,12 @@ func (n *Node) refreshChannels(ctx context.Context) error {
 	if err := n.addOwnEdges(ctx, channels); err != nil {
 		return err
 	}
-	n.update(func(v *View) { v.Channels = channels })
+	n.update(func(v *View) {
+		if !slices.EqualFunc(v.Channels, channels, func(a, b Channel) bool { return slices.Equal(a.IDs, b.IDs) }) {
+			v.Prices++
+		}
+		v.Channels = channels
+	})
 	return nil
 }
 

@@ -1,0 +1,72 @@
+// Package daemon puts patienced's parts together.
+package daemon
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"net"
+
+	"github.com/lightningnetwork/lnd/clock"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/lnpatience/patience/config"
+	"github.com/lnpatience/patience/internal/forecast"
+	"github.com/lnpatience/patience/internal/queue"
+	"github.com/lnpatience/patience/internal/server"
+	"github.com/lnpatience/patience/internal/store"
+	"github.com/lnpatience/patience/internal/version"
+	"github.com/lnpatience/patience/lndclient"
+)
+
+// Run serves until ctx ends, or until a fault that waiting cannot mend.
+func Run(ctx context.Context, cfg *config.Config, log *slog.Logger) error {
+	clock := clock.NewDefaultClock()
+	db, err := store.Open(cfg.Paths.Database, cfg.Network)
+	if err != nil {
+		return err
+	}
+	defer db.Close()
+
+	node, err := lndclient.New(lndclient.Config{
+		Host: cfg.Lnd.Host, TLSPath: cfg.Lnd.TLSPath, MacaroonPath: cfg.Lnd.MacaroonPath,
+		Network: cfg.Network, Poll: cfg.Queue.Poll, Clock: clock, Log: log,
+	})
+	if err != nil {
+		return err
+	}
+	defer node.Close()
+
+	forecasts := forecast.New(node, clock)
+	payments, err := queue.New(queue.Config{
+		Queue: cfg.Queue, Network: cfg.Network, Node: node, Store: db, Forecasts: forecasts, Clock: clock, Log: log,
+	})
+	if err != nil {
+		return err
+	}
+	rpc, err := server.New(server.Backend{Config: cfg, Node: node, Store: db, Queue: payments, Forecasts: forecasts, Clock: clock})
+	if err != nil {
+		return err
+	}
+	listener, err := net.Listen("tcp", cfg.RPCListen)
+	if err != nil {
+		return fmt.Errorf("cannot listen on --rpclisten: %w", err)
+	}
+	log.Info("patienced started", "version", version.String(), "network", cfg.Network, "rpc", listener.Addr(), "data", cfg.Paths.Dir)
+
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() error {
+		return node.Run(ctx, lndclient.Hooks{
+			Connected: func(info lndclient.Info) error { return db.ClaimNode(info.ID) },
+			Paid:      payments.NotePaid,
+		})
+	})
+	group.Go(func() error {
+		payments.Run(ctx)
+		return nil
+	})
+	group.Go(func() error { return rpc.Serve(listener) })
+	<-ctx.Done()
+	rpc.Stop()
+	return group.Wait()
+}

@@ -1,0 +1,107 @@
+package queue
+
+import (
+	"context"
+	"strings"
+
+	"github.com/lnpatience/patience/internal/store"
+	"github.com/lnpatience/patience/scheduler"
+)
+
+// Get returns the payment whose id starts with prefix.
+func (q *Queue) Get(ctx context.Context, prefix string) (Detail, error) {
+	return q.withPayment(ctx, prefix, func(*entry) error { return nil })
+}
+
+// Watch is Get, with a channel that is closed when the payment's state or kind
+// of reason next changes.
+func (q *Queue) Watch(ctx context.Context, prefix string) (Detail, <-chan struct{}, error) {
+	var changed chan struct{}
+	detail, err := q.withPayment(ctx, prefix, func(e *entry) error {
+		if e.changed == nil {
+			e.changed = make(chan struct{})
+		}
+		changed = e.changed
+		return nil
+	})
+	return detail, changed, err
+}
+
+// Cancel ends a waiting payment. Cancelling twice is no error.
+func (q *Queue) Cancel(ctx context.Context, prefix string) (Detail, error) {
+	return q.withPayment(ctx, prefix, func(e *entry) error {
+		switch e.State {
+		case scheduler.Cancelled:
+			return nil
+		case scheduler.Waiting:
+			return q.move(e, scheduler.Cancelled, scheduler.Reason{Code: scheduler.CodeCancelled, Text: "you cancelled it, and nothing was paid"})
+		case scheduler.Sending:
+			return errorOf(ErrConflict, "lnd is sending payment %s, which cannot be called back; if that attempt fails, cancel it then", e.ID)
+		default:
+			return errorOf(ErrConflict, "payment %s cannot be cancelled: it is already %s", e.ID, e.State)
+		}
+	})
+}
+
+// SendNow makes a payment take the best price under its cap from now on.
+func (q *Queue) SendNow(ctx context.Context, prefix string) (Detail, error) {
+	return q.withPayment(ctx, prefix, func(e *entry) error {
+		if e.State.Final() {
+			return errorOf(ErrConflict, "payment %s cannot be sent: it is already %s", e.ID, e.State)
+		}
+		if err := q.commit(e, func(p *store.Payment) { p.Hurried = true }); err != nil {
+			return err
+		}
+		if e.State == scheduler.Waiting {
+			e.failures = scheduler.Failures{}
+			q.review([]*entry{e})
+		}
+		return nil
+	})
+}
+
+// List returns up to limit payments after a Seq, in the given states or in any.
+func (q *Queue) List(ctx context.Context, after int64, limit int, states ...scheduler.State) ([]store.Payment, error) {
+	var payments []store.Payment
+	err := q.do(ctx, func() (err error) {
+		payments, err = q.cfg.Store.List(after, limit, states...)
+		for i, stored := range payments {
+			payments[i] = q.entryOf(stored).Payment
+		}
+		return err
+	})
+	return payments, err
+}
+
+func (q *Queue) withPayment(ctx context.Context, prefix string, change func(*entry) error) (Detail, error) {
+	if prefix = strings.ToLower(strings.TrimSpace(prefix)); prefix == "" {
+		return Detail{}, errorOf(ErrInvalid, "give a payment's id; `patience list` shows them")
+	}
+	var detail Detail
+	err := q.do(ctx, func() error {
+		found, err := q.cfg.Store.ByPrefix(prefix)
+		switch {
+		case err != nil:
+			return err
+		case len(found) == 0:
+			return errorOf(ErrNotFound, "no payment has the id %.40q; `patience list` shows them", prefix)
+		case len(found) > 1:
+			return errorOf(ErrInvalid, "several payments' ids start with %q; give more of it", prefix)
+		}
+		e := q.entryOf(found[0])
+		if err := change(e); err != nil {
+			return err
+		}
+		detail, err = q.detail(e)
+		return err
+	})
+	return q.withForecasts(detail), err
+}
+
+// entryOf prefers the live entry, whose reason is fresher than the store's.
+func (q *Queue) entryOf(stored store.Payment) *entry {
+	if e, ok := q.byID[stored.ID]; ok {
+		return e
+	}
+	return &entry{Payment: stored}
+}

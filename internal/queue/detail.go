@@ -1,0 +1,103 @@
+package queue
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/lnpatience/patience/internal/forecast"
+	"github.com/lnpatience/patience/internal/store"
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/lndclient"
+	"github.com/lnpatience/patience/scheduler"
+)
+
+// Detail is a payment with its options and history.
+type Detail struct {
+	store.Payment
+	Options []Option
+	History []store.Event
+	// Existing and Notices are set by Submit.
+	Existing bool
+	Notices  []string
+
+	lastCall time.Time
+}
+
+// Option is one way to pay a waiting payment.
+type Option struct {
+	Channels     []ln.ChannelID
+	Fee          ln.Msat
+	Availability scheduler.Availability
+	// Channel is unset for a split.
+	Channel lndclient.Channel
+	// Need is what must cross the channel, after Ahead has.
+	Need, Ahead ln.Msat
+	// Forecast is set for an option that is worth waiting for, and ends at Horizon.
+	Forecast *forecast.Forecast
+	Horizon  time.Duration
+}
+
+// Shortfall is the inflow that the option needs.
+func (o Option) Shortfall() ln.Msat {
+	if o.Availability == scheduler.Open {
+		return 0
+	}
+	return max(0, o.Need+o.Ahead-o.Channel.Spare)
+}
+
+func (q *Queue) detail(e *entry) (Detail, error) {
+	detail := Detail{Payment: e.Payment, lastCall: e.terms(q.cfg.Queue).LastCall}
+	if e.State == scheduler.Waiting {
+		priced := e.prices
+		a := q.assess(e)
+		if e.prices != priced {
+			e.decideAt = time.Time{}
+		}
+		if detail.Options = q.describe(e, a); a.decision.Action == scheduler.Wait {
+			detail.Reason = a.decision.Reason
+		}
+	}
+	var err error
+	detail.History, err = q.cfg.Store.Events(e.ID)
+	return detail, err
+}
+
+func (q *Queue) describe(e *entry, a assessment) []Option {
+	var options []Option
+	for i, o := range a.options {
+		option := Option{Channels: o.Channels, Fee: o.Fee, Availability: o.Availability}
+		if parts := a.quotes[i].parts; len(parts) == 1 {
+			if c := q.market.channels[parts[0].channel]; c != nil {
+				option.Channel, option.Need, option.Ahead = c.Channel, parts[0].amount, q.ahead(e, c.ID)
+			}
+		}
+		if len(o.Channels) > 0 {
+			options = append(options, option)
+		}
+	}
+	slices.SortStableFunc(options, func(a, b Option) int { return cmp.Compare(a.Fee, b.Fee) })
+	return options
+}
+
+// withForecasts runs on the caller's goroutine, so that the queue is not held up.
+func (q *Queue) withForecasts(detail Detail) Detail {
+	now := q.cfg.Clock.Now()
+	horizon := detail.lastCall.Sub(now)
+	if horizon < time.Second {
+		horizon = max(detail.Deadline.Sub(now), time.Second)
+	}
+	for i := range detail.Options {
+		option := &detail.Options[i]
+		if option.Availability == scheduler.Open || option.Fee > detail.MaxFee {
+			break
+		}
+		if option.Availability != scheduler.Short {
+			continue
+		}
+		if forecast, err := q.cfg.Forecasts.Forecast(option.Channel, option.Need, option.Ahead, horizon); err == nil {
+			option.Forecast, option.Horizon = &forecast, horizon
+		}
+	}
+	return detail
+}

@@ -1,0 +1,94 @@
+package queue
+
+import (
+	"time"
+
+	"github.com/lnpatience/patience/config"
+	"github.com/lnpatience/patience/internal/payee"
+	"github.com/lnpatience/patience/internal/store"
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/scheduler"
+)
+
+// entry is an unfinished payment, with what the queue remembers of it between
+// reviews. Only the embedded Payment survives a restart.
+type entry struct {
+	store.Payment
+	// invoice is parsed on first use, so that a long queue starts quickly.
+	invoice *payee.Invoice
+
+	quotes   []quote
+	pricedAt time.Time
+	// prices is the View.Prices that the quotes came from.
+	prices uint64
+
+	// seen is the outlook at the last review.
+	seen outlook
+	// The scheduler wants to be asked again by decideAt. A routine review, for
+	// new prices and forecasts, can be late when the queue is long.
+	decideAt, reviewedAt time.Time
+	// held means that the payment is due, and waits only for its turn.
+	held bool
+	// wants is the channel whose refill it waits for, and need what must cross it.
+	wants ln.ChannelID
+	need  ln.Msat
+
+	failures scheduler.Failures
+	strikes  map[routeKey]strikes
+
+	// changed is closed at the next change of state or reason. It is nil until
+	// someone follows the payment.
+	changed chan struct{}
+}
+
+func (e *entry) terms(cfg config.Queue) scheduler.Payment {
+	return scheduler.Payment{
+		MaxFee:    e.MaxFee,
+		TargetFee: e.TargetFee,
+		MinSaving: cfg.MinSaving,
+		LastCall:  scheduler.LastCall(e.Created, e.Deadline, cfg.LastCall),
+		Deadline:  e.Deadline,
+		Hurried:   e.Hurried,
+		Failures:  e.failures,
+		Waiting:   e.Reason,
+	}
+}
+
+func (e *entry) announce() {
+	if e.changed != nil {
+		close(e.changed)
+		e.changed = nil
+	}
+}
+
+const (
+	// Mission control explains most failures, and the next quote avoids them. A
+	// quote that fails this often all the same is set aside for a while.
+	maxStrikes   = 3
+	strikeMemory = 30 * time.Minute
+)
+
+// routeKey tells quotes apart by their channels and fee.
+type routeKey string
+
+type strikes struct {
+	count int
+	last  time.Time
+}
+
+func (e *entry) strike(key routeKey, weight int, now time.Time) {
+	if e.strikes == nil {
+		e.strikes = map[routeKey]strikes{}
+	}
+	for old, s := range e.strikes {
+		if now.Sub(s.last) > strikeMemory {
+			delete(e.strikes, old)
+		}
+	}
+	e.strikes[key] = strikes{e.strikes[key].count + weight, now}
+}
+
+func (e *entry) setAside(key routeKey, now time.Time) bool {
+	s := e.strikes[key]
+	return s.count >= maxStrikes && now.Sub(s.last) <= strikeMemory
+}

@@ -1,0 +1,186 @@
+// Package queue runs the patience queue. One goroutine owns the unfinished
+// payments: it prices them, asks the scheduler, writes each change to the store,
+// and only then acts on it. Calls to lnd run beside it, so a stuck payment
+// holds up nothing.
+package queue
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/lightningnetwork/lnd/clock"
+
+	"github.com/lnpatience/patience/config"
+	"github.com/lnpatience/patience/graph"
+	"github.com/lnpatience/patience/internal/forecast"
+	"github.com/lnpatience/patience/internal/store"
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/lndclient"
+	"github.com/lnpatience/patience/scheduler"
+)
+
+// Node is what the queue needs of lnd; *lndclient.Node states the contract.
+type Node interface {
+	View() lndclient.View
+	Changed() <-chan struct{}
+	Refresh(context.Context) error
+	ReadGraph(func(*graph.Graph))
+	Send(context.Context, lndclient.SendRequest, func(lndclient.Payment)) (lndclient.Payment, error)
+	Track(context.Context, ln.Hash, func(lndclient.Payment)) (lndclient.Payment, error)
+	Lookup(context.Context, ln.Hash) (lndclient.Payment, error)
+}
+
+// Config holds the queue's settings and what it works with.
+type Config struct {
+	config.Queue
+	Network   ln.Network
+	Node      Node
+	Store     *store.Store
+	Forecasts *forecast.Service
+	Clock     clock.Clock
+	Log       *slog.Logger
+}
+
+// The kinds of error that a caller can cause, for errors.Is.
+var (
+	ErrInvalid  = errors.New("invalid request")
+	ErrConflict = errors.New("not possible in the payment's state")
+	ErrNotFound = store.ErrNotFound
+	ErrFull     = errors.New("the queue is full")
+	ErrStopped  = errors.New("patienced is shutting down")
+)
+
+// kindError has a kind, and a message that does not repeat it.
+type kindError struct {
+	error
+	kind error
+}
+
+func (e kindError) Is(target error) bool { return target == e.kind }
+
+func errorOf(kind error, format string, args ...any) error {
+	return kindError{fmt.Errorf(format, args...), kind}
+}
+
+// Queue is safe for concurrent use while Run runs.
+type Queue struct {
+	cfg     Config
+	calls   chan func()
+	stopped chan struct{}
+
+	// The fields below belong to Run's goroutine.
+	ctx      context.Context
+	attempts sync.WaitGroup
+	// entries holds the unfinished payments in order of arrival. One that ends
+	// stays until the next scan.
+	entries []*entry
+	byID    map[store.PaymentID]*entry
+	market  market
+}
+
+// New loads the unfinished payments.
+func New(cfg Config) (*Queue, error) {
+	payments, err := cfg.Store.List(0, -1, scheduler.Waiting, scheduler.Sending)
+	if err != nil {
+		return nil, fmt.Errorf("cannot load the queue: %w", err)
+	}
+	q := &Queue{
+		cfg:     cfg,
+		calls:   make(chan func()),
+		stopped: make(chan struct{}),
+		byID:    map[store.PaymentID]*entry{},
+		market:  market{claims: map[*entry]claim{}},
+	}
+	for _, payment := range payments {
+		if payment.State == scheduler.Waiting && cfg.Clock.Now().After(payment.Deadline) {
+			payment.Reason.Text = "the daemon was not running at the time"
+		}
+		q.add(&entry{Payment: payment})
+	}
+	return q, nil
+}
+
+// Run works the queue until ctx ends. Payments in flight are left to lnd, and
+// the next Run learns how they ended.
+func (q *Queue) Run(ctx context.Context) {
+	q.ctx = ctx
+	defer q.attempts.Wait()
+	defer close(q.stopped)
+
+	for _, e := range q.entries {
+		if e.State == scheduler.Sending {
+			q.follow(e, nil)
+		}
+	}
+	for {
+		next := q.pass()
+		select {
+		case <-ctx.Done():
+			return
+		case call := <-q.calls:
+			call()
+		case <-q.cfg.Node.Changed():
+		case <-q.cfg.Clock.TickAfter(next.Sub(q.cfg.Clock.Now())):
+		}
+	}
+}
+
+// do runs call on Run's goroutine. If it returns ctx's error, call has not run.
+func (q *Queue) do(ctx context.Context, call func() error) error {
+	done := make(chan error, 1)
+	select {
+	case q.calls <- func() { q.observe(); done <- call() }:
+		return <-done
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-q.stopped:
+		return ErrStopped
+	}
+}
+
+func (q *Queue) observe() { q.market.observe(q.cfg.Node.View(), q.cfg.Clock.Now()) }
+
+func (q *Queue) add(e *entry) {
+	q.entries = append(q.entries, e)
+	q.byID[e.ID] = e
+}
+
+// commit applies a change to e once the store holds it.
+func (q *Queue) commit(e *entry, change func(*store.Payment)) error {
+	now, changed := q.cfg.Clock.Now(), e.Payment
+	change(&changed)
+	if changed.State.Final() {
+		changed.Finished = now
+	}
+	if err := q.cfg.Store.Save(now, changed); err != nil {
+		q.cfg.Log.Error("cannot write to the database", "payment", e.ID, "error", err)
+		return err
+	}
+	if changed.State != e.State {
+		q.cfg.Log.Info("payment "+string(changed.State), "payment", e.ID, "reason", changed.Reason.Text)
+	}
+	e.Payment = changed
+	if e.State.Final() {
+		delete(q.byID, e.ID)
+	}
+	e.announce()
+	return nil
+}
+
+// move commits a new state with its reason.
+func (q *Queue) move(e *entry, state scheduler.State, reason scheduler.Reason) error {
+	return q.commit(e, func(p *store.Payment) { p.State, p.Reason = state, reason })
+}
+
+func (q *Queue) sleep(d time.Duration) bool {
+	select {
+	case <-q.ctx.Done():
+		return false
+	case <-q.cfg.Clock.TickAfter(d):
+		return true
+	}
+}

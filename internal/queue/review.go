@@ -1,0 +1,146 @@
+package queue
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/lnpatience/patience/internal/store"
+	"github.com/lnpatience/patience/scheduler"
+)
+
+const (
+	// A pass hands control back after about this long, so that a refill or a
+	// command never waits behind a long queue.
+	passBudget = 5 * time.Millisecond
+	// maxDue is how many payments one pass starts, and maxClaims how many
+	// attempts may be on their way into lnd at once.
+	maxDue    = 12
+	maxClaims = 16
+	// Gossip never stops, so each waiting payment adds this much to the time
+	// between routine reviews.
+	reviewSpacing = 500 * time.Millisecond
+	storeRetry    = 5 * time.Second
+)
+
+// pass reviews the payments that need it most, and says when to pass again.
+func (q *Queue) pass() time.Time {
+	q.observe()
+	q.entries = slices.DeleteFunc(q.entries, func(e *entry) bool { return e.State.Final() })
+
+	m := &q.market
+	next := m.now.Add(q.cfg.Poll)
+	wakeAt := func(t time.Time) {
+		if t.Before(next) {
+			next = t
+		}
+	}
+	for _, claim := range m.claims {
+		wakeAt(claim.expires)
+	}
+	var urgent, routine []*entry
+	for _, e := range q.entries {
+		if e.State != scheduler.Waiting {
+			continue
+		}
+		switch reviewAt := q.reviewAt(e); {
+		case !m.now.Before(e.decideAt), e.seen != m.outlook(e), e.held && len(m.claims) < maxClaims:
+			urgent = append(urgent, e)
+		case !m.now.Before(reviewAt):
+			routine = append(routine, e)
+		default:
+			wakeAt(e.decideAt)
+			wakeAt(reviewAt)
+		}
+	}
+	if len(urgent)+len(routine) == 0 {
+		return next
+	}
+	// A payment that has a route to take goes before one that has only news.
+	slices.SortStableFunc(urgent, func(a, b *entry) int { return q.rank(a) - q.rank(b) })
+	q.review(append(urgent, routine...))
+	return m.now
+}
+
+func (q *Queue) rank(e *entry) int {
+	switch {
+	case !q.market.now.Before(e.decideAt) && !e.reviewedAt.IsZero():
+		return 0
+	case e.held || len(e.quotes) > 0 && q.market.availability(e.quotes[0].parts[0]) == scheduler.Open:
+		return 1
+	default:
+		return 2
+	}
+}
+
+func (q *Queue) reviewAt(e *entry) time.Time {
+	spacing := time.Duration(len(q.entries)) * reviewSpacing
+	if e.prices == q.market.Prices || !q.market.Ready {
+		spacing = max(spacing, q.cfg.Poll)
+	}
+	return e.reviewedAt.Add(spacing)
+}
+
+// review decides about as many of the entries as one pass allows, and acts.
+func (q *Queue) review(entries []*entry) {
+	var due []*entry
+	var news []store.Payment
+	settle := func(e *entry, a assessment) {
+		before := e.Reason.Code
+		if q.act(e, a); e.State == scheduler.Waiting && e.Reason.Code != before {
+			news = append(news, e.Payment)
+			e.announce()
+		}
+	}
+	for _, e := range entries {
+		a := q.assess(e)
+		if a.decision.Action == scheduler.Send {
+			due = append(due, e)
+		} else {
+			settle(e, a)
+		}
+		// Payments that are due together are gathered even past the budget.
+		spent := q.cfg.Clock.Now().Sub(q.market.now) > passBudget
+		if len(due) == maxDue || spent && a.decision.Action != scheduler.Send {
+			break
+		}
+	}
+	for _, e := range due {
+		// Each one sent claims balance, which can change the next one's decision.
+		settle(e, q.assess(e))
+	}
+	// Reasons for waiting guard no money, so they share one write.
+	if len(news) > 0 {
+		if err := q.cfg.Store.Save(q.market.now, news...); err != nil {
+			q.cfg.Log.Error("cannot record why payments wait", "error", err)
+		}
+	}
+}
+
+func (q *Queue) act(e *entry, a assessment) {
+	m, decision := &q.market, a.decision
+	e.seen, e.reviewedAt, e.decideAt, e.held = m.outlook(e), m.now, decision.Until, false
+
+	var err error
+	switch {
+	case decision.Action == scheduler.Expire:
+		err = q.move(e, scheduler.Expired, decision.Reason)
+	case decision.Action == scheduler.Wait:
+		e.Reason = decision.Reason
+		e.wants, e.need = 0, 0
+		if i := slices.IndexFunc(a.options, func(o scheduler.Option) bool {
+			return o.Availability != scheduler.Unusable && len(o.Channels) == 1 && o.Fee <= e.MaxFee
+		}); i >= 0 {
+			e.wants, e.need = a.quotes[i].parts[0].channel, a.quotes[i].parts[0].amount
+		}
+	case len(m.claims) >= maxClaims:
+		e.held, e.decideAt = true, e.Deadline
+		e.Reason = scheduler.Reason{Code: scheduler.CodeBusy, Text: fmt.Sprintf("it is due, and waits its turn behind %d attempts", maxClaims)}
+	default:
+		err = q.send(e, a.quotes[decision.Option], decision)
+	}
+	if err != nil {
+		e.decideAt = m.now.Add(storeRetry)
+		e.Reason = scheduler.Reason{Code: scheduler.CodeStoreError, Text: "nothing is sent while the database cannot be written: " + err.Error()}
+	}
+}

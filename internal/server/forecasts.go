@@ -1,0 +1,123 @@
+package server
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/lnpatience/patience/internal/forecast"
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/lndclient"
+	"github.com/lnpatience/patience/patiencerpc"
+)
+
+const maxForecastTimes = 200
+
+func (s *service) ForecastChannels(ctx context.Context, req *patiencerpc.ForecastChannelsRequest) (*patiencerpc.ForecastChannelsResponse, error) {
+	amount := ln.Msat(req.AmountMsat)
+	if amount <= 0 || amount > ln.MaxAmount {
+		return nil, invalid("the amount must be above 0, and at most %s", ln.MaxAmount)
+	}
+	times, err := readTimes(req.WithinSeconds)
+	if err != nil {
+		return nil, err
+	}
+	channels, err := s.pickChannels(req.ChannelId)
+	if err != nil {
+		return nil, err
+	}
+	reply := &patiencerpc.ForecastChannelsResponse{}
+	for _, channel := range channels {
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		wait, err := s.Forecasts.Forecast(channel, amount, 0, times[len(times)-1])
+		if err != nil {
+			return nil, err
+		}
+		row := &patiencerpc.ChannelForecast{
+			ChannelId:       channel.ID.String(),
+			Peer:            peerName(channel),
+			Active:          channel.Active(),
+			CapacityMsat:    int64(channel.Capacity),
+			SendableMsat:    int64(channel.Sendable),
+			MaxSendableMsat: int64(channel.MaxSendable),
+			ShortfallMsat:   int64(max(0, amount-channel.Spare)),
+			Forecast:        rpcForecast(wait, times),
+		}
+		if row.ShortfallMsat == 0 || amount > channel.MaxSendable {
+			// These answers need no history.
+			row.Forecast.Within = rpcCurve(wait, times)
+		}
+		reply.Channels = append(reply.Channels, row)
+	}
+	return reply, nil
+}
+
+// readTimes returns at least one time, in rising order.
+func readTimes(seconds []int64) ([]time.Duration, error) {
+	if len(seconds) == 0 {
+		return []time.Duration{time.Hour, 6 * time.Hour, 24 * time.Hour, 7 * 24 * time.Hour}, nil
+	}
+	if len(seconds) > maxForecastTimes {
+		return nil, invalid("%d times were asked for; the limit is %d", len(seconds), maxForecastTimes)
+	}
+	times := make([]time.Duration, len(seconds))
+	for i, s := range seconds {
+		var err error
+		if times[i], err = readSeconds(s); err != nil {
+			return nil, err
+		}
+		if s == 0 {
+			return nil, invalid("a forecast needs a time of at least one second")
+		}
+	}
+	slices.Sort(times)
+	return times, nil
+}
+
+func (s *service) pickChannels(only string) ([]lndclient.Channel, error) {
+	view := s.Node.View()
+	if !view.Ready {
+		return nil, status.Errorf(codes.FailedPrecondition, "the daemon is not ready: %s", view.Reason)
+	}
+	if only == "" {
+		return view.Channels, nil
+	}
+	id, err := ln.ParseChannelID(only)
+	if err != nil {
+		return nil, invalid("%v", err)
+	}
+	channel, ok := view.Channel(id)
+	if !ok {
+		return nil, status.Errorf(codes.NotFound, "this node has no open channel %s; leave out --channel to see them all", id)
+	}
+	return []lndclient.Channel{channel}, nil
+}
+
+// rpcForecast gives no figures where there is no history to go by.
+func rpcForecast(f forecast.Forecast, times []time.Duration) *patiencerpc.Forecast {
+	reply := &patiencerpc.Forecast{
+		HistoryEvents:  int64(f.Events),
+		HistorySeconds: int64(f.Span / time.Second),
+		EnoughHistory:  f.Enough(),
+	}
+	if f.Events > 0 {
+		reply.Within = rpcCurve(f, times)
+	}
+	if median, ok := f.Quantile(0.5); ok && median <= times[len(times)-1] {
+		reply.MedianSeconds = new(int64(median.Round(time.Second) / time.Second))
+	}
+	return reply
+}
+
+func rpcCurve(f forecast.Forecast, times []time.Duration) []*patiencerpc.Forecast_Point {
+	points := make([]*patiencerpc.Forecast_Point, len(times))
+	for i, t := range times {
+		points[i] = &patiencerpc.Forecast_Point{Seconds: int64(t / time.Second), Probability: f.Within(t)}
+	}
+	return points
+}

@@ -1,0 +1,109 @@
+package server
+
+import (
+	"cmp"
+	"strings"
+	"time"
+
+	"github.com/lnpatience/patience/internal/queue"
+	"github.com/lnpatience/patience/internal/store"
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/lndclient"
+	"github.com/lnpatience/patience/patiencerpc"
+	"github.com/lnpatience/patience/scheduler"
+)
+
+// curvePoints is how many points of an option's forecast are sent.
+const curvePoints = 24
+
+var rpcStates = map[scheduler.State]patiencerpc.State{
+	scheduler.Waiting:   patiencerpc.State_STATE_WAITING,
+	scheduler.Sending:   patiencerpc.State_STATE_SENDING,
+	scheduler.Paid:      patiencerpc.State_STATE_PAID,
+	scheduler.Expired:   patiencerpc.State_STATE_EXPIRED,
+	scheduler.Failed:    patiencerpc.State_STATE_FAILED,
+	scheduler.Cancelled: patiencerpc.State_STATE_CANCELLED,
+}
+
+func rpcPayment(p store.Payment) *patiencerpc.Payment {
+	payment := &patiencerpc.Payment{
+		Id:             string(p.ID),
+		State:          rpcStates[p.State],
+		ReasonCode:     string(p.Reason.Code),
+		Reason:         text(p.Reason.Text),
+		AmountMsat:     int64(p.Amount),
+		FeeMsat:        int64(p.Fee),
+		MaxFeeMsat:     int64(p.MaxFee),
+		TargetFeeMsat:  (*int64)(p.TargetFee),
+		QuoteMsat:      (*int64)(p.Quote),
+		Payee:          p.Payee,
+		Destination:    string(p.Destination),
+		Description:    text(p.Description),
+		Label:          p.Label,
+		IdempotencyKey: p.IdempotencyKey,
+		PaymentHash:    p.Hash.String(),
+		CreatedUnix:    unix(p.Created),
+		DeadlineUnix:   unix(p.Deadline),
+		FinishedUnix:   unix(p.Finished),
+		Attempts:       int64(p.Attempts),
+	}
+	if p.State == scheduler.Paid {
+		payment.Preimage = p.Preimage.String()
+	}
+	return payment
+}
+
+func rpcDetail(d queue.Detail) *patiencerpc.Payment {
+	payment := rpcPayment(d.Payment)
+	payment.Existing, payment.Notices = d.Existing, d.Notices
+	for _, option := range d.Options {
+		payment.Options = append(payment.Options, rpcOption(option, d.MaxFee))
+	}
+	for _, event := range d.History {
+		payment.History = append(payment.History, &patiencerpc.Event{
+			TimeUnix: unix(event.Time), State: rpcStates[event.State],
+			ReasonCode: string(event.Reason.Code), Reason: text(event.Reason.Text),
+		})
+	}
+	return payment
+}
+
+func rpcOption(o queue.Option, maxFee ln.Msat) *patiencerpc.Option {
+	option := &patiencerpc.Option{
+		Peer:          peerName(o.Channel),
+		FeeMsat:       int64(o.Fee),
+		Open:          o.Availability == scheduler.Open,
+		OverCap:       o.Fee > maxFee,
+		Offline:       !o.Channel.Active(),
+		SendableMsat:  int64(o.Channel.Sendable),
+		ShortfallMsat: int64(o.Shortfall()),
+		AheadMsat:     int64(o.Ahead),
+	}
+	for _, id := range o.Channels {
+		option.ChannelIds = append(option.ChannelIds, id.String())
+	}
+	if o.Forecast != nil {
+		var times []time.Duration
+		for i := range time.Duration(curvePoints) {
+			if t := (o.Horizon * (i + 1) / curvePoints).Truncate(time.Second); t > 0 && (len(times) == 0 || t > times[len(times)-1]) {
+				times = append(times, t)
+			}
+		}
+		option.Forecast = rpcForecast(*o.Forecast, times)
+	}
+	return option
+}
+
+func peerName(channel lndclient.Channel) string {
+	return text(cmp.Or(channel.PeerAlias, string(channel.Peer)))
+}
+
+// text keeps one bad byte from a stranger from making a whole reply unsendable.
+func text(s string) string { return strings.ToValidUTF8(s, "\uFFFD") }
+
+func unix(t time.Time) int64 {
+	if t.IsZero() {
+		return 0
+	}
+	return t.Unix()
+}

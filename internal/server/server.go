@@ -1,0 +1,139 @@
+// Package server offers the queue over gRPC, behind TLS and macaroons.
+package server
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/lightningnetwork/lnd/clock"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/status"
+
+	"github.com/lnpatience/patience/config"
+	"github.com/lnpatience/patience/estimator"
+	"github.com/lnpatience/patience/graph"
+	"github.com/lnpatience/patience/internal/forecast"
+	"github.com/lnpatience/patience/internal/queue"
+	"github.com/lnpatience/patience/internal/store"
+	"github.com/lnpatience/patience/internal/version"
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/lndclient"
+	"github.com/lnpatience/patience/patiencerpc"
+)
+
+const maxRequestSize = 1 << 20
+
+// Backend is what the server answers from.
+type Backend struct {
+	Config    *config.Config
+	Node      *lndclient.Node
+	Store     *store.Store
+	Queue     *queue.Queue
+	Forecasts *forecast.Service
+	Clock     clock.Clock
+}
+
+type service struct {
+	patiencerpc.UnimplementedPatienceServer
+	Backend
+}
+
+// New returns a server that is ready to Serve. It writes the certificate and
+// the macaroons if they are missing.
+func New(backend Backend) (*grpc.Server, error) {
+	guard, err := newGuard(backend.Config.Paths)
+	if err != nil {
+		return nil, fmt.Errorf("cannot set up macaroons: %w", err)
+	}
+	tlsConfig, err := loadTLS(backend.Config, backend.Clock)
+	if err != nil {
+		return nil, fmt.Errorf("cannot set up TLS: %w", err)
+	}
+	server := grpc.NewServer(
+		grpc.Creds(credentials.NewTLS(tlsConfig)),
+		grpc.MaxRecvMsgSize(maxRequestSize),
+		grpc.WaitForHandlers(true),
+		grpc.UnaryInterceptor(func(ctx context.Context, req any, info *grpc.UnaryServerInfo, handle grpc.UnaryHandler) (any, error) {
+			if err := guard.check(ctx, info.FullMethod); err != nil {
+				return nil, err
+			}
+			reply, err := handle(ctx, req)
+			return reply, toStatus(err)
+		}),
+		grpc.StreamInterceptor(func(srv any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handle grpc.StreamHandler) error {
+			if err := guard.check(stream.Context(), info.FullMethod); err != nil {
+				return err
+			}
+			return toStatus(handle(srv, stream))
+		}),
+	)
+	patiencerpc.RegisterPatienceServer(server, &service{Backend: backend})
+	return server, nil
+}
+
+var errorCodes = map[error]codes.Code{
+	queue.ErrInvalid:         codes.InvalidArgument,
+	queue.ErrConflict:        codes.FailedPrecondition,
+	queue.ErrNotFound:        codes.NotFound,
+	queue.ErrFull:            codes.ResourceExhausted,
+	queue.ErrStopped:         codes.Unavailable,
+	context.Canceled:         codes.Canceled,
+	context.DeadlineExceeded: codes.DeadlineExceeded,
+}
+
+func toStatus(err error) error {
+	if _, coded := status.FromError(err); coded {
+		return err
+	}
+	for kind, code := range errorCodes {
+		if errors.Is(err, kind) {
+			return status.Error(code, err.Error())
+		}
+	}
+	return status.Error(codes.Internal, err.Error())
+}
+
+func invalid(format string, args ...any) error {
+	return status.Errorf(codes.InvalidArgument, format, args...)
+}
+
+func (s *service) GetStatus(context.Context, *patiencerpc.GetStatusRequest) (*patiencerpc.Status, error) {
+	counts, err := s.Store.Count()
+	if err != nil {
+		return nil, err
+	}
+	view, defaults := s.Node.View(), s.Config.Queue
+	reply := &patiencerpc.Status{
+		Version:              version.String(),
+		Network:              string(s.Config.Network),
+		Ready:                view.Ready,
+		Reason:               view.Reason,
+		NodeId:               string(view.Info.ID),
+		NodeAlias:            view.Info.Alias,
+		LndVersion:           view.Info.Version,
+		Channels:             int64(len(view.Channels)),
+		Payments:             map[string]int64{},
+		DefaultMaxFee:        fmt.Sprintf("%s, at least %s", defaults.MaxFee, defaults.MaxFeeFloor),
+		DefaultWithinSeconds: int64(defaults.Within / time.Second),
+	}
+	for state := range rpcStates {
+		reply.Payments[string(state)] = int64(counts[state])
+	}
+	for _, channel := range view.Channels {
+		if channel.Active() {
+			reply.ActiveChannels++
+			reply.SendableMsat += int64(channel.Sendable)
+		}
+	}
+	s.Node.ReadGraph(func(g *graph.Graph) { reply.GraphChannels = int64(g.Len()) })
+	s.Node.ReadHistory(func(history map[ln.ChannelID][]estimator.Flow) {
+		for _, flows := range history {
+			reply.HistoryEvents += int64(len(flows))
+		}
+	})
+	return reply, nil
+}
