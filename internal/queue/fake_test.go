@@ -1,0 +1,168 @@
+package queue
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+
+	"github.com/lnpatience/patience/estimator"
+	"github.com/lnpatience/patience/graph"
+	"github.com/lnpatience/patience/internal/payee"
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/lndclient"
+)
+
+// fate is what happens to one call of Send.
+type fate int
+
+const (
+	succeed fate = iota
+	fail
+	// lose drops the request before lnd sees it.
+	lose
+	// dropAndSucceed and dropAndFail break the stream while the payment goes on.
+	dropAndSucceed
+	dropAndFail
+	// hold leaves the payment in flight until release.
+	hold
+)
+
+const cheap, dear ln.ChannelID = 1, 2
+
+var feePPM = map[ln.ChannelID]uint32{cheap: 100, dear: 3000}
+
+// fakeNode has a cheap and a dear way to the payee. Unlike lnd, it would pay a
+// hash twice, so that the queue alone must prevent that.
+type fakeNode struct {
+	mu       sync.Mutex
+	graph    *graph.Graph
+	view     lndclient.View
+	changed  chan struct{}
+	records  map[ln.Hash]lndclient.Payment
+	resolved *sync.Cond
+	fate     func() fate
+	// paid lists the fees paid for each hash.
+	paid  map[ln.Hash][]ln.Msat
+	sends int
+}
+
+func newFakeNode(payee ln.NodeID) *fakeNode {
+	n := &fakeNode{
+		graph: graph.New(), changed: make(chan struct{}, 1), fate: func() fate { return succeed },
+		records: map[ln.Hash]lndclient.Payment{}, paid: map[ln.Hash][]ln.Msat{},
+		view: lndclient.View{Ready: true, Info: lndclient.Info{ID: "us"}},
+	}
+	n.resolved = sync.NewCond(&n.mu)
+	for _, id := range []ln.ChannelID{cheap, dear} {
+		peer := ln.NodeID("peer" + id.String())
+		_ = n.graph.Set(graph.Channel{ID: id, Node1: "us", Node2: peer, Balance1: ln.BTC, Policy1: &graph.Policy{}})
+		_ = n.graph.Set(graph.Channel{ID: id + 10, Node1: peer, Node2: payee, Balance1: ln.BTC, Policy1: &graph.Policy{FeePPM: feePPM[id]}})
+		n.view.Channels = append(n.view.Channels, lndclient.Channel{ID: id, IDs: []ln.ChannelID{id}, Peer: peer, MaxSpare: ln.BTC, MaxSendable: ln.BTC})
+	}
+	n.refill(dear, ln.BTC)
+	return n
+}
+
+func (n *fakeNode) change(change func()) {
+	n.mu.Lock()
+	n.view.Channels = slices.Clone(n.view.Channels)
+	change()
+	n.mu.Unlock()
+	n.resolved.Broadcast()
+	select {
+	case n.changed <- struct{}{}:
+	default:
+	}
+}
+
+func (n *fakeNode) move(id ln.ChannelID, amount ln.Msat) {
+	n.view.Channels[id-1].Sendable += amount
+	n.view.Channels[id-1].Spare += amount
+}
+
+func (n *fakeNode) refill(id ln.ChannelID, amount ln.Msat) { n.change(func() { n.move(id, amount) }) }
+
+func (n *fakeNode) View() lndclient.View {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.view
+}
+
+func (n *fakeNode) Changed() <-chan struct{}                                 { return n.changed }
+func (n *fakeNode) Refresh(context.Context) error                            { return nil }
+func (n *fakeNode) ReadGraph(read func(*graph.Graph))                        { read(n.graph) }
+func (n *fakeNode) ReadHistory(read func(map[ln.ChannelID][]estimator.Flow)) { read(nil) }
+
+func (n *fakeNode) Send(ctx context.Context, req lndclient.SendRequest, progress func(lndclient.Payment)) (lndclient.Payment, error) {
+	invoice, err := payee.ParseInvoice(req.Invoice, ln.Regtest)
+	if err != nil {
+		return lndclient.Payment{}, err
+	}
+	via := dear
+	if len(req.Channels) > 0 {
+		via = req.Channels[0]
+	}
+	record := lndclient.Payment{Hash: invoice.Hash, Fee: invoice.Amount * ln.Msat(feePPM[via]) / 1e6}
+	var outcome fate
+	n.change(func() {
+		n.sends++
+		if outcome = n.fate(); outcome == lose {
+			return
+		}
+		switch {
+		case outcome == fail, outcome == dropAndFail, record.Fee > req.FeeLimit, n.view.Channels[via-1].Sendable < invoice.Amount+record.Fee:
+			record.Outcome, record.Failure = lndclient.NoRoute, "no route"
+		default:
+			n.move(via, -invoice.Amount-record.Fee)
+			n.paid[record.Hash] = append(n.paid[record.Hash], record.Fee)
+			if outcome != hold {
+				record.Outcome = lndclient.Succeeded
+			}
+		}
+		n.records[record.Hash] = record
+	})
+	if outcome == lose || outcome == dropAndFail || outcome == dropAndSucceed {
+		return lndclient.Payment{}, errors.New("the stream broke")
+	}
+	return n.Track(ctx, record.Hash, progress)
+}
+
+func (n *fakeNode) release() {
+	n.change(func() {
+		for hash, record := range n.records {
+			if record.Outcome == lndclient.InFlight {
+				record.Outcome = lndclient.Succeeded
+				n.records[hash] = record
+			}
+		}
+	})
+}
+
+func (n *fakeNode) Track(ctx context.Context, hash ln.Hash, progress func(lndclient.Payment)) (lndclient.Payment, error) {
+	record, err := n.Lookup(ctx, hash)
+	if err != nil {
+		return record, err
+	}
+	progress(record)
+	defer context.AfterFunc(ctx, func() { n.change(func() {}) })()
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	for n.records[hash].Outcome == lndclient.InFlight {
+		if ctx.Err() != nil {
+			return lndclient.Payment{}, ctx.Err()
+		}
+		n.resolved.Wait()
+	}
+	return n.records[hash], nil
+}
+
+func (n *fakeNode) Lookup(_ context.Context, hash ln.Hash) (lndclient.Payment, error) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	record, ok := n.records[hash]
+	if !ok {
+		return record, lndclient.ErrUnknownPayment
+	}
+	return record, nil
+}

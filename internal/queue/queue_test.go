@@ -1,0 +1,280 @@
+package queue
+
+import (
+	"context"
+	"encoding/hex"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"path/filepath"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/btcsuite/btcd/btcec/v2"
+	"github.com/btcsuite/btcd/btcec/v2/ecdsa"
+	"github.com/btcsuite/btcd/chaincfg"
+	"github.com/btcsuite/btcd/chaincfg/chainhash"
+	"github.com/lightningnetwork/lnd/clock"
+	"github.com/lightningnetwork/lnd/lnwire"
+	"github.com/lightningnetwork/lnd/zpay32"
+	"github.com/stretchr/testify/require"
+
+	"github.com/lnpatience/patience/config"
+	"github.com/lnpatience/patience/internal/forecast"
+	"github.com/lnpatience/patience/internal/store"
+	"github.com/lnpatience/patience/internal/units"
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/lndclient"
+	"github.com/lnpatience/patience/scheduler"
+)
+
+var payeeKey, payeePublic = btcec.PrivKeyFromBytes([]byte("payee"))
+
+// rig runs a queue in a synctest bubble, where time passes only when all is idle.
+type rig struct {
+	*Queue
+	t        *testing.T
+	node     *fakeNode
+	db       *store.Store
+	stop     func()
+	invoices int
+}
+
+func withRig(t *testing.T, test func(*testing.T, *rig)) {
+	synctest.Test(t, func(t *testing.T) {
+		db, err := store.Open(filepath.Join(t.TempDir(), "patience.db"), ln.Regtest)
+		require.NoError(t, err)
+		defer db.Close()
+		r := &rig{t: t, db: db, node: newFakeNode(ln.NodeID(hex.EncodeToString(payeePublic.SerializeCompressed())))}
+		r.start()
+		defer func() { r.stop() }()
+		test(t, r)
+	})
+}
+
+func (r *rig) start() {
+	clock := clock.NewDefaultClock()
+	q, err := New(Config{
+		Queue: config.Queue{
+			Within: time.Hour, MaxFee: units.RateFee(5000), MinSaving: 5 * ln.Sat, LastCall: 5 * time.Minute,
+			ExpiryMargin: time.Minute, AttemptTimeout: time.Minute, Poll: 10 * time.Minute, MaxWaiting: 40,
+		},
+		Network: ln.Regtest, Node: r.node, Store: r.db, Forecasts: forecast.New(r.node, clock), Clock: clock, Log: slog.New(slog.DiscardHandler),
+	})
+	require.NoError(r.t, err)
+	ctx, cancel := context.WithCancel(r.t.Context())
+	done := make(chan struct{})
+	go func() { q.Run(ctx); close(done) }()
+	r.Queue, r.stop = q, func() { cancel(); <-done }
+}
+
+func (r *rig) invoice(sat ln.Msat) string {
+	r.invoices++
+	features := lnwire.NewFeatureVector(lnwire.NewRawFeatureVector(lnwire.TLVOnionPayloadRequired, lnwire.PaymentAddrRequired), lnwire.Features)
+	invoice, err := zpay32.NewInvoice(&chaincfg.RegressionNetParams, chainhash.HashH(fmt.Append(nil, r.invoices)), time.Now(),
+		zpay32.Amount(lnwire.MilliSatoshi(sat*ln.Sat)), zpay32.Description(""), zpay32.Expiry(24*time.Hour),
+		zpay32.PaymentAddr([32]byte{1}), zpay32.Features(features))
+	require.NoError(r.t, err)
+	text, err := invoice.Encode(zpay32.MessageSigner{SignCompact: func(message []byte) ([]byte, error) {
+		return ecdsa.SignCompact(payeeKey, chainhash.HashB(message), true), nil
+	}})
+	require.NoError(r.t, err)
+	return text
+}
+
+func (r *rig) submit(req Request) Detail {
+	r.t.Helper()
+	detail, err := r.Submit(r.t.Context(), req)
+	require.NoError(r.t, err)
+	return detail
+}
+
+func (r *rig) pay(sat ln.Msat) Detail { return r.submit(Request{Payee: r.invoice(sat)}) }
+
+func (r *rig) expect(p Detail, state scheduler.State, code scheduler.Code) Detail {
+	r.t.Helper()
+	synctest.Wait()
+	now, err := r.Get(r.t.Context(), string(p.ID))
+	require.NoError(r.t, err)
+	require.Equal(r.t, state, now.State, now.Reason.Text)
+	require.Equal(r.t, code, now.Reason.Code, now.Reason.Text)
+	return now
+}
+
+func (r *rig) setFate(f fate) { r.node.change(func() { r.node.fate = func() fate { return f } }) }
+
+func TestOneRefillServesTheFirstInLine(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		first, second := r.pay(500_000), r.pay(500_000)
+		require.Equal(t, 1500*ln.Sat, *first.Quote)
+		require.Equal(t, 500_050*ln.Sat, second.Options[0].Ahead)
+		require.Equal(t, 1_000_100*ln.Sat, second.Options[0].Shortfall())
+
+		r.node.refill(cheap, 600_000*ln.Sat)
+		require.Equal(t, 50*ln.Sat, r.expect(first, scheduler.Paid, scheduler.CodePaid).Fee)
+		r.expect(second, scheduler.Waiting, scheduler.CodeLittleHistory)
+
+		time.Sleep(55*time.Minute - time.Second)
+		r.expect(second, scheduler.Waiting, scheduler.CodeLittleHistory)
+		time.Sleep(time.Second)
+		require.Equal(t, 1500*ln.Sat, r.expect(second, scheduler.Paid, scheduler.CodePaid).Fee)
+		require.Equal(t, 2, r.node.sends)
+	})
+}
+
+func TestRepeatsReturnTheExistingPayment(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		invoice := r.invoice(500_000)
+		first := r.submit(Request{Payee: invoice, IdempotencyKey: "a"})
+		for _, req := range []Request{
+			{Payee: invoice, IdempotencyKey: "b", Retry: true},
+			{Payee: r.invoice(1), IdempotencyKey: "a"},
+			{Payee: r.invoice(1), IdempotencyKey: "b"},
+		} {
+			again := r.submit(req)
+			require.True(t, again.Existing)
+			require.Equal(t, first.ID, again.ID)
+		}
+
+		_, err := r.Cancel(t.Context(), string(first.ID))
+		require.NoError(t, err)
+		require.Equal(t, scheduler.Cancelled, r.submit(Request{Payee: invoice}).State)
+		retried := r.submit(Request{Payee: invoice, Retry: true, TargetFee: new(units.RateFee(3000))})
+		require.Equal(t, first.ID, retried.ID)
+		r.expect(first, scheduler.Paid, scheduler.CodePaid)
+		require.True(t, r.submit(Request{Payee: invoice, Retry: true}).Existing)
+		require.Equal(t, 1, r.node.sends)
+	})
+}
+
+func TestDeletedRecordIsNeverResent(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		r.setFate(hold)
+		r.node.refill(cheap, ln.BTC)
+		p := r.pay(500_000)
+		time.Sleep(2 * time.Hour)
+		r.expect(p, scheduler.Sending, scheduler.CodeStuck)
+		r.stop()
+		r.node.change(func() { clear(r.node.records) })
+		r.start()
+		r.expect(p, scheduler.Failed, scheduler.CodeOutcomeUnknown)
+		require.True(t, r.submit(Request{Payee: p.Payee, Retry: true}).Existing)
+		require.Equal(t, 1, r.node.sends)
+	})
+}
+
+func TestLateWordOfALostRequestCorrectsTheBooks(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		r.setFate(lose)
+		r.node.refill(cheap, ln.BTC)
+		p := r.pay(500_000)
+		time.Sleep(requestGrace)
+		r.expect(p, scheduler.Waiting, scheduler.CodeBackoff)
+		_, err := r.Cancel(t.Context(), string(p.ID))
+		require.NoError(t, err)
+		r.NotePaid(lndclient.Payment{Hash: p.Hash, Outcome: lndclient.Succeeded, Fee: 50 * ln.Sat})
+		r.expect(p, scheduler.Paid, scheduler.CodePaid)
+	})
+}
+
+func TestAQuoteThatKeepsFailingIsSetAside(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		r.node.fate = func() fate {
+			if r.node.sends <= maxStrikes {
+				return fail
+			}
+			return succeed
+		}
+		r.node.refill(cheap, ln.BTC)
+		p := r.pay(500_000)
+		time.Sleep(time.Minute)
+		require.Equal(t, 1500*ln.Sat, r.expect(p, scheduler.Paid, scheduler.CodePaid).Fee)
+		require.Equal(t, maxStrikes+1, r.node.sends)
+	})
+}
+
+func TestNothingIsSentWithoutTheStore(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		r.pay(500_000)
+		synctest.Wait()
+		require.NoError(t, r.db.Close())
+		r.node.refill(cheap, ln.BTC)
+		time.Sleep(time.Minute)
+		require.Zero(t, r.node.sends)
+	})
+}
+
+func TestAFullQueueRefuses(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		for range r.cfg.MaxWaiting {
+			r.pay(500_000)
+		}
+		_, err := r.Submit(t.Context(), Request{Payee: r.invoice(1)})
+		require.ErrorIs(t, err, ErrFull)
+
+		r.node.refill(cheap, ln.BTC)
+		synctest.Wait()
+		require.Len(t, r.node.paid, r.cfg.MaxWaiting)
+	})
+}
+
+// The reference is the fake's own books: whatever goes wrong, the queue's must
+// end up the same, with nothing paid twice or above its cap.
+func TestRandomFaultsKeepThePromises(t *testing.T) {
+	for seed := range uint64(12) {
+		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
+			withRig(t, func(t *testing.T, r *rig) { playFaults(t, r, seed) })
+		})
+	}
+}
+
+func playFaults(t *testing.T, r *rig, seed uint64) {
+	random, fates := rand.New(rand.NewPCG(seed, 1)), rand.New(rand.NewPCG(seed, 2))
+	r.node.change(func() { r.node.fate = func() fate { return fate(fates.IntN(int(hold) + 1)) } })
+	var queued []Detail
+	for range 80 {
+		switch action := random.IntN(9); {
+		case action < 2 || len(queued) == 0:
+			queued = append(queued, r.submit(Request{
+				Payee: r.invoice(ln.Msat(1000 + random.IntN(500_000))), Within: time.Duration(1+random.IntN(20)) * time.Minute,
+				MaxFee: new(units.RateFee(int64(random.IntN(6000)))),
+			}))
+		case action == 2:
+			r.node.refill(cheap, ln.Msat(random.IntN(600_000))*ln.Sat)
+		case action == 3:
+			r.stop()
+			r.start()
+		case action == 4:
+			r.node.change(func() { r.node.view.Ready, r.node.view.Reason = random.IntN(4) > 0, "lnd is away" })
+		case action == 5:
+			command := []func(context.Context, string) (Detail, error){r.Cancel, r.SendNow}[random.IntN(2)]
+			if _, err := command(t.Context(), string(queued[random.IntN(len(queued))].ID)); err != nil {
+				require.ErrorIs(t, err, ErrConflict)
+			}
+		case action == 6:
+			r.node.release()
+		default:
+			time.Sleep(time.Duration(random.IntN(120_000)) * time.Millisecond)
+		}
+		synctest.Wait()
+	}
+	r.node.change(func() { r.node.view.Ready = true })
+	time.Sleep(time.Hour)
+	r.node.release()
+	synctest.Wait()
+
+	require.NotEmpty(t, r.node.paid)
+	for _, p := range queued {
+		end, err := r.Get(t.Context(), string(p.ID))
+		require.NoError(t, err)
+		require.True(t, end.State.Final(), end.Reason.Text)
+		require.NotEmpty(t, end.Reason.Text)
+		if end.State == scheduler.Paid {
+			require.Equal(t, []ln.Msat{end.Fee}, r.node.paid[p.Hash])
+			require.LessOrEqual(t, end.Fee, p.MaxFee)
+		} else {
+			require.Empty(t, r.node.paid[p.Hash])
+		}
+	}
+}

@@ -1,0 +1,142 @@
+package store
+
+import (
+	"os"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/scheduler"
+)
+
+var now = time.UnixMilli(1_800_000_000_123)
+
+func open(t *testing.T, path string) *Store {
+	t.Helper()
+	s, err := Open(path, ln.Regtest)
+	require.NoError(t, err)
+	t.Cleanup(func() { _ = s.Close() })
+	return s
+}
+
+func tempPath(t *testing.T) string { return filepath.Join(t.TempDir(), "odd ?#% name", "patience.db") }
+
+func sample(n byte) Payment {
+	return Payment{
+		ID: PaymentID([]byte{'a', '0' + n}), Hash: ln.Hash{n}, Payee: "lnbcrt1", Destination: "02ab",
+		Description: "x'); DROP TABLE payments;--", Label: "café", IdempotencyKey: string([]byte{'k', '0' + n}),
+		Amount: 500_000 * ln.Sat, MaxFee: 2000 * ln.Sat, TargetFee: new(ln.Msat(0)),
+		Created: now, Deadline: now.Add(time.Hour), State: scheduler.Waiting, Reason: scheduler.Reason{Code: scheduler.CodeQueued, Text: "queued"},
+	}
+}
+
+func TestPaymentsSurviveReopening(t *testing.T) {
+	path := tempPath(t)
+	s, p := open(t, path), sample(1)
+	require.NoError(t, s.Insert(&p))
+	p.State, p.Attempts, p.FeeLimit, p.Acknowledged, p.Hurried = scheduler.Paid, 1, 60, true, true
+	p.Quote, p.Fee, p.Preimage, p.Finished = new(ln.Msat(70)), 50, ln.Preimage{9}, now.Add(time.Minute)
+	require.NoError(t, s.Save(now, p))
+	require.NoError(t, s.AddKey("second", p.ID))
+	require.NoError(t, s.Close())
+
+	s = open(t, path)
+	for _, key := range []string{"k1", "second"} {
+		got, err := s.ByKey(key)
+		require.NoError(t, err)
+		require.Equal(t, p, got)
+	}
+	_, err := s.ByHash(ln.Hash{2})
+	require.ErrorIs(t, err, ErrNotFound)
+	info, err := os.Stat(path)
+	require.NoError(t, err)
+	require.Equal(t, os.FileMode(0o600), info.Mode().Perm())
+}
+
+func TestRefusesAnotherOwner(t *testing.T) {
+	path := tempPath(t)
+	s := open(t, path)
+	_, err := Open(path, ln.Regtest)
+	require.ErrorContains(t, err, "another patienced")
+
+	require.NoError(t, s.ClaimNode("alice"))
+	require.NoError(t, s.ClaimNode("alice"))
+	require.ErrorContains(t, s.ClaimNode("bob"), "another node")
+	require.NoError(t, s.Close())
+
+	_, err = Open(path, ln.Mainnet)
+	require.ErrorContains(t, err, "another network")
+
+	s = open(t, path)
+	_, err = s.db.Exec(`INSERT INTO goose_db_version (version_id, is_applied) VALUES (999, 1)`)
+	require.NoError(t, err)
+	require.NoError(t, s.Close())
+	_, err = Open(path, ln.Regtest)
+	require.ErrorContains(t, err, "upgrade patienced")
+}
+
+func TestRefusesUnsafeWrites(t *testing.T) {
+	s, p := open(t, tempPath(t)), sample(1)
+	require.NoError(t, s.Insert(&p))
+	sameHash, sameKey := sample(2), sample(3)
+	sameHash.Hash, sameKey.IdempotencyKey = p.Hash, p.IdempotencyKey
+	require.Error(t, s.Insert(&sameHash))
+	require.Error(t, s.Insert(&sameKey))
+
+	write := func(state scheduler.State, attempts int, limit ln.Msat) error {
+		p.State, p.Attempts, p.FeeLimit = state, attempts, limit
+		return s.Save(now, p)
+	}
+	require.ErrorContains(t, write(scheduler.Sending, 1, p.MaxFee+1), "above its cap")
+	require.NoError(t, write(scheduler.Sending, 1, p.MaxFee))
+	require.Error(t, write(scheduler.Sending, 2, 0), "a second attempt beside the first")
+	require.Error(t, write(scheduler.Expired, 1, 0))
+	require.Error(t, write(scheduler.Cancelled, 1, 0))
+	require.NoError(t, write(scheduler.Paid, 1, 0))
+	require.Error(t, write(scheduler.Waiting, 1, 0))
+
+	counts, err := s.Count()
+	require.NoError(t, err)
+	require.Equal(t, map[scheduler.State]int{scheduler.Paid: 1}, counts)
+}
+
+func TestHistoryIsBoundedAndKeepsItsStart(t *testing.T) {
+	s, p := open(t, tempPath(t)), sample(1)
+	require.NoError(t, s.Insert(&p))
+	var changes []Payment
+	for i := range 2 * maxEvents {
+		p.Reason.Code = []scheduler.Code{scheduler.CodeBusy, scheduler.CodeOverCap}[i%2]
+		changes = append(changes, p, p)
+	}
+	require.NoError(t, s.Save(now, changes...))
+
+	events, err := s.Events(p.ID)
+	require.NoError(t, err)
+	require.Len(t, events, maxEvents+1)
+	require.Equal(t, scheduler.CodeQueued, events[0].Reason.Code)
+	require.NotEqual(t, events[maxEvents-1], events[maxEvents])
+}
+
+func TestListAndPrefix(t *testing.T) {
+	s := open(t, tempPath(t))
+	all := []Payment{sample(1), sample(2), sample(3)}
+	all[1].State = scheduler.Expired
+	for i := range all {
+		require.NoError(t, s.Insert(&all[i]))
+	}
+	page, err := s.List(all[0].Seq, 1)
+	require.NoError(t, err)
+	require.Equal(t, all[1:2], page)
+	page, err = s.List(0, -1, scheduler.Waiting, scheduler.Sending)
+	require.NoError(t, err)
+	require.Equal(t, []Payment{all[0], all[2]}, page)
+
+	for prefix, want := range map[string]int{"a": 2, "a3": 1, "%": 0, "b": 0} {
+		found, err := s.ByPrefix(prefix)
+		require.NoError(t, err)
+		require.Len(t, found, want, prefix)
+	}
+}

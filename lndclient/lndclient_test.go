@@ -1,0 +1,79 @@
+package lndclient
+
+import (
+	"testing"
+	"time"
+
+	"github.com/lightningnetwork/lnd/lnrpc"
+	"github.com/stretchr/testify/require"
+
+	"github.com/lnpatience/patience/estimator"
+	"github.com/lnpatience/patience/ln"
+)
+
+func TestSendable(t *testing.T) {
+	// At 2,500 sat/kw an anchor commitment costs 2,810 sat, and its buffer 7,340.
+	for name, c := range map[string]struct {
+		change func(*lnrpc.Channel)
+		want   ln.Msat
+	}{
+		"non-opener": {func(*lnrpc.Channel) {}, 490_000_000},
+		"opener":     {func(c *lnrpc.Channel) { c.Initiator = true }, 485_470_000},
+		"opener with a pending HTLC and a dust one": {func(c *lnrpc.Channel) {
+			c.Initiator, c.PendingHtlcs = true, []*lnrpc.HTLC{{Amount: 5000}, {Amount: 100}}
+		}, 485_040_000},
+		"taproot opener": {func(c *lnrpc.Channel) {
+			c.Initiator, c.CommitmentType = true, lnrpc.CommitmentType_SIMPLE_TAPROOT
+		}, 485_860_000},
+		"poor opener":       {func(c *lnrpc.Channel) { c.RemoteBalance = 10_429 }, 353_999},
+		"below the reserve": {func(c *lnrpc.Channel) { c.LocalBalance = 9000 }, 0},
+		"offline":           {func(c *lnrpc.Channel) { c.Active = false }, 0},
+		"pending limit": {func(c *lnrpc.Channel) {
+			c.LocalConstraints.MaxPendingAmtMsat, c.PendingHtlcs = 100_000_000, []*lnrpc.HTLC{{Amount: 30_000}, {Amount: 50_000, Incoming: true}}
+		}, 70_000_000},
+		"no slot": {func(c *lnrpc.Channel) {
+			c.LocalConstraints.MaxAcceptedHtlcs, c.PendingHtlcs = 1, []*lnrpc.HTLC{{Amount: 1}}
+		}, 0},
+	} {
+		limits := func() *lnrpc.ChannelConstraints {
+			return &lnrpc.ChannelConstraints{ChanReserveSat: 10_000, DustLimitSat: 354, MaxPendingAmtMsat: 1<<64 - 1, MaxAcceptedHtlcs: 483, MinHtlcMsat: 1}
+		}
+		raw := &lnrpc.Channel{
+			Active: true, Capacity: 1_000_000, LocalBalance: 500_000, RemoteBalance: 496_530, FeePerKw: 2500,
+			CommitmentType: lnrpc.CommitmentType_ANCHORS, LocalConstraints: limits(), RemoteConstraints: limits(),
+		}
+		c.change(raw)
+		require.Equal(t, c.want, convertChannel(raw).Sendable, name)
+	}
+}
+
+func TestHistoryMergesAliasesAndRepeats(t *testing.T) {
+	now := time.Unix(1_800_000_000, 0)
+	channel := convertChannel(&lnrpc.Channel{ChanId: 7, ZeroConfConfirmedScid: 8, AliasScids: []uint64{7, 9}})
+	require.Equal(t, []ln.ChannelID{7, 8, 9}, channel.IDs)
+	flow := func(ago time.Duration, amount ln.Msat) estimator.Flow {
+		return estimator.Flow{Time: now.Add(-ago), Amount: amount}
+	}
+
+	h, view := newHistory(), View{Channels: []Channel{channel}}
+	invoice := record{Flow: flow(time.Second, 5), channel: 8, key: recordKey{"invoice", 8, 0}}
+	h.add([]record{invoice, {Flow: flow(time.Hour, -3), channel: 9}, {Flow: flow(historyWindow+1, 1), channel: 7}}, view, now)
+	h.add([]record{invoice}, view, now)
+	require.Equal(t, map[ln.ChannelID][]estimator.Flow{7: {flow(time.Hour, -3), flow(time.Second, 5)}}, h.flows)
+
+	flood := make([]record, maxFlowsPerChannel)
+	for i := range flood {
+		flood[i] = record{Flow: estimator.Flow{Time: now, Amount: -1, Refused: true}, channel: 7}
+	}
+	h.add(flood, view, now)
+	require.Len(t, h.flows[7], maxFlowsPerChannel)
+	require.Equal(t, flow(time.Hour, -3), h.flows[7][0])
+}
+
+func TestCheckVersion(t *testing.T) {
+	for _, version := range []string{"0.19.0-beta", "0.21.2-beta", "1.0.0"} {
+		require.NoError(t, checkVersion(version))
+	}
+	require.ErrorContains(t, checkVersion("0.18.5-beta"), "too old")
+	require.ErrorContains(t, checkVersion(""), "cannot read")
+}
