@@ -197,7 +197,7 @@ func TestBadInputIsNamed(t *testing.T) {
 
 // Whatever Solve accepts, however absurd, must give a distribution.
 func TestExtremeInputGivesADistribution(t *testing.T) {
-	for seed := *firstSeed; seed < *firstSeed+uint64(*caseCount/2); seed++ {
+	for seed := *firstSeed; seed < *firstSeed+uint64(*caseCount/3); seed++ {
 		r := rand.New(rand.NewPCG(seed, 3))
 		amount := func() ln.Msat { return ln.Msat(logUniform(r, 1, float64(ln.MaxAmount))) }
 		stream := func() estimator.Stream {

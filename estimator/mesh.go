@@ -18,9 +18,9 @@ type effort struct {
 
 var (
 	// precise keeps the error of a probability below about 0.001.
-	precise = effort{coarseness: 1, cells: 150, breaks: 48, points: 300, states: 300, sweep: 1e8}
+	precise = effort{coarseness: 1, cells: 200, breaks: 48, points: 300, states: 300, sweep: 1e8}
 	// quick is for fitted traffic, whose sampling error is far larger.
-	quick = effort{coarseness: 2, cells: 20, breaks: 6, points: 12, states: 80, sweep: 2e5}
+	quick = effort{coarseness: 2, cells: 24, breaks: 6, points: 12, states: 80, sweep: 2e5}
 )
 
 const (
@@ -187,12 +187,16 @@ func gradedEdges(w walk, e effort) (edges []float64, hopeless bool) {
 	for {
 		stops := append([]float64{w.floor, 0}, breaks...)
 		slices.Sort(stops)
-		edges = g.cut(slices.Compact(stops), e.cells)
-		if edges != nil {
+		// Detail around the breaks goes first, and gets less room: it matters
+		// only near them.
+		crowded, limit := len(breaks) > e.breaks/4, e.cells
+		if crowded {
+			limit = limit * 3 / 4
+		}
+		if edges = g.cut(slices.Compact(stops), limit); edges != nil {
 			return edges, hopeless
 		}
-		// Detail around the breaks goes first: it matters only near them.
-		if g.smear *= 1.5; len(breaks) <= e.breaks/4 {
+		if g.smear *= 1.5; !crowded {
 			g.coarseness *= 1.25
 		}
 		breaks = breaks[:len(breaks)*7/8]
