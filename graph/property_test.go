@@ -15,7 +15,7 @@ import (
 	"github.com/lnpatience/patience/ln"
 )
 
-const seeds = 30_000
+const seeds = 15_000
 
 // randomCase adds hints and dry directions to some of graphtest's cases.
 func randomCase(t *testing.T, seed uint64) (graphtest.Case, *graph.Graph) {

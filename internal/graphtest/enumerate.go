@@ -78,7 +78,7 @@ func price(q *graph.Query, path []step, fullFirstHop bool) (priced, bool) {
 			}
 			timeLock += uint32(s.sender.TimeLockDelta)
 		}
-		rank = append([]int64{int64(amount), int64(outbound), int64(s.id)}, rank...)
+		rank = append([]int64{int64(amount + outbound), int64(amount), int64(s.id)}, rank...)
 		amount += fee
 	}
 	route := graph.Route{Hops: hops, Fee: amount - q.Amount, TimeLock: timeLock}

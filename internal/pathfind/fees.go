@@ -50,8 +50,7 @@ type edge struct {
 	minHTLC, maxHTLC ln.Msat
 	baseFee          ln.Msat
 	feePPM           uint32
-	inboundBase      int32
-	inboundPPM       int32
+	inbound          inboundFee
 	delta            uint16
 	disabled         bool
 }
@@ -62,9 +61,8 @@ func newEdge(d Dir, dir *direction, receiver *Policy) edge {
 		from: dir.from, dir: d,
 		minHTLC: p.MinHTLC, maxHTLC: p.largestHTLC(),
 		baseFee: p.BaseFee, feePPM: p.FeePPM,
-		inboundBase: int32(receiver.InboundBaseFee),
-		inboundPPM:  min(max(receiver.InboundFeePPM, -maxInboundPPM), maxInboundPPM),
-		delta:       p.TimeLockDelta, disabled: p.Disabled,
+		inbound: inboundFee{int32(receiver.InboundBaseFee), min(max(receiver.InboundFeePPM, -maxInboundPPM), maxInboundPPM)},
+		delta:   p.TimeLockDelta, disabled: p.Disabled,
 	}
 }
 
@@ -75,29 +73,50 @@ func (p *Policy) largestHTLC() ln.Msat {
 	return min(p.MaxHTLC, ln.MaxAmount)
 }
 
-func (e *edge) discounted() bool { return e.inboundBase < 0 || e.inboundPPM < 0 }
-
-// erratic reports an inbound fee under which forwarding more can cost less in all.
-func (e *edge) erratic() bool { return e.inboundPPM < -million && e.inboundBase > 0 }
-
 func (e *edge) outboundFee(amount ln.Msat) ln.Msat {
 	return e.baseFee + proportion(amount, e.feePPM)
 }
 
 // carries is what must cross e for its receiver to go on as next does.
 func (e *edge) carries(next *label) ln.Msat {
-	if e.inboundBase|e.inboundPPM == 0 || next.hops == 0 {
+	if e.inbound == (inboundFee{}) || next.hops == 0 {
 		return next.gross
 	}
-	return max(next.amount, next.gross+e.inboundFee(next.gross))
+	return e.inbound.received(next.amount, next.gross)
 }
 
-// inboundFee rounds toward zero, as lnd does.
-func (e *edge) inboundFee(gross ln.Msat) ln.Msat {
-	if e.inboundPPM < 0 {
-		return ln.Msat(e.inboundBase) - proportion(gross, uint32(-e.inboundPPM))
+type inboundFee struct{ base, ppm int32 }
+
+func (f inboundFee) discounts() bool { return f.base < 0 || f.ppm < 0 }
+
+// erratic reports a fee under which forwarding more can cost less in all.
+func (f inboundFee) erratic() bool { return f.ppm < -million && f.base > 0 }
+
+func (f inboundFee) lowest(other inboundFee) inboundFee {
+	return inboundFee{min(f.base, other.base), min(f.ppm, other.ppm)}
+}
+
+// received is what a node asks for, to forward amount, which with its outbound
+// fee is gross. The rate rounds toward zero, and the two fees' sum stops at zero.
+func (f inboundFee) received(amount, gross ln.Msat) ln.Msat {
+	if f.ppm < 0 {
+		return max(amount, gross+ln.Msat(f.base)-proportion(gross, uint32(-f.ppm)))
 	}
-	return ln.Msat(e.inboundBase) + proportion(gross, uint32(e.inboundPPM))
+	return max(amount, gross+ln.Msat(f.base)+proportion(gross, uint32(f.ppm)))
+}
+
+// leastFee is a lower bound on what a node with this discount charges to forward
+// amount, or any more, under p.
+func (f inboundFee) leastFee(p *Policy, amount ln.Msat) ln.Msat {
+	gross := min(amount+p.BaseFee+proportion(amount, p.FeePPM), tooMuch)
+	if !f.discounts() {
+		return gross - amount
+	}
+	if rate := -int64(f.ppm); int64(p.FeePPM)*(million-rate) < rate*million {
+		return 0 // the fee falls as the amount grows
+	}
+	const roundings = 2
+	return max(f.received(amount, gross)-amount-roundings, 0)
 }
 
 // proportion is floor(amount × ppm / 10⁶) in 128 bits, or tooMuch if that is less.

@@ -2,6 +2,7 @@ package pathfind
 
 import (
 	"math"
+	"slices"
 
 	"github.com/lnpatience/patience/ln"
 )
@@ -9,6 +10,9 @@ import (
 const (
 	unreachable = math.MaxUint32
 	farthest    = unreachable - 1 // larger fees are rounded down to this
+
+	// A search without a Guide first surveys one in scoutShare of the directions.
+	scoutShare = 16
 )
 
 // Guide holds, for one sender and amount, a lower bound on the fees up to each
@@ -20,25 +24,58 @@ type Guide struct {
 	from   Node
 	amount ln.Msat
 	fees   []uint32
+	// horizon is the bound for nodes that the survey did not settle.
+	horizon uint32
 }
 
 // Guide makes the guide for payments of amount or more from a sender.
-// The method is Dijkstra's, forward, with every fee taken at the bare amount.
 func (n *Network) Guide(from Node, amount ln.Msat) *Guide {
-	amount = min(max(amount, 0), ln.MaxAmount)
-	fees := make([]uint32, n.nodeCount())
-	for v := range fees {
-		fees[v] = unreachable
+	var s scout
+	s.survey(n, from, min(max(amount, 0), ln.MaxAmount), math.MaxInt)
+	return new(s.Guide)
+}
+
+func (g *Guide) suits(n *Network, q *Query) bool {
+	return g != nil && g.net == n && g.from == q.From && g.amount <= q.Amount
+}
+
+func (g *Guide) feesBefore(v Node) ln.Msat {
+	if fees := min(g.fees[v], g.horizon); fees != unreachable {
+		return ln.Msat(fees)
 	}
-	fees[from] = 0
-	var pending queue
-	pending.push(0, 0, labelID(from))
-	for len(pending) > 0 {
-		before, id := pending.pop()
-		if before > ln.Msat(fees[id]) {
+	return ln.MaxAmount
+}
+
+// scout makes one Guide after another in the same memory.
+type scout struct {
+	Guide
+	reached []Node
+	pending queue
+}
+
+// survey is Dijkstra's method, forward, with every fee taken at the bare amount.
+// It stops after looking at about limit directions.
+func (s *scout) survey(n *Network, from Node, amount ln.Msat, limit int) {
+	for _, v := range s.reached {
+		s.fees[v] = unreachable
+	}
+	if len(s.fees) < n.nodeCount() {
+		s.fees = slices.Repeat([]uint32{unreachable}, n.nodeCount())
+	}
+	s.net, s.from, s.amount, s.horizon = n, from, amount, unreachable
+	s.reached, s.pending = s.reached[:0], s.pending[:0]
+	s.reach(from, 0)
+	for len(s.pending) > 0 {
+		before, id := s.pending.pop()
+		if before > ln.Msat(s.fees[id]) {
 			continue
 		}
+		if limit < 0 {
+			s.horizon = uint32(before)
+			return
+		}
 		sender, own := n.node(Node(id)), Node(id) == from
+		limit -= len(sender.out)
 		for _, d := range sender.out {
 			dir := n.dir(d)
 			p := &dir.policy
@@ -46,29 +83,21 @@ func (n *Network) Guide(from Node, amount ln.Msat) *Guide {
 				continue
 			}
 			after := before
-			if !own && sender.discounts == 0 {
-				after = min(before+p.BaseFee+proportion(amount, p.FeePPM), farthest)
+			if !own {
+				after = min(before+sender.discount.leastFee(p, amount), farthest)
 			}
-			if after < ln.Msat(fees[dir.to]) {
-				fees[dir.to] = uint32(after)
-				pending.push(after, 0, labelID(dir.to))
-			}
+			s.reach(dir.to, uint32(after))
 		}
 	}
-	return &Guide{net: n, from: from, amount: amount, fees: fees}
 }
 
-// feesFor returns the bounds if they hold for q, and otherwise nil.
-func (g *Guide) feesFor(n *Network, q *Query) []uint32 {
-	if g == nil || g.net != n || g.from != q.From || g.amount > q.Amount {
-		return nil
+func (s *scout) reach(v Node, fees uint32) {
+	if fees >= s.fees[v] {
+		return
 	}
-	return g.fees
-}
-
-func (s *Searcher) feesBefore(v Node) ln.Msat {
-	if s.guide[v] == unreachable {
-		return ln.MaxAmount
+	if s.fees[v] == unreachable {
+		s.reached = append(s.reached, v)
 	}
-	return ln.Msat(s.guide[v])
+	s.fees[v] = fees
+	s.pending.push(ln.Msat(fees), 0, labelID(v))
 }

@@ -52,10 +52,10 @@ func (s *Searcher) better(a, b *label) bool {
 	}
 	for ; a.hops > 0; a, b = &s.labels[a.next], &s.labels[b.next] {
 		switch {
-		case a.amount != b.amount:
-			return a.amount < b.amount
 		case a.gross != b.gross:
 			return a.gross < b.gross
+		case a.amount != b.amount:
+			return a.amount < b.amount
 		case a.dir != b.dir:
 			return s.net.compareChannels(a.dir, b.dir) < 0
 		}

@@ -70,9 +70,10 @@ type node struct {
 	name ln.NodeID
 	// in holds the open directions into the node, by sender's name and channel:
 	// parallel channels are neighbours, and the order of Set calls leaves no trace.
-	in        []edge
-	out       []Dir // one for each channel, open or not
-	discounts int   // edges of in with an inbound discount
+	in  []edge
+	out []Dir // one for each channel, open or not
+	// discount is at least as large as that of any edge of in.
+	discount inboundFee
 }
 
 // Network is a set of channels. Any number of goroutines may read it while none
@@ -85,7 +86,7 @@ type Network struct {
 	dirIndex  map[ln.ChannelID]Dir
 	freeNodes []Node
 	freeDirs  []Dir
-	discounts int
+	discounts int // edges with an inbound discount
 	hints     *hints
 }
 
@@ -162,8 +163,8 @@ func (n *Network) link(d Dir) {
 	}
 	e := newEdge(d, dir, &n.dir(d.Reverse()).policy)
 	to.in = slices.Insert(to.in, n.position(to, d), e)
-	if e.discounted() {
-		to.discounts++
+	if e.inbound.discounts() {
+		to.discount = to.discount.lowest(e.inbound)
 		n.discounts++
 	}
 }
@@ -177,11 +178,15 @@ func (n *Network) unlink(d Dir) {
 		return
 	}
 	i = n.position(to, d)
-	if to.in[i].discounted() {
-		to.discounts--
-		n.discounts--
-	}
+	discounted := to.in[i].inbound.discounts()
 	to.in = slices.Delete(to.in, i, i+1)
+	if discounted {
+		n.discounts--
+		to.discount = inboundFee{}
+		for i := range to.in {
+			to.discount = to.discount.lowest(to.in[i].inbound)
+		}
+	}
 }
 
 // position is where d is, or belongs, in to.in.

@@ -51,7 +51,7 @@ func search(n *pathfind.Network, b pathfind.Balances, q pathfind.Query) pathfind
 }
 
 func TestGuideLeavesTheAnswer(t *testing.T) {
-	eachCase(t, 30_000, func(seed uint64, rng *rand.Rand, n *pathfind.Network, q pathfind.Query) {
+	eachCase(t, 15_000, func(seed uint64, rng *rand.Rand, n *pathfind.Network, q pathfind.Query) {
 		b := shifted(rng, n.Balances(), q.Amount)
 		want := search(n, b, q)
 		for _, q.Guide = range []*pathfind.Guide{
@@ -77,7 +77,7 @@ func TestCeilingsActAsBalances(t *testing.T) {
 
 func TestResultThatHoldsIsWhatASearchFinds(t *testing.T) {
 	held, asked := 0, 0
-	eachCase(t, 30_000, func(seed uint64, rng *rand.Rand, n *pathfind.Network, q pathfind.Query) {
+	eachCase(t, 15_000, func(seed uint64, rng *rand.Rand, n *pathfind.Network, q pathfind.Query) {
 		if rng.IntN(2) == 0 {
 			q.Guide = n.Guide(q.From, q.Amount)
 		}

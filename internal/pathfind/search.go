@@ -15,9 +15,14 @@ const (
 	DefaultFinalDelta    = 80
 )
 
-// workBudget bounds the edges scanned and labels compared for one query. It is a
-// count, not a time, so that every machine gives up at the same point.
-const workBudget = 20_000_000
+// Work is edges scanned, and labels made and compared. It is a count, not a time,
+// so that every machine gives up at the same point.
+const (
+	workBudget = 20_000_000
+	// Running up fees to meet an HTLC minimum is a subset-sum problem. More work
+	// than this seldom settles it.
+	minHTLCBudget = 1_000_000
+)
 
 // Query asks for the cheapest route that visits no node twice.
 type Query struct {
@@ -65,7 +70,8 @@ type Searcher struct {
 	maxDelta int32
 	rigour   rigour
 	work     int
-	guide    []uint32
+	guide    *Guide
+	scout    scout
 
 	nodes     []nodeState
 	touched   []Node
@@ -89,6 +95,10 @@ func (s *Searcher) Cheapest(n *Network, b Balances, q *Query, result *Result) bo
 	result.Exact, result.watched = true, q.Watch
 	if !s.begin(n, b, q) {
 		return false
+	}
+	if s.guide = q.Guide; !s.guide.suits(n, q) {
+		s.scout.survey(n, q.From, q.Amount, len(n.dirs)/scoutShare)
+		s.guide = &s.scout.Guide
 	}
 	for {
 		s.sweepWithinBudget()
@@ -156,7 +166,6 @@ func (s *Searcher) begin(n *Network, b Balances, q *Query) bool {
 		return false
 	}
 	s.maxDelta = int32(min(limit-final, math.MaxInt32))
-	s.guide = q.Guide.feesFor(n, q)
 	s.work = workBudget
 	// A discount can swallow the difference between two labels, and then the
 	// one with fewer hops must still be there to win the tie.
@@ -194,6 +203,7 @@ func (s *Searcher) lawful(id labelID) bool {
 		if l.unmet > 0 {
 			// Only the hop limit ends a circle that runs up fees to meet a minimum.
 			s.rigour.minHTLC, s.rigour.hops, lawful = max(s.rigour.minHTLC, l.unmet), true, false
+			s.work = min(s.work, minHTLCBudget)
 		}
 		if state := &s.nodes[l.node]; state.onRoute {
 			s.visitOnce(l.node)

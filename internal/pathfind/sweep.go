@@ -21,7 +21,7 @@ func (s *Searcher) sweep() bool {
 	s.expand(0)
 	for len(s.queue) > 0 && s.work > 0 {
 		least, id := s.queue.pop()
-		if least > s.bound && !s.rigour.greedy {
+		if least > s.bound {
 			return true
 		}
 		if l := &s.labels[id]; !l.beaten && !s.tooLong(least, l.hops) {
@@ -89,10 +89,8 @@ func (s *Searcher) dearest(parallel []edge, next *label) (dearest *edge, delta u
 // extend puts e in front of the route of next, if that is allowed and of use.
 func (s *Searcher) extend(e *edge, delta uint16, nextID labelID, next *label) {
 	amount, unmet := e.carries(next), ln.Msat(0)
-	if e.erratic() && next.hops > 0 && s.rigour.minHTLC < tooMuch && !s.q.DearestParallel {
-		if amount > next.amount {
-			amount, unmet = next.amount, tooMuch
-		}
+	if e.inbound.erratic() && amount > next.floor && s.rigour.minHTLC < tooMuch && !s.q.DearestParallel {
+		amount, unmet = next.floor, tooMuch
 	}
 	if amount < e.minHTLC {
 		if e.minHTLC <= s.rigour.minHTLC && unmet == 0 || s.q.DearestParallel {
@@ -114,18 +112,23 @@ func (s *Searcher) extend(e *edge, delta uint16, nextID labelID, next *label) {
 	}
 
 	gross := amount + e.outboundFee(amount)
-	floor := gross
-	if s.net.discounts > 0 && s.net.node(e.from).discounts > 0 {
-		floor = amount
+	if gross > ln.MaxAmount || e.disabled || e.from == s.q.To {
+		return
 	}
-	least := min(floor, tooMuch)
+	floor := gross
+	if s.net.discounts > 0 {
+		floor = s.net.node(e.from).discount.received(amount, gross)
+	}
+	least := floor
 	if s.guide != nil {
-		least += s.feesBefore(e.from)
+		least += s.guide.feesBefore(e.from)
 	}
 	state, hops := &s.nodes[e.from], next.hops+1
-	if least > s.bound || floor > state.cutoff && hops >= int32(state.cutoffHops) ||
-		gross > ln.MaxAmount || e.disabled || e.from == s.q.To || len(s.net.node(e.from).out) == 1 {
+	if least > s.bound || floor > state.cutoff && hops >= int32(state.cutoffHops) {
 		return
+	}
+	if len(s.net.node(e.from).out) == 1 {
+		return // a dead end
 	}
 	l := label{
 		node: e.from, dir: e.dir, next: nextID, hops: hops,
@@ -140,9 +143,6 @@ func (s *Searcher) extend(e *edge, delta uint16, nextID labelID, next *label) {
 	}
 	if s.rigour.timeLock && l.delta > s.maxDelta || s.isBeaten(&l) || !s.passes(&l, next.node, least) {
 		return
-	}
-	if s.rigour.greedy {
-		least = gross
 	}
 	s.queue.push(least, hops, s.keep(&l))
 }
