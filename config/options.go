@@ -36,7 +36,7 @@ type lndOptions struct {
 	Host         string `long:"host" value-name:"HOST:PORT" default:"localhost:10009" description:"Address of lnd's gRPC API"`
 	Dir          string `long:"dir" value-name:"DIR" default-mask:"~/.lnd" description:"lnd's directory, for the two defaults below"`
 	TLSPath      string `long:"tlspath" value-name:"FILE" default-mask:"LNDDIR/tls.cert" description:"lnd's TLS certificate"`
-	MacaroonPath string `long:"macaroonpath" value-name:"FILE" default-mask:"LNDDIR/data/chain/bitcoin/NETWORK/admin.macaroon" description:"A macaroon for lnd"`
+	MacaroonPath string `long:"macaroonpath" value-name:"FILE" default-mask:"the admin.macaroon in LNDDIR for this network" description:"A macaroon for lnd"`
 }
 
 type queueOptions struct {

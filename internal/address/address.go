@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"os/user"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -39,13 +40,22 @@ func Path(path string) (string, error) {
 		if rest != "" && !os.IsPathSeparator(rest[0]) {
 			return "", fmt.Errorf("%q: ~ stands only for your own home directory; write the path in full", path)
 		}
-		home, err := os.UserHomeDir()
+		home, err := homeDir()
 		if err != nil {
 			return "", fmt.Errorf("%q: %w", path, err)
 		}
 		expanded = home + rest
 	}
 	return filepath.Abs(expanded)
+}
+
+// homeDir prefers the account's home to $HOME, as lnd does, so that ~/.lnd
+// means the same as the default directory.
+func homeDir() (string, error) {
+	if account, err := user.Current(); err == nil && account.HomeDir != "" {
+		return account.HomeDir, nil
+	}
+	return os.UserHomeDir()
 }
 
 // HostPort turns HOST, PORT, :PORT or HOST:PORT into HOST:PORT. A missing host

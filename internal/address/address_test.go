@@ -2,8 +2,10 @@ package address
 
 import (
 	"path/filepath"
+	"strings"
 	"testing"
 
+	"github.com/btcsuite/btcd/btcutil"
 	"github.com/stretchr/testify/require"
 )
 
@@ -13,11 +15,15 @@ func TestPath(t *testing.T) {
 	t.Setenv("NODE", "alice")
 	t.Setenv("UNSET", "")
 	t.Chdir(home)
-	for _, text := range []string{"~/alice", "$HOME/${NODE}/", "x/../$NODE"} {
+	for _, text := range []string{"$HOME/${NODE}/", "x/../$NODE"} {
 		got, err := Path(text)
 		require.NoError(t, err)
 		require.Equal(t, filepath.Join(home, "alice"), got)
 	}
+	got, err := Path("~/alice")
+	require.NoError(t, err)
+	require.Equal(t, "alice", filepath.Base(got))
+	require.True(t, strings.HasPrefix(btcutil.AppDataDir("lnd", false), filepath.Dir(got)))
 	for text, why := range map[string]string{"$UNSET/x": "$UNSET, which is not set", "~bob/x": "in full", "": "empty"} {
 		_, err := Path(text)
 		require.ErrorContains(t, err, why)
