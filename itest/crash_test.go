@@ -160,10 +160,10 @@ func TestLndRestartWithANewCertificate(t *testing.T) {
 func TestLndRestartWhileInFlight(t *testing.T) {
 	f, p := startInFlight(t)
 	f.must(f.payer.Stop())
-	// Starting the node waits for idle channels, so the HTLC must be free to go.
-	p.Release()
-	stateMeanwhile := f.get(p.id).State
 	f.must(f.payer.Start(f.ctx))
-	require.Equal(t, sending, stateMeanwhile)
+	f.must(f.daemon.AwaitReady(f.ctx, true))
+	f.proveAlive()
+	require.Equal(t, sending, f.get(p.id).State)
+	p.Release()
 	f.awaitPaidByFirstAttempt(p)
 }

@@ -66,11 +66,10 @@ type world struct {
 	idlePayers chan *regtest.Payer
 
 	// erin has one channel, a private one from bob.
-	erin       *regtest.Node
-	erinsEntry *regtest.Channel
+	erin *regtest.Node
 	// frank has a channel from each hub, but bob has no funds in his.
-	frank               *regtest.Node
-	dryEntry, dearEntry *regtest.Channel
+	frank     *regtest.Node
+	dearEntry *regtest.Channel
 }
 
 func newWorld() (*world, error) {
@@ -94,17 +93,17 @@ func newWorld() (*world, error) {
 	for _, payer := range market.Payers {
 		w.idlePayers <- payer
 	}
-	w.erinsEntry = &regtest.Channel{
+	private := &regtest.Channel{
 		Opener: w.Bob, Peer: w.erin, Capacity: ln.BTC, Private: true,
 		OpenerPolicy: regtest.Policy{Base: 2 * ln.Sat, PPM: 200}, PeerPolicy: regtest.LeafPolicy,
 	}
-	w.dryEntry = &regtest.Channel{
+	dry := &regtest.Channel{
 		Opener: w.frank, Peer: w.Bob, Capacity: ln.BTC, OpenerPolicy: regtest.LeafPolicy, PeerPolicy: regtest.CheapPolicy,
 	}
 	w.dearEntry = &regtest.Channel{
 		Opener: w.Carol, Peer: w.frank, Capacity: ln.BTC, OpenerPolicy: regtest.DearPolicy, PeerPolicy: regtest.LeafPolicy,
 	}
-	return w, network.Open(ctx, w.erinsEntry, w.dryEntry, w.dearEntry)
+	return w, network.Open(ctx, private, dry, w.dearEntry)
 }
 
 // dependOnSources lists the repository. `go test` reuses a result until

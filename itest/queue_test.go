@@ -83,8 +83,8 @@ func TestSendNowKeepsTheCap(t *testing.T) {
 }
 
 func TestDeadlineIsCutToTheInvoice(t *testing.T) {
-	const margin, lifetime = 60, 68
-	f := start(t, setup{flags: []string{"--queue.expirymargin=60s"}})
+	const margin, lifetime = 4, 14
+	f := start(t, setup{flags: []string{"--queue.expirymargin=4s"}})
 	invoice := f.invoiceFrom(f.Dave, &lnrpc.Invoice{ValueMsat: int64(amount), Expiry: lifetime})
 	queued := f.pay(invoice, "--within", "6h", "--max-fee", "100")
 	require.Contains(t, strings.Join(queued.Notices, "\n"), "expire")

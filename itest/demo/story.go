@@ -123,11 +123,6 @@ func (s *story) payPatiently(ctx context.Context) (_ *lnrpc.Payment, err error) 
 	}
 	id := queue.Payments[0].Id
 
-	heading("Its options, and the forecast for the cheap channel")
-	if err := s.patience(ctx, "show", id); err != nil {
-		return nil, err
-	}
-
 	heading("A payment of %s reaches alice through bob, and the daemon acts on it", refill)
 	if err := s.alice.Refill(ctx, refill); err != nil {
 		return nil, err
@@ -142,7 +137,7 @@ func (s *story) payPatiently(ctx context.Context) (_ *lnrpc.Payment, err error) 
 	if err != nil {
 		return nil, err
 	}
-	if err := s.patience(ctx, "list"); err != nil {
+	if err := s.patience(ctx, "show", id); err != nil {
 		return nil, err
 	}
 	payment, err := s.alice.Payment(ctx, invoice)

@@ -201,13 +201,20 @@ func (c *Channel) AwaitIdle(ctx context.Context) error { return c.AwaitHTLCs(ctx
 
 // AwaitHTLCs waits until both ends find the channel active, with so many HTLCs.
 func (c *Channel) AwaitHTLCs(ctx context.Context, count int) error {
-	return Await(ctx, fmt.Sprintf("%s to be active with %d HTLCs", c, count), func(ctx context.Context) error {
+	return c.await(ctx, fmt.Sprintf("active with %d HTLCs", count), func(state *lnrpc.Channel) bool {
+		return len(state.PendingHtlcs) == count
+	})
+}
+
+// await waits until both ends find the channel active, and as wanted.
+func (c *Channel) await(ctx context.Context, how string, wanted func(*lnrpc.Channel) bool) error {
+	return Await(ctx, fmt.Sprintf("%s to be %s", c, how), func(ctx context.Context) error {
 		for _, end := range []*Node{c.Opener, c.Peer} {
 			state, err := c.State(ctx, end)
 			if err != nil {
 				return err
 			}
-			if !state.Active || len(state.PendingHtlcs) != count {
+			if !state.Active || !wanted(state) {
 				return fmt.Errorf("at %s: active %t, %d HTLCs", end.Name, state.Active, len(state.PendingHtlcs))
 			}
 		}

@@ -80,6 +80,9 @@ func (n *Network) addNode(ctx context.Context, name string) (node *Node, err err
 	if node.peerAddress, err = n.ReserveAddress(ctx); err != nil {
 		return nil, err
 	}
+	if err := node.createWallet(); err != nil {
+		return nil, err
+	}
 	if err := node.Start(ctx); err != nil {
 		return nil, err
 	}
@@ -125,7 +128,7 @@ func (n *Node) Start(ctx context.Context) (err error) {
 			if err := n.Connect(ctx, peer); err != nil {
 				return err
 			}
-			if err := channel.AwaitIdle(ctx); err != nil {
+			if err := channel.await(ctx, "active", func(*lnrpc.Channel) bool { return true }); err != nil {
 				return err
 			}
 		}
@@ -135,7 +138,7 @@ func (n *Node) Start(ctx context.Context) (err error) {
 
 // dial succeeds once lnd serves every call.
 func (n *Node) dial(ctx context.Context) (err error) {
-	conn, err := dialRPC(n.RPCAddress, n.TLSPath(), filepath.Join(n.Dir, "data/chain/bitcoin/regtest/admin.macaroon"))
+	conn, err := dialRPC(n.RPCAddress, n.TLSPath(), filepath.Join(n.walletDir(), "admin.macaroon"))
 	if err != nil {
 		return err
 	}
