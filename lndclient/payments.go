@@ -49,13 +49,15 @@ type Payment struct {
 	Failure string
 }
 
-// SendRequest asks lnd to pay an invoice, in parts if need be.
+// SendRequest asks lnd to pay an invoice.
 type SendRequest struct {
 	Invoice string
 	// Amount is set only for an invoice that has none.
 	Amount ln.Msat
 	// FeeLimit is for all parts together. Zero allows only free routes.
 	FeeLimit ln.Msat
+	// Split lets lnd pay in parts.
+	Split bool
 	// Channels limits the first hop; empty allows all.
 	Channels []ln.ChannelID
 	// Timeout stops new HTLCs. Those already sent may still succeed.
@@ -70,6 +72,9 @@ func (n *Node) Send(ctx context.Context, req SendRequest, progress func(Payment)
 		AmtMsat:        int64(req.Amount),
 		FeeLimitMsat:   int64(req.FeeLimit),
 		TimeoutSeconds: int32(max(1, req.Timeout/time.Second)),
+	}
+	if !req.Split {
+		request.MaxParts = 1
 	}
 	view := n.View()
 	for _, id := range req.Channels {

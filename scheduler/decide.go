@@ -27,6 +27,9 @@ type Decision struct {
 	// Option indexes the option to send through, at no more than FeeLimit.
 	Option   int
 	FeeLimit ln.Msat
+	// Split lets lnd pay in parts. Under a limit that the whole cannot meet, it
+	// would send the parts that can, and those lock up money for minutes.
+	Split bool
 	// Until is the latest time at which to decide again about a waiting payment.
 	Until time.Time
 }
@@ -79,8 +82,9 @@ func choose(p Payment, options []Option, now time.Time) Decision {
 	if index < 0 {
 		return blocked(p, m)
 	}
+	split := options[index].Split || !options[index].quoted() && (m.open < 0 || options[m.open].Fee <= fee)
 	send := func(code Code, why string) Decision {
-		return Decision{Action: Send, Option: index, FeeLimit: fee,
+		return Decision{Action: Send, Option: index, FeeLimit: fee, Split: split,
 			Reason: Reason{code, fmt.Sprintf("%s; sending at a fee of up to %s", why, fee)}}
 	}
 	cheaper := slices.DeleteFunc(m.closed, func(o Option) bool { return o.Fee >= fee })

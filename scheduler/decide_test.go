@@ -127,6 +127,7 @@ func TestDecisionsKeepThePromises(t *testing.T) {
 		case Send:
 			require.Equal(t, Open, options[d.Option].Availability)
 			require.Equal(t, min(cheapest, p.MaxFee), d.FeeLimit)
+			require.Equal(t, cheapest == ln.MaxAmount, d.Split, "only a payment without a whole route is split")
 		case Wait:
 			require.False(t, p.Late(now) && cheapest <= p.MaxFee, "it waits past the last call")
 			require.True(t, d.Until.After(now) && !d.Until.After(p.Deadline))

@@ -90,10 +90,11 @@ const (
 
 // Option is one way to pay.
 type Option struct {
-	// Channels holds one of our channels, or several for a split payment. With
-	// none, the option has no quote: it leaves the whole search to lnd, and its
-	// Fee is ignored.
-	Channels     []ln.ChannelID
+	// Channels holds those of our channels that it uses. With none, the option
+	// has no quote: it leaves the whole search to lnd, and its Fee is ignored.
+	Channels []ln.ChannelID
+	// Split means that Fee is for the payment in several parts.
+	Split        bool
 	Fee          ln.Msat
 	Availability Availability
 	// Chance gives, for a Short option, the probability that it opens within a

@@ -121,7 +121,7 @@ type assessment struct {
 
 func (a *assessment) add(q quote, availability scheduler.Availability, chance func(time.Duration) (float64, bool)) {
 	a.quotes = append(a.quotes, q)
-	a.options = append(a.options, scheduler.Option{Channels: q.channels(), Fee: q.fee, Availability: availability, Chance: chance})
+	a.options = append(a.options, scheduler.Option{Channels: q.channels(), Split: len(q.parts) > 1, Fee: q.fee, Availability: availability, Chance: chance})
 }
 
 // openFee is what paying at once would cost, if any route is open.

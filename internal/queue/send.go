@@ -31,6 +31,7 @@ func (q *Queue) send(e *entry, route quote, decision scheduler.Decision) error {
 	request := lndclient.SendRequest{
 		Invoice:  e.Payee,
 		FeeLimit: e.FeeLimit,
+		Split:    decision.Split,
 		Channels: route.channels(),
 		Timeout:  min(q.cfg.AttemptTimeout, e.Deadline.Sub(q.market.now)),
 	}
