@@ -36,11 +36,11 @@ func TestCurrentLayout(t *testing.T) {
 func TestOtherLayouts(t *testing.T) {
 	discount := graph.Policy{InboundBaseFee: -5, InboundFeePPM: -100}
 	for fields, want := range map[string]graph.Policy{
-		`"fee_base_msat": 3, "fee_rate_milli_msat": 4.0, "min_htlc": null`: {BaseFee: 3, FeePPM: 4},
-		`"min_htlc": "-1", "max_htlc_msat": "18446744073709551615"`:        {MinHTLC: math.MaxInt64, MaxHTLC: math.MaxInt64},
-		`"custom_records": {"55555": "fffffffbffffff9c"}`:                  discount,
-		`"custom_records": {"55555": "////+////5w="}`:                      discount,
-		`"custom_records": {"55555": "ff"}`:                                {},
+		`"fee_base_msat": 3, "fee_rate_milli_msat": 4.0`:            {BaseFee: 3, FeePPM: 4},
+		`"min_htlc": "-1", "max_htlc_msat": "18446744073709551615"`: {MinHTLC: math.MaxInt64, MaxHTLC: math.MaxInt64},
+		`"custom_records": {"55555": "fffffffbffffff9c"}`:           discount,
+		`"custom_records": {"55555": "////+////5w="}`:               discount,
+		`"custom_records": {"55555": "ff"}`:                         {},
 	} {
 		channels, err := parse(strings.NewReader(withPolicy(fields)))
 		require.NoError(t, err, fields)
@@ -78,6 +78,7 @@ func TestBadInputIsExplained(t *testing.T) {
 		{withEdge(ends + `, "capacity": 1, "node2_pub": "02AA"`), "are the same"},
 		{withEdge(ends + `, "capacity": 1, "channel_id": 7.6e17`), "not a channel id"},
 		{withPolicy(`"fee_rate_milli_msat": "4294967296"`), "fee_rate_milli_msat is"},
+		{withPolicy(`"fee_base_msat": null`), `fee_base_msat is "null"`},
 		{withPolicy(`"min_htlc": "1,000"`), "min_htlc is"},
 		{withPolicy(`"disabled": "no"`), "node1_policy.disabled cannot be a JSON string"},
 	} {

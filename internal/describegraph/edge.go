@@ -19,9 +19,7 @@ import (
 type number string
 
 func (n *number) UnmarshalJSON(text []byte) error {
-	if string(text) != "null" {
-		*n = number(strings.TrimSpace(strings.Trim(string(text), `"`)))
-	}
+	*n = number(strings.TrimSpace(strings.Trim(string(text), `"`)))
 	return nil
 }
 

@@ -115,5 +115,5 @@ func WithDiscounts(channels []graph.Channel) []graph.Channel {
 }
 
 func seeded(stream uint64) *rand.Rand {
-	return rand.New(rand.NewPCG(1, stream)) //nolint:gosec // Workloads must repeat.
+	return rand.New(rand.NewPCG(1, stream))
 }

@@ -25,7 +25,7 @@ var ErrTooLarge = errors.New("the file is too large")
 // Open streams the file at path as NewReader does. Its errors name the path;
 // those from later reads do not.
 func Open(path string, limit int64) (io.ReadCloser, error) {
-	file, err := os.Open(path) //nolint:gosec // Reading the file that the user names is the job.
+	file, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
