@@ -204,9 +204,9 @@ func (c *client) explain(ctx context.Context, err error) error {
 	case e.code == codes.DeadlineExceeded:
 		e.message, e.unanswered = fmt.Sprintf("patienced at %s did not answer in time; look at its log", c.server), true
 	case e.code == codes.Unauthenticated:
-		e.message = fmt.Sprintf("patienced refused the macaroon %s (%s); use one from its own data directory, not lnd's", c.macaroonPath, e.message)
+		e.message = fmt.Sprintf("patienced refused the macaroon %s; use one from its own data directory, not lnd's", c.macaroonPath)
 	case e.code == codes.PermissionDenied:
-		e.message = fmt.Sprintf("the macaroon %s does not allow this (%s); give admin.macaroon as --macaroonpath", c.macaroonPath, e.message)
+		e.message = fmt.Sprintf("the macaroon %s is read-only; give admin.macaroon as --macaroonpath", c.macaroonPath)
 	case e.code == codes.Unimplemented:
 		e.message = fmt.Sprintf("the server at %s does not know this command; check that it is patienced, and no older than patience", c.server)
 	case e.code == codes.Unavailable && strings.HasPrefix(e.message, "connection error: "):
