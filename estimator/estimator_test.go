@@ -44,6 +44,7 @@ func TestHardCasesAgreeWithSimulation(t *testing.T) {
 		"nearly fixed":             channel(0, 500_000, 1e6, 2, "lognormal:100000,0.01", 1, "lognormal:100000,0.01", 8),
 		"may get stuck":            channel(10, 95, 100, 1, "empirical:60,85", 1, "fixed:80", 8),
 		"to the brim, off by some": channel(1_475_000, 1_564_000, 1_564_000, 60, "fixed:77000", 27, "lognormal:19897,1.81", 1),
+		"inflows barely fit":       channel(15_999, 20_000, 25_000, 6, "lognormal:9140,0.33", 0, "exp:1", 1),
 		"drip against floods":      channel(0, 1e6, 2e6, 200, "exp:1000", 0.5, "fixed:600000", 20),
 		"no drift":                 channel(0, 300_000, 0, 5, "exp:50000", 5, "fixed:50000", 40).under(estimator.Unbounded),
 	} {

@@ -18,7 +18,7 @@ type effort struct {
 
 var (
 	// precise keeps the error of a probability below about 0.001.
-	precise = effort{coarseness: 1, cells: 200, breaks: 48, points: 300, states: 300, sweep: 1e8}
+	precise = effort{coarseness: 0.75, cells: 200, breaks: 48, points: 300, states: 300, sweep: 1e8}
 	// quick is for fitted traffic, whose sampling error is far larger.
 	quick = effort{coarseness: 2, cells: 24, breaks: 6, points: 12, states: 80, sweep: 2e5}
 )
@@ -230,7 +230,7 @@ func (g grader) cut(stops []float64, limit int) []float64 {
 			if g.model == Bounded {
 				above = min(above, g.out.grain()+y-g.floor)
 			}
-			width := c * min(top+hi-y, g.in.grain()-y, above/(1+c), g.widest, g.ripple(y))
+			width := c * min(top+hi-y, g.in.grain()-y, above/(1+c), g.widest, g.ripple(y), g.squeeze(y))
 			width = g.front(y, min(width, y-lo))
 			if g.lattice {
 				width = math.Ceil(width)
@@ -260,7 +260,7 @@ func (g grader) front(y, width float64) float64 {
 		}
 		hours := -y / drift
 		large := g.in.upTo(g.ceiling-y).rate - in.rate + g.out.upTo(room).rate - out.rate
-		if large*hours > 6 || width <= g.coarseness*math.Sqrt(variance*hours) {
+		if large*hours > 6 || width <= 1.3*g.coarseness*math.Sqrt(variance*hours) {
 			break
 		}
 	}
@@ -284,4 +284,18 @@ func (g grader) ripple(y float64) float64 {
 		}
 	}
 	return width
+}
+
+// squeeze is the width over which the chance that an inflow still fits changes
+// by a modest factor. Near the ceiling that chance vanishes and the wait soars.
+func (g grader) squeeze(y float64) float64 {
+	room := g.ceiling - y
+	switch {
+	case g.in.family == discrete:
+		return math.Inf(1)
+	case g.in.family == exponential || room >= g.in.scale:
+		return 2 * room
+	}
+	steepness := math.Log(g.in.scale/room) / (g.in.sigma * g.in.sigma)
+	return room * min(2, max(0.1, 1.5/steepness))
 }
