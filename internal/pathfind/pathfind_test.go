@@ -62,6 +62,45 @@ func TestGuideLeavesTheAnswer(t *testing.T) {
 	})
 }
 
+// Large networks are searched under trial fee limits, which ByFirstHop does without.
+func TestLargeNetworkAgreesWithByFirstHop(t *testing.T) {
+	var channels []graph.Channel
+	rng := rand.New(rand.NewPCG(1, 3))
+	for range 60 {
+		for _, c := range graphtest.Random(rng).Channels {
+			if c.Policy1 != nil && c.Policy1.MinHTLC == 0 && c.Policy1.InboundFeePPM > -1_000_000 {
+				c.ID, c.Policy2 = ln.ChannelID(len(channels)), c.Policy1
+				c.Node1, c.Node2 = ln.NodeID(fmt.Sprint(rng.IntN(60))), ln.NodeID(fmt.Sprint(60+rng.IntN(60)))
+				channels = append(channels, c)
+			}
+		}
+	}
+	g, err := (&graphtest.Case{Channels: channels}).Graph()
+	require.NoError(t, err)
+	n, routed := (*pathfind.Network)(g), 0
+	for range 1000 {
+		from, _ := n.Node(channels[rng.IntN(len(channels))].Node1)
+		to, _ := n.Node(channels[rng.IntN(len(channels))].Node2)
+		q := pathfind.Query{From: from, To: to, Amount: 1000, FeeLimit: ln.Msat(rng.IntN(100)), Watch: true}
+		routes := slices.DeleteFunc(new(pathfind.Searcher).ByFirstHop(n, n.Balances(), &q), func(r pathfind.Route) bool {
+			return r[0].Amount > n.Balances()[r[0].Dir]
+		})
+		for _, q.Guide = range []*pathfind.Guide{nil, n.Guide(from, q.Amount)} {
+			result := search(n, n.Balances(), q)
+			require.Equal(t, len(routes) > 0, len(result.Route) > 0)
+			if len(routes) > 0 {
+				require.Equal(t, routes[0], result.Route)
+				routed++
+			}
+			kept := result.Clone()
+			if b := shifted(rng, n.Balances(), q.Amount); kept.Holds(b, nil) {
+				require.Equal(t, result.Route, search(n, b, q).Route)
+			}
+		}
+	}
+	require.Greater(t, routed, 500)
+}
+
 func TestCeilingsActAsBalances(t *testing.T) {
 	eachCase(t, 5000, func(seed uint64, rng *rand.Rand, n *pathfind.Network, q pathfind.Query) {
 		ceilings := shifted(rng, n.Balances(), q.Amount)

@@ -24,6 +24,9 @@ const (
 	minHTLCBudget = 1_000_000
 )
 
+// smallNetwork is the number of directions up to which one sweep is the quickest.
+const smallNetwork = 200
+
 // Query asks for the cheapest route that visits no node twice.
 type Query struct {
 	From, To Node
@@ -100,11 +103,18 @@ func (s *Searcher) Cheapest(n *Network, b Balances, q *Query, result *Result) bo
 		s.scout.survey(n, q.From, q.Amount, len(n.dirs)/scoutShare)
 		s.guide = &s.scout.Guide
 	}
-	for {
-		s.sweepWithinBudget()
-		if s.best == noLabel || s.lawful(s.best) {
-			break
+	// A tight fee limit spares most labels, so try some near the guide's bound first.
+	if least := s.guide.feesBefore(q.To); len(n.dirs) > smallNetwork {
+		step := least/16 + q.Amount/million + 1
+		for _, margin := range [...]ln.Msat{step, 8 * step, 32 * step} {
+			if s.q.FeeLimit = least + margin; s.q.FeeLimit >= q.FeeLimit || s.settle() {
+				break
+			}
 		}
+	}
+	if s.best == noLabel {
+		s.q.FeeLimit = q.FeeLimit
+		s.settle()
 	}
 	result.Exact = !s.rigour.greedy && !q.DearestParallel
 	for _, short := range s.shortages {
@@ -116,6 +126,16 @@ func (s *Searcher) Cheapest(n *Network, b Balances, q *Query, result *Result) bo
 		result.Route = s.appendRoute(result.Route, s.best)
 	}
 	return s.best != noLabel
+}
+
+// settle sweeps until the best route is lawful, and reports whether there is one.
+func (s *Searcher) settle() bool {
+	for {
+		s.sweepWithinBudget()
+		if s.best == noLabel || s.lawful(s.best) {
+			return s.best != noLabel
+		}
+	}
 }
 
 // ByFirstHop is graph.Graph.CheapestByFirstHop. It takes no Guide.
@@ -158,7 +178,7 @@ func (s *Searcher) ByFirstHop(n *Network, b Balances, q *Query) []Route {
 
 // begin prepares for q, and reports whether a route is conceivable.
 func (s *Searcher) begin(n *Network, b Balances, q *Query) bool {
-	s.net, s.balances, s.q, s.firstHops = n, b, *q, nil
+	s.net, s.balances, s.q, s.best, s.firstHops = n, b, *q, noLabel, nil
 	s.q.MaxHops = min(cmp.Or(q.MaxHops, DefaultMaxHops), n.nodeCount()-1, math.MaxUint8)
 	limit, final := cmp.Or(q.TimeLockLimit, DefaultTimeLockLimit), cmp.Or(q.FinalDelta, DefaultFinalDelta)
 	if q.From == q.To || q.Amount <= 0 || q.Amount > ln.MaxAmount || q.FeeLimit < 0 ||

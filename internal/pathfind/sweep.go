@@ -51,6 +51,9 @@ func (s *Searcher) expand(id labelID) {
 		if state := &s.nodes[e.from]; next.floor > state.cutoff && hops >= int32(state.cutoffHops) {
 			continue
 		}
+		if s.guide != nil && next.floor+s.guide.feesBefore(e.from) > s.bound {
+			continue
+		}
 		delta := e.delta
 		if s.q.DearestParallel && e.from != s.q.From {
 			last := i
