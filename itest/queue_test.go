@@ -173,3 +173,16 @@ func TestInvoicePaidByHandWhileWaiting(t *testing.T) {
 	require.Equal(t, byHand.PaymentIndex, f.record(invoice).PaymentIndex)
 	f.requireReceivedOnce(invoice)
 }
+
+func TestInvoicePaidByAnotherNodeIsRejected(t *testing.T) {
+	f := start(t, setup{})
+	invoice := f.invoice()
+	id := f.queue(invoice)
+	_, err := f.Bob.Pay(f.ctx, invoice)
+	f.must(err)
+	f.refill()
+
+	require.EqualValues(t, 1, f.await(id, failed, "rejected").Attempts)
+	require.Equal(t, lnrpc.PaymentFailureReason_FAILURE_REASON_INCORRECT_PAYMENT_DETAILS, f.record(invoice).FailureReason)
+	f.requireReceivedOnce(invoice)
+}

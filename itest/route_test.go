@@ -2,6 +2,7 @@ package itest
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"testing"
 
@@ -57,6 +58,31 @@ func TestPaymentTooLargeForAnyChannelIsSplit(t *testing.T) {
 		firstHops[ln.ChannelID(part.Route.Hops[0].ChanId)] = true
 	}
 	require.Equal(t, map[ln.ChannelID]bool{f.payer.Cheap.ID: true, f.payer.Dear.ID: true}, firstHops)
+}
+
+// lnd sends the parts that its fee limit covers before it finds that the rest
+// does not fit, and the payee then holds them for minutes.
+func TestSplitOverTheCapStrandsNoParts(t *testing.T) {
+	// The best split costs 514 sat. lnd only halves, which costs it more.
+	for _, maxFee := range []string{"100", "520"} {
+		t.Run("cap "+maxFee, func(t *testing.T) {
+			f := start(t, setup{cheap: 360_034 * ln.Sat, dear: 400_000 * ln.Sat})
+			invoice := f.invoice()
+			id := f.pay(invoice, "--within", "6s", "--max-fee", maxFee).ID
+			f.eventually("the payment to end", func() error {
+				if payment := f.get(id); payment.State == waiting || payment.State == sending {
+					return errors.New(history(payment))
+				}
+				return nil
+			})
+			if f.get(id).State == paid {
+				f.awaitPaid(id, invoice)
+				return
+			}
+			f.await(id, expired)
+			f.requireUnsent(invoice)
+		})
+	}
 }
 
 func TestCheapRouteThatIsDryFurtherOn(t *testing.T) {
