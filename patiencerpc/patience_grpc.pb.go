@@ -31,6 +31,7 @@ const (
 	Patience_CancelPayment_FullMethodName    = "/patiencerpc.Patience/CancelPayment"
 	Patience_SendNow_FullMethodName          = "/patiencerpc.Patience/SendNow"
 	Patience_ForecastChannels_FullMethodName = "/patiencerpc.Patience/ForecastChannels"
+	Patience_ListFlows_FullMethodName        = "/patiencerpc.Patience/ListFlows"
 )
 
 // PatienceClient is the client API for Patience service.
@@ -61,6 +62,8 @@ type PatienceClient interface {
 	SendNow(ctx context.Context, in *PaymentRef, opts ...grpc.CallOption) (*Payment, error)
 	// ForecastChannels says how long each channel needs to carry an amount.
 	ForecastChannels(ctx context.Context, in *ForecastChannelsRequest, opts ...grpc.CallOption) (*ForecastChannelsResponse, error)
+	// ListFlows sends the history that forecasts draw on, a channel at a time.
+	ListFlows(ctx context.Context, in *ListFlowsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ChannelFlows], error)
 }
 
 type patienceClient struct {
@@ -170,6 +173,25 @@ func (c *patienceClient) ForecastChannels(ctx context.Context, in *ForecastChann
 	return out, nil
 }
 
+func (c *patienceClient) ListFlows(ctx context.Context, in *ListFlowsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ChannelFlows], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &Patience_ServiceDesc.Streams[1], Patience_ListFlows_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[ListFlowsRequest, ChannelFlows]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Patience_ListFlowsClient = grpc.ServerStreamingClient[ChannelFlows]
+
 // PatienceServer is the server API for Patience service.
 // All implementations must embed UnimplementedPatienceServer
 // for forward compatibility.
@@ -198,6 +220,8 @@ type PatienceServer interface {
 	SendNow(context.Context, *PaymentRef) (*Payment, error)
 	// ForecastChannels says how long each channel needs to carry an amount.
 	ForecastChannels(context.Context, *ForecastChannelsRequest) (*ForecastChannelsResponse, error)
+	// ListFlows sends the history that forecasts draw on, a channel at a time.
+	ListFlows(*ListFlowsRequest, grpc.ServerStreamingServer[ChannelFlows]) error
 	mustEmbedUnimplementedPatienceServer()
 }
 
@@ -234,6 +258,9 @@ func (UnimplementedPatienceServer) SendNow(context.Context, *PaymentRef) (*Payme
 }
 func (UnimplementedPatienceServer) ForecastChannels(context.Context, *ForecastChannelsRequest) (*ForecastChannelsResponse, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method ForecastChannels not implemented")
+}
+func (UnimplementedPatienceServer) ListFlows(*ListFlowsRequest, grpc.ServerStreamingServer[ChannelFlows]) error {
+	return status.Errorf(codes.Unimplemented, "method ListFlows not implemented")
 }
 func (UnimplementedPatienceServer) mustEmbedUnimplementedPatienceServer() {}
 func (UnimplementedPatienceServer) testEmbeddedByValue()                  {}
@@ -411,6 +438,17 @@ func _Patience_ForecastChannels_Handler(srv interface{}, ctx context.Context, de
 	return interceptor(ctx, in, info, handler)
 }
 
+func _Patience_ListFlows_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(ListFlowsRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(PatienceServer).ListFlows(m, &grpc.GenericServerStream[ListFlowsRequest, ChannelFlows]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Patience_ListFlowsServer = grpc.ServerStreamingServer[ChannelFlows]
+
 // Patience_ServiceDesc is the grpc.ServiceDesc for Patience service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -455,6 +493,11 @@ var Patience_ServiceDesc = grpc.ServiceDesc{
 		{
 			StreamName:    "FollowPayment",
 			Handler:       _Patience_FollowPayment_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "ListFlows",
+			Handler:       _Patience_ListFlows_Handler,
 			ServerStreams: true,
 		},
 	},
