@@ -23,9 +23,9 @@ import (
 var payerNames = []string{"alice", "amir", "anna"}
 
 var (
-	built   programs.Paths
+	build   = sync.OnceValues(func() (programs.Paths, error) { return programs.Build(context.Background(), os.Stderr) })
 	network *regtest.Network
-	// startWorld runs on first use, so that -run and -list pay only for what they need.
+	// startWorld runs on first use, so that a run without regtest tests starts nothing.
 	startWorld = sync.OnceValues(newWorld)
 )
 
@@ -37,13 +37,12 @@ func run(m *testing.M) int {
 		panic(err)
 	}
 	flag.Parse()
-	if testing.Short() {
-		return m.Run()
-	}
-	var err error
-	if built, err = programs.Build(context.Background(), os.Stderr); err != nil {
-		fmt.Fprintln(os.Stderr, err)
-		return 1
+	// Building first keeps a cold build out of the tests' time limit.
+	if !testing.Short() && flag.Lookup("test.bench").Value.String() == "" {
+		if _, err := build(); err != nil {
+			fmt.Fprintln(os.Stderr, err)
+			return 1
+		}
 	}
 	code := m.Run()
 	switch {
@@ -74,10 +73,13 @@ type world struct {
 
 func newWorld() (*world, error) {
 	ctx := context.Background()
-	if err := dependOnSources(); err != nil {
+	built, err := build()
+	if err != nil {
 		return nil, err
 	}
-	var err error
+	if err := dependOnSources(built); err != nil {
+		return nil, err
+	}
 	if network, err = regtest.Start(ctx, built); err != nil {
 		return nil, err
 	}
@@ -106,10 +108,14 @@ func newWorld() (*world, error) {
 	return w, network.Open(ctx, private, dry, w.dearEntry)
 }
 
-// dependOnSources lists the repository. `go test` reuses a result until
-// something that the test itself read changes, and it cannot see what the
-// build of the programs read.
-func dependOnSources() error {
+// dependOnSources looks at all that the programs came from. `go test` reuses a
+// result until something that a test itself read changes, and it sees neither
+// TestMain's reads nor the compiler's.
+func dependOnSources(built programs.Paths) error {
+	_ = os.Getenv("LND_BIN")
+	if _, err := os.Stat(built.Lnd); err != nil {
+		return err
+	}
 	return filepath.WalkDir(built.Root, func(_ string, entry fs.DirEntry, err error) error {
 		if err == nil && entry.IsDir() && slices.Contains([]string{".git", "bin", "dist"}, entry.Name()) {
 			return fs.SkipDir
