@@ -90,7 +90,11 @@ func fitChannel(flows []Flow, now time.Time) channelFit {
 // amount above the capacity is not an error: its wait never ends.
 func (f *Forecaster) Forecast(channel ln.ChannelID, q Question) (Forecast, error) {
 	fit := f.channels[channel]
-	wait, err := problem{Bounded, fit.traffic, q, quick}.solve(nil)
+	model := Bounded
+	if q.Capacity == 0 {
+		model = Unbounded
+	}
+	wait, err := problem{model, fit.traffic, q, quick}.solve(nil)
 	if err != nil {
 		return Forecast{}, err
 	}
