@@ -5,12 +5,12 @@
 package describegraph
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 
 	"github.com/lnpatience/patience/graph"
+	"github.com/lnpatience/patience/internal/lncli"
 	"github.com/lnpatience/patience/internal/textfile"
 	"github.com/lnpatience/patience/ln"
 )
@@ -21,8 +21,6 @@ const (
 	MaxBytes = 512 << 20
 	// MaxChannels bounds the number of edges.
 	MaxChannels = 500_000
-	// maxEntryBytes bounds what is read for one node or edge.
-	maxEntryBytes = 4 << 20
 )
 
 const advice = "make the file with `lncli describegraph > graph.json`"
@@ -42,42 +40,22 @@ func ReadFile(path string) ([]graph.Channel, error) {
 }
 
 type parser struct {
-	text     io.Reader
-	json     *json.Decoder
-	unparsed int // bytes read since the last whole entry
+	json     *lncli.Decoder
 	channels []graph.Channel
 	seen     map[ln.ChannelID]bool
 	names    map[string]ln.NodeID // one copy of each key, however many channels it has
 }
 
-// Read feeds the decoder, which would buffer an entry of any size.
-func (p *parser) Read(buffer []byte) (int, error) {
-	if p.unparsed > maxEntryBytes {
-		return 0, fmt.Errorf("one entry is over %d MiB; %s", maxEntryBytes>>20, advice)
-	}
-	n, err := p.text.Read(buffer)
-	p.unparsed += n
-	return n, err
-}
-
 func parse(text io.Reader) ([]graph.Channel, error) {
-	p := &parser{text: text, seen: map[ln.ChannelID]bool{}, names: map[string]ln.NodeID{}}
-	p.json = json.NewDecoder(p)
-	err := p.document()
-	var syntax *json.SyntaxError
-	switch {
-	case err == nil:
-		return p.channels, nil
-	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
-		return nil, errors.New("the file is empty or cut short; " + advice)
-	case errors.As(err, &syntax):
-		return nil, fmt.Errorf("not valid JSON after byte %d: %w; %s", p.json.InputOffset(), syntax, advice)
+	p := &parser{json: lncli.NewDecoder(text, advice), seen: map[ln.ChannelID]bool{}, names: map[string]ln.NodeID{}}
+	if err := p.document(); err != nil {
+		return nil, p.json.Explain(err)
 	}
-	return nil, err
+	return p.channels, nil
 }
 
 func (p *parser) document() error {
-	if err := p.expect('{', "the file is not a JSON object"); err != nil {
+	if err := p.json.Expect('{', "the file is not a JSON object"); err != nil {
 		return err
 	}
 	hasEdges := false
@@ -88,11 +66,11 @@ func (p *parser) document() error {
 		}
 		switch key {
 		case "edges":
-			hasEdges, err = true, p.list("edges", p.edge)
+			hasEdges, err = true, p.json.List("edges", p.edge)
 		case "nodes":
-			err = p.list("nodes", p.skip)
+			err = p.json.List("nodes", p.json.Skip)
 		default:
-			err = p.skip()
+			err = p.json.Skip()
 		}
 		if err != nil {
 			return err
@@ -115,40 +93,12 @@ func (p *parser) document() error {
 	return err
 }
 
-func (p *parser) expect(want json.Delim, problem string) error {
-	token, err := p.json.Token()
-	if err == nil && token != want {
-		return fmt.Errorf("%s; %s", problem, advice)
-	}
-	return err
-}
-
-func (p *parser) list(name string, entry func() error) error {
-	if err := p.expect('[', fmt.Sprintf("%q is not a list", name)); err != nil {
-		return err
-	}
-	for number := 1; p.json.More(); number++ {
-		if err := entry(); err != nil {
-			return fmt.Errorf("entry %d of %q: %w", number, name, err)
-		}
-		p.unparsed = 0
-	}
-	_, err := p.json.Token()
-	return err
-}
-
-func (p *parser) skip() error { return p.json.Decode(new(json.RawMessage)) }
-
 func (p *parser) edge() error {
 	if len(p.channels) == MaxChannels {
 		return fmt.Errorf("the limit is %d channels; use a smaller graph", MaxChannels)
 	}
 	var e edge
-	if err := p.json.Decode(&e); err != nil {
-		var wrong *json.UnmarshalTypeError
-		if errors.As(err, &wrong) {
-			return fmt.Errorf("%s cannot be a JSON %s; %s", fieldName(wrong.Field), wrong.Value, advice)
-		}
+	if err := p.json.Entry("an edge", &e); err != nil {
 		return err
 	}
 	c, err := e.channel()
@@ -162,13 +112,6 @@ func (p *parser) edge() error {
 	c.Node1, c.Node2 = p.intern(c.Node1), p.intern(c.Node2)
 	p.channels = append(p.channels, c)
 	return nil
-}
-
-func fieldName(path string) string {
-	if path == "" {
-		return "an edge"
-	}
-	return path
 }
 
 func (p *parser) intern(name ln.NodeID) ln.NodeID {

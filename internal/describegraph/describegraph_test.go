@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/lnpatience/patience/graph"
+	"github.com/lnpatience/patience/internal/lncli"
 	"github.com/lnpatience/patience/ln"
 )
 
@@ -71,7 +72,7 @@ func TestBadInputIsExplained(t *testing.T) {
 		{`{"edges": [{oops}]}`, "not valid JSON"},
 		{`{"edges": []} {"edges": []}`, "more follows"},
 		{`{"edges": [` + edge + `,` + edge + `]}`, `entry 2 of "edges": channel 7 is listed twice`},
-		{`{"nodes": ["` + strings.Repeat("a", 5*maxEntryBytes), "over 4 MiB"},
+		{`{"nodes": ["` + strings.Repeat("a", 5*lncli.MaxEntryBytes), "over 4 MiB"},
 		{`{"nodes": ` + strings.Repeat("[", 20_000), "not valid JSON"},
 		{withEdge(ends), "needs channel_id"},
 		{withEdge(ends + `, "capacity": "-1"`), `capacity is "-1"`},

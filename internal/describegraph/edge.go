@@ -5,55 +5,32 @@ import (
 	"encoding/binary"
 	"encoding/hex"
 	"errors"
-	"fmt"
 	"math"
 	"strconv"
 	"strings"
 
 	"github.com/lnpatience/patience/graph"
+	"github.com/lnpatience/patience/internal/lncli"
 	"github.com/lnpatience/patience/ln"
 )
 
-// number is a JSON number's text. lncli quotes 64-bit numbers, and old versions
-// and other tools do not. A missing one is empty.
-type number string
-
-func (n *number) UnmarshalJSON(text []byte) error {
-	*n = number(strings.TrimSpace(strings.Trim(string(text), `"`)))
-	return nil
-}
-
-// numbers reads fields, and keeps the first error.
-type numbers struct{ err error }
-
-func (r *numbers) read(name string, text number, least, most int64) int64 {
-	if text == "" || r.err != nil {
-		return 0
-	}
-	n, err := strconv.ParseInt(strings.TrimSuffix(string(text), ".0"), 10, 64)
-	if err != nil || n < least || n > most {
-		r.err = fmt.Errorf("%s is %.40q; it must be a whole number from %d to %d", name, text, least, most)
-	}
-	return n
-}
-
 // htlcLimit reads a limit that gossip carries in 64 unsigned bits. lnd prints
 // the upper half of minimums as negative numbers.
-func (r *numbers) htlcLimit(name string, text number) ln.Msat {
+func htlcLimit(r *lncli.Numbers, name string, text lncli.Number) ln.Msat {
 	n, err := strconv.ParseUint(string(text), 10, 64)
 	if err != nil {
-		n = uint64(r.read(name, text, math.MinInt64, math.MaxInt64))
+		n = uint64(r.Read(name, text, math.MinInt64, math.MaxInt64))
 	}
 	return ln.Msat(min(n, math.MaxInt64))
 }
 
 type edge struct {
-	ID       number  `json:"channel_id"`
-	Node1    string  `json:"node1_pub"`
-	Node2    string  `json:"node2_pub"`
-	Capacity number  `json:"capacity"`
-	Policy1  *policy `json:"node1_policy"`
-	Policy2  *policy `json:"node2_policy"`
+	ID       lncli.Number `json:"channel_id"`
+	Node1    string       `json:"node1_pub"`
+	Node2    string       `json:"node2_pub"`
+	Capacity lncli.Number `json:"capacity"`
+	Policy1  *policy      `json:"node1_policy"`
+	Policy2  *policy      `json:"node2_policy"`
 }
 
 func (e *edge) channel() (graph.Channel, error) {
@@ -69,8 +46,8 @@ func (e *edge) channel() (graph.Channel, error) {
 	if c.ID, err = ln.ParseChannelID(string(e.ID)); err != nil {
 		return c, err
 	}
-	var r numbers
-	capacity := ln.Msat(r.read("capacity", e.Capacity, 0, int64(ln.MaxAmount/ln.Sat))) * ln.Sat
+	var r lncli.Numbers
+	capacity := ln.Msat(r.Read("capacity", e.Capacity, 0, int64(ln.MaxAmount/ln.Sat))) * ln.Sat
 	c.Policy1, c.Policy2 = e.Policy1.convert(&r), e.Policy2.convert(&r)
 	if capacity == 0 {
 		// A light client does not look up capacities. lnd too falls back on this.
@@ -81,36 +58,36 @@ func (e *edge) channel() (graph.Channel, error) {
 		}
 	}
 	c.Balance1, c.Balance2 = capacity, capacity
-	return c, r.err
+	return c, r.Err
 }
 
 type policy struct {
-	TimeLockDelta  number `json:"time_lock_delta"`
-	MinHTLC        number `json:"min_htlc"`
-	MaxHTLC        number `json:"max_htlc_msat"`
-	BaseFee        number `json:"fee_base_msat"`
-	FeePPM         number `json:"fee_rate_milli_msat"`
-	InboundBaseFee number `json:"inbound_fee_base_msat"`
-	InboundFeePPM  number `json:"inbound_fee_rate_milli_msat"`
-	Disabled       bool   `json:"disabled"`
+	TimeLockDelta  lncli.Number `json:"time_lock_delta"`
+	MinHTLC        lncli.Number `json:"min_htlc"`
+	MaxHTLC        lncli.Number `json:"max_htlc_msat"`
+	BaseFee        lncli.Number `json:"fee_base_msat"`
+	FeePPM         lncli.Number `json:"fee_rate_milli_msat"`
+	InboundBaseFee lncli.Number `json:"inbound_fee_base_msat"`
+	InboundFeePPM  lncli.Number `json:"inbound_fee_rate_milli_msat"`
+	Disabled       bool         `json:"disabled"`
 	CustomRecords  struct {
 		// InboundFee is all that an lnd from before inbound fees shows of them.
 		InboundFee string `json:"55555"`
 	} `json:"custom_records"`
 }
 
-func (p *policy) convert(r *numbers) *graph.Policy {
+func (p *policy) convert(r *lncli.Numbers) *graph.Policy {
 	if p == nil {
 		return nil
 	}
 	out := &graph.Policy{
-		BaseFee:        ln.Msat(r.read("fee_base_msat", p.BaseFee, 0, math.MaxUint32)),
-		FeePPM:         uint32(r.read("fee_rate_milli_msat", p.FeePPM, 0, math.MaxUint32)),
-		InboundBaseFee: ln.Msat(r.read("inbound_fee_base_msat", p.InboundBaseFee, math.MinInt32, math.MaxInt32)),
-		InboundFeePPM:  int32(r.read("inbound_fee_rate_milli_msat", p.InboundFeePPM, math.MinInt32, math.MaxInt32)),
-		MinHTLC:        r.htlcLimit("min_htlc", p.MinHTLC),
-		MaxHTLC:        r.htlcLimit("max_htlc_msat", p.MaxHTLC),
-		TimeLockDelta:  uint16(r.read("time_lock_delta", p.TimeLockDelta, 0, math.MaxUint16)),
+		BaseFee:        ln.Msat(r.Read("fee_base_msat", p.BaseFee, 0, math.MaxUint32)),
+		FeePPM:         uint32(r.Read("fee_rate_milli_msat", p.FeePPM, 0, math.MaxUint32)),
+		InboundBaseFee: ln.Msat(r.Read("inbound_fee_base_msat", p.InboundBaseFee, math.MinInt32, math.MaxInt32)),
+		InboundFeePPM:  int32(r.Read("inbound_fee_rate_milli_msat", p.InboundFeePPM, math.MinInt32, math.MaxInt32)),
+		MinHTLC:        htlcLimit(r, "min_htlc", p.MinHTLC),
+		MaxHTLC:        htlcLimit(r, "max_htlc_msat", p.MaxHTLC),
+		TimeLockDelta:  uint16(r.Read("time_lock_delta", p.TimeLockDelta, 0, math.MaxUint16)),
 		Disabled:       p.Disabled,
 	}
 	if p.InboundBaseFee == "" && p.InboundFeePPM == "" {
