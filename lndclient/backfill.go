@@ -96,7 +96,7 @@ func (s *session) readInvoices(ctx context.Context, since uint64, add func([]rec
 		}
 		var records []record
 		for _, invoice := range page.Invoices {
-			records = append(records, invoiceFlows(invoice)...)
+			records = append(records, s.invoiceFlows(invoice)...)
 		}
 		add(records)
 		request.IndexOffset = page.LastIndexOffset
@@ -122,14 +122,19 @@ func (s *session) notePayment(payment *lnrpc.Payment) []record {
 	return records
 }
 
-func invoiceFlows(invoice *lnrpc.Invoice) []record {
+func (s *session) invoiceFlows(invoice *lnrpc.Invoice) []record {
 	var records []record
 	for _, htlc := range invoice.Htlcs {
 		if htlc.State == lnrpc.InvoiceHTLCState_SETTLED {
+			// lnd gives only the second. Within it, the time at which we hear is nearer.
+			at := time.Unix(htlc.ResolveTime, 0)
+			if now := s.cfg.Clock.Now(); now.Unix() == htlc.ResolveTime {
+				at = now.Round(0)
+			}
 			records = append(records, record{
 				channel: ln.ChannelID(htlc.ChanId),
 				key:     recordKey{"invoice", htlc.ChanId, htlc.HtlcIndex},
-				Flow:    estimator.Flow{Time: time.Unix(htlc.ResolveTime, 0), Amount: ln.Msat(htlc.AmtMsat)},
+				Flow:    estimator.Flow{Time: at, Amount: ln.Msat(htlc.AmtMsat)},
 			})
 		}
 	}

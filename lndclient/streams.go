@@ -61,7 +61,7 @@ func (s *session) subscribe(ctx context.Context) ([]func() error, error) {
 	return []func() error{
 		follow(s, "SubscribeChannelGraph", gossip.Recv, s.applyGossip),
 		follow(s, "SubscribeChannelEvents", channels.Recv, func(*lnrpc.ChannelEventUpdate) { s.channelsStale.raise() }),
-		follow(s, "SubscribeInvoices", invoices.Recv, func(i *lnrpc.Invoice) { s.record(invoiceFlows(i)) }),
+		follow(s, "SubscribeInvoices", invoices.Recv, func(i *lnrpc.Invoice) { s.record(s.invoiceFlows(i)) }),
 		follow(s, "TrackPayments", payments.Recv, func(p *lnrpc.Payment) { s.record(s.notePayment(p)) }),
 		follow(s, "SubscribeHtlcEvents", htlcs.Recv, s.noteHTLC),
 	}, nil

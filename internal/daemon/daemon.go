@@ -13,6 +13,7 @@ import (
 	"github.com/lnpatience/patience/config"
 	"github.com/lnpatience/patience/internal/forecast"
 	"github.com/lnpatience/patience/internal/queue"
+	"github.com/lnpatience/patience/internal/scorecard"
 	"github.com/lnpatience/patience/internal/server"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/internal/version"
@@ -38,13 +39,14 @@ func Run(ctx context.Context, cfg *config.Config, log *slog.Logger) error {
 	defer node.Close()
 
 	forecasts := forecast.New(node, clock)
+	card := scorecard.New(scorecard.Config{Node: node, Forecasts: forecasts, Store: db, Clock: clock, Log: log})
 	payments, err := queue.New(queue.Config{
-		Queue: cfg.Queue, Network: cfg.Network, Node: node, Store: db, Forecasts: forecasts, Clock: clock, Log: log,
+		Queue: cfg.Queue, Network: cfg.Network, Node: node, Store: db, Forecasts: forecasts, Waits: card.Note, Clock: clock, Log: log,
 	})
 	if err != nil {
 		return err
 	}
-	rpc, err := server.New(server.Backend{Config: cfg, Node: node, Store: db, Queue: payments, Forecasts: forecasts, Clock: clock})
+	rpc, err := server.New(server.Backend{Config: cfg, Node: node, Store: db, Queue: payments, Forecasts: forecasts, Scorecard: card, Clock: clock})
 	if err != nil {
 		return err
 	}
@@ -61,10 +63,9 @@ func Run(ctx context.Context, cfg *config.Config, log *slog.Logger) error {
 			Paid:      payments.NotePaid,
 		})
 	})
-	group.Go(func() error {
-		payments.Run(ctx)
-		return nil
-	})
+	for _, run := range []func(context.Context){payments.Run, card.Run} {
+		group.Go(func() error { run(ctx); return nil })
+	}
 	group.Go(func() error { return rpc.Serve(listener) })
 	<-ctx.Done()
 	rpc.Stop()

@@ -32,6 +32,8 @@ type entry struct {
 	// wants is the channel whose refill it waits for, and need what must cross it.
 	wants ln.ChannelID
 	need  ln.Msat
+	// reported is the channel that Config.Waits last heard of.
+	reported ln.ChannelID
 
 	failures scheduler.Failures
 	strikes  map[routeKey]strikes

@@ -41,8 +41,11 @@ type Config struct {
 	Node      Node
 	Store     *store.Store
 	Forecasts *forecast.Service
-	Clock     clock.Clock
-	Log       *slog.Logger
+	// Waits is told when a payment becomes the first in line for a channel's
+	// refill. It must not block.
+	Waits func(payment store.PaymentID, channel lndclient.Channel, amount ln.Msat, within time.Duration)
+	Clock clock.Clock
+	Log   *slog.Logger
 }
 
 // The kinds of error that a caller can cause, for errors.Is.

@@ -60,6 +60,7 @@ func (r *rig) start() {
 			Within: time.Hour, MaxFee: units.RateFee(5000), MinSaving: 5 * ln.Sat, LastCall: 5 * time.Minute,
 			ExpiryMargin: time.Minute, AttemptTimeout: time.Minute, Poll: 10 * time.Minute, MaxWaiting: 40,
 		},
+		Waits:   func(store.PaymentID, lndclient.Channel, ln.Msat, time.Duration) {},
 		Network: ln.Regtest, Node: r.node, Store: r.db, Forecasts: forecast.New(r.node, clock), Clock: clock, Log: slog.New(slog.DiscardHandler),
 	})
 	require.NoError(r.t, err)

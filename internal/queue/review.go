@@ -127,12 +127,7 @@ func (q *Queue) act(e *entry, a assessment) {
 		err = q.move(e, scheduler.Expired, decision.Reason)
 	case decision.Action == scheduler.Wait:
 		e.Reason = decision.Reason
-		e.wants, e.need = 0, 0
-		if i := slices.IndexFunc(a.options, func(o scheduler.Option) bool {
-			return o.Availability != scheduler.Unusable && len(o.Channels) == 1 && o.Fee <= e.MaxFee
-		}); i >= 0 {
-			e.wants, e.need = a.quotes[i].parts[0].channel, a.quotes[i].parts[0].amount
-		}
+		q.lineUp(e, a)
 	case len(m.claims) >= maxClaims:
 		e.held, e.decideAt = true, e.Deadline
 		e.Reason = scheduler.Reason{Code: scheduler.CodeBusy, Text: fmt.Sprintf("it is due, and waits its turn behind %d attempts", maxClaims)}
@@ -142,5 +137,21 @@ func (q *Queue) act(e *entry, a assessment) {
 	if err != nil {
 		e.decideAt = m.now.Add(storeRetry)
 		e.Reason = scheduler.Reason{Code: scheduler.CodeStoreError, Text: "nothing is sent while the database cannot be written: " + err.Error()}
+	}
+}
+
+// lineUp counts a waiting payment against its cheapest channel.
+func (q *Queue) lineUp(e *entry, a assessment) {
+	e.wants, e.need = 0, 0
+	i := slices.IndexFunc(a.options, func(o scheduler.Option) bool {
+		return o.Availability != scheduler.Unusable && len(o.Channels) == 1 && !o.Split && o.Fee <= e.MaxFee
+	})
+	if i < 0 {
+		return
+	}
+	e.wants, e.need = a.quotes[i].parts[0].channel, a.quotes[i].parts[0].amount
+	if e.reported != e.wants && a.options[i].Availability == scheduler.Short && q.ahead(e, e.wants) == 0 {
+		e.reported = e.wants
+		q.cfg.Waits(e.ID, q.market.channels[e.wants].Channel, e.need, a.decision.Until.Sub(q.market.now))
 	}
 }

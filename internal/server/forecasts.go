@@ -2,13 +2,16 @@ package server
 
 import (
 	"context"
+	"maps"
 	"slices"
 	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/lnpatience/patience/estimator"
 	"github.com/lnpatience/patience/internal/forecast"
+	"github.com/lnpatience/patience/internal/scorecard"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
 	"github.com/lnpatience/patience/patiencerpc"
@@ -80,9 +83,9 @@ func readTimes(seconds []int64) ([]time.Duration, error) {
 }
 
 func (s *service) pickChannels(only string) ([]lndclient.Channel, error) {
-	view := s.Node.View()
-	if !view.Ready {
-		return nil, status.Errorf(codes.FailedPrecondition, "the daemon is not ready: %s", view.Reason)
+	view, err := s.readyView()
+	if err != nil {
+		return nil, err
 	}
 	if only == "" {
 		return view.Channels, nil
@@ -120,4 +123,50 @@ func rpcCurve(f forecast.Forecast, times []time.Duration) []*patiencerpc.Forecas
 		points[i] = &patiencerpc.Forecast_Point{Seconds: int64(t / time.Second), Probability: f.Within(t)}
 	}
 	return points
+}
+
+func (s *service) readyView() (lndclient.View, error) {
+	view := s.Node.View()
+	if !view.Ready {
+		return view, status.Errorf(codes.FailedPrecondition, "the daemon is not ready: %s", view.Reason)
+	}
+	return view, nil
+}
+
+func (s *service) ListFlows(_ *patiencerpc.ListFlowsRequest, stream patiencerpc.Patience_ListFlowsServer) error {
+	if _, err := s.readyView(); err != nil {
+		return err
+	}
+	var channels []ln.ChannelID
+	s.Node.ReadHistory(func(history map[ln.ChannelID][]estimator.Flow) { channels = slices.Sorted(maps.Keys(history)) })
+	for _, id := range channels {
+		// Copied a channel at a time, so that a slow reader never holds the history.
+		message := &patiencerpc.ChannelFlows{ChannelId: id.String()}
+		s.Node.ReadHistory(func(history map[ln.ChannelID][]estimator.Flow) {
+			for _, flow := range history[id] {
+				message.Flows = append(message.Flows, &patiencerpc.ChannelFlows_Flow{
+					TimeUnixNs: flow.Time.UnixNano(), AmountMsat: int64(flow.Amount), Refused: flow.Refused,
+				})
+			}
+		})
+		if err := stream.Send(message); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func rpcRecord(r scorecard.Record) *patiencerpc.ForecastRecord {
+	record := &patiencerpc.ForecastRecord{
+		Scored: int64(r.Forecasts), Pending: int64(r.Pending), Expected: r.Expected, Happened: int64(r.Happened), BrierSkill: r.Skill,
+	}
+	if r.Forecasts > 0 {
+		record.Brier, record.CalibrationError = &r.Brier, &r.CalibrationError
+	}
+	for _, bin := range r.Bins {
+		record.Bins = append(record.Bins, &patiencerpc.ForecastRecord_Bin{
+			Low: bin.Low, High: bin.High, Forecasts: int64(bin.Forecasts), MeanProbability: bin.MeanProbability, ShareHappened: bin.ShareHappened,
+		})
+	}
+	return record
 }

@@ -30,6 +30,7 @@ var readOnlyMethods = map[string]bool{
 	patiencerpc.Patience_GetPayment_FullMethodName:       true,
 	patiencerpc.Patience_FollowPayment_FullMethodName:    true,
 	patiencerpc.Patience_ForecastChannels_FullMethodName: true,
+	patiencerpc.Patience_ListFlows_FullMethodName:        true,
 }
 
 // guard checks the macaroon of each call.

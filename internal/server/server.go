@@ -18,6 +18,7 @@ import (
 	"github.com/lnpatience/patience/graph"
 	"github.com/lnpatience/patience/internal/forecast"
 	"github.com/lnpatience/patience/internal/queue"
+	"github.com/lnpatience/patience/internal/scorecard"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/internal/version"
 	"github.com/lnpatience/patience/ln"
@@ -34,6 +35,7 @@ type Backend struct {
 	Store     *store.Store
 	Queue     *queue.Queue
 	Forecasts *forecast.Service
+	Scorecard *scorecard.Scorecard
 	Clock     clock.Clock
 }
 
@@ -119,6 +121,7 @@ func (s *service) GetStatus(context.Context, *patiencerpc.GetStatusRequest) (*pa
 		Payments:             map[string]int64{},
 		DefaultMaxFee:        fmt.Sprintf("%s, at least %s", defaults.MaxFee, defaults.MaxFeeFloor),
 		DefaultWithinSeconds: int64(defaults.Within / time.Second),
+		ForecastRecord:       rpcRecord(s.Scorecard.Record()),
 	}
 	for state := range rpcStates {
 		reply.Payments[string(state)] = int64(counts[state])

@@ -4,6 +4,8 @@ import (
 	"database/sql/driver"
 	"fmt"
 	"time"
+
+	"github.com/lnpatience/patience/ln"
 )
 
 // millis stores a time as Unix milliseconds, and the zero time as 0.
@@ -41,5 +43,19 @@ func (b bytes32) Scan(stored any) error {
 	if raw, _ := stored.([]byte); stored != nil && copy(b.value[:], raw) != len(b.value) {
 		return fmt.Errorf("a hash is stored as %d bytes", len(raw))
 	}
+	return nil
+}
+
+// channelID stores an id as SQLite's signed integer, which aliases overflow.
+type channelID struct{ *ln.ChannelID }
+
+func (c channelID) Value() (driver.Value, error) { return int64(*c.ChannelID), nil }
+
+func (c channelID) Scan(stored any) error {
+	n, ok := stored.(int64)
+	if !ok {
+		return fmt.Errorf("a channel id is stored as %T", stored)
+	}
+	*c.ChannelID = ln.ChannelID(n)
 	return nil
 }
