@@ -1,9 +1,11 @@
 // Package estimator says how long a payment waits for a channel to refill.
 //
-// Inflows and outflows are independent Poisson streams with random sizes, and
-// the wait is the first time that the balance is at least the amount. Solve
-// computes its distribution for given traffic; Fit learns the traffic from
-// history. Nothing is sampled, and the package does no I/O.
+// The wait is the first time that the balance is at least the amount. Solve
+// computes its distribution when inflows and outflows are independent Poisson
+// streams with random sizes. Real traffic comes in bursts, so Fit gives the
+// model auto: it replays a channel's history from today's balance, calibrates
+// the result, and moves to the Poisson answer as far as the traffic is steady.
+// Nothing is sampled, and the package does no I/O.
 package estimator
 
 import (
@@ -44,7 +46,8 @@ type Traffic struct{ In, Out Stream }
 
 // Question asks when a channel that can send Balance now can send Amount.
 type Question struct {
-	// Capacity is the most that the balance can be. Only Bounded reads it.
+	// Capacity is the most that the balance can be. Bounded reads it, and so
+	// does a Forecaster, to which 0 means unknown.
 	Capacity        ln.Msat
 	Balance, Amount ln.Msat
 	// Horizon is the longest time that will be asked of the answer.

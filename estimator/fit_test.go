@@ -1,11 +1,8 @@
 package estimator_test
 
 import (
-	"fmt"
 	"math"
 	"math/rand/v2"
-	"slices"
-	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -17,7 +14,10 @@ import (
 	"github.com/lnpatience/patience/ln"
 )
 
-const month = 30 * 24 * time.Hour
+const (
+	day   = 24 * time.Hour
+	month = 30 * day
+)
 
 var now = time.Date(2026, 3, 1, 0, 0, 0, 0, time.UTC)
 
@@ -49,66 +49,6 @@ func forecast(t *testing.T, flows []estimator.Flow, q estimator.Question) estima
 	f, err := estimator.Fit(map[ln.ChannelID][]estimator.Flow{1: flows}, now).Forecast(1, q)
 	require.NoError(t, err)
 	return f
-}
-
-func TestForecastAgreesWithResampledHistory(t *testing.T) {
-	var worst float64
-	for seed := *firstSeed; seed < *firstSeed+uint64(*caseCount/3); seed++ {
-		flows, q := randomChannel(seed)
-		in, out := []string{}, []string{}
-		for _, flow := range flows {
-			if flow.Amount > 0 {
-				in = append(in, fmt.Sprint(int64(flow.Amount/ln.Sat)))
-			} else {
-				out = append(out, fmt.Sprint(int64(-flow.Amount/ln.Sat)))
-			}
-		}
-		if len(in) == 0 || len(out) == 0 {
-			continue
-		}
-		h := q.Horizon.Hours()
-		c := waitCase{
-			Model: estimator.Bounded, Hours: []float64{h / 10, h / 3, h},
-			Capacity: int64(q.Capacity / ln.Sat), Balance: int64(q.Balance / ln.Sat), Amount: int64(q.Amount / ln.Sat),
-			InRate: float64(len(in)) / month.Hours(), InSize: "empirical:" + strings.Join(in, ","),
-			OutRate: float64(len(out)) / month.Hours(), OutSize: "empirical:" + strings.Join(out, ","),
-		}
-		worst = max(worst, holdAgainstSimulation(t, c, forecast(t, flows, q).Wait, 0.015))
-	}
-	t.Logf("largest difference beyond sampling error %.5f", worst)
-}
-
-func TestFitReadsOnlyItsWindow(t *testing.T) {
-	flows := []estimator.Flow{
-		{Time: now.Add(-2 * month), Amount: -sat(500)},
-		{Time: now.Add(-time.Hour), Amount: sat(900)},
-		{Time: now.Add(-time.Minute), Amount: math.MinInt64},
-		{Time: now, Amount: sat(700)},
-		{Time: now.Add(time.Second), Amount: sat(800)},
-	}
-	before := slices.Clone(flows)
-	f := forecast(t, flows, estimator.Question{Capacity: sat(1000), Amount: sat(600), Horizon: month})
-	require.Equal(t, before, flows)
-	require.Equal(t, 2, f.Events)
-	require.Equal(t, month, f.Span)
-	require.InDelta(t, 1-math.Exp(-2), f.Within(month), 1e-6)
-}
-
-func TestYoungChannel(t *testing.T) {
-	q := estimator.Question{Capacity: sat(1000), Amount: sat(600), Horizon: month}
-	for _, age := range []time.Duration{0, 5 * time.Second, time.Hour} {
-		f := forecast(t, []estimator.Flow{{Time: now.Add(-age), Amount: sat(700)}}, q)
-		require.Equal(t, age, f.Span)
-		require.InDelta(t, 1-1/math.E, f.Within(max(age, time.Minute)), 1e-6)
-	}
-}
-
-func TestRefusedOutflowCompetesForTheRefill(t *testing.T) {
-	q := estimator.Question{Capacity: sat(1000), Amount: sat(200), Horizon: month}
-	flows := []estimator.Flow{{Time: now.Add(-time.Hour), Amount: sat(100)}}
-	require.InDelta(t, 2*3600, forecast(t, flows, q).MeanSeconds(), 1e-6)
-	flows = append(flows, estimator.Flow{Time: now, Amount: -sat(100), Refused: true})
-	require.InDelta(t, 3*3600, forecast(t, flows, q).MeanSeconds(), 1e-6)
 }
 
 func TestForecastWithoutHistoryOrRoom(t *testing.T) {

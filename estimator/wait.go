@@ -40,16 +40,21 @@ func (w Wait) Within(d time.Duration) float64 {
 // Quantile gives the time by which the wait is over with chance p, or false if
 // that chance is not reached by the horizon.
 func (w Wait) Quantile(p float64) (time.Duration, bool) {
-	if w.Within(0) >= p {
+	return quantile(w.Within, w.problem.Horizon, p)
+}
+
+// quantile inverts a distribution function by bisection.
+func quantile(within func(time.Duration) float64, horizon time.Duration, p float64) (time.Duration, bool) {
+	if within(0) >= p {
 		return 0, true
 	}
-	early, late := time.Duration(0), w.problem.Horizon
+	early, late := time.Duration(0), horizon
 	// Only a wait that is already over is certain to be over by a given time.
-	if math.IsNaN(p) || p >= 1 || w.Within(late) < p {
+	if math.IsNaN(p) || p >= 1 || within(late) < p {
 		return 0, false
 	}
 	for late-early > 1+late>>30 {
-		if middle := early + (late-early)/2; w.Within(middle) >= p {
+		if middle := early + (late-early)/2; within(middle) >= p {
 			late = middle
 		} else {
 			early = middle
