@@ -15,14 +15,12 @@ type (
 	Evidence  = evidence
 )
 
-var Learned = learned
-
 func (k *constants) Chance(e *evidence) float64 { return k.chance(e) }
 
 // Fields gives the constants that must stay positive, and the others.
 func (k *constants) Fields() (positive, free []*float64) {
 	positive = []*float64{&k.power, &k.timePower, &k.ownFlows, &k.sureFlows}
-	for _, weights := range [][]float64{k.replayed[:], k.mirrored[:], k.rates[:], k.rebound[:]} {
+	for _, weights := range [][]float64{k.replayed[:], k.rates[:], k.rebound[:]} {
 		for i := range weights {
 			positive = append(positive, &weights[i])
 		}

@@ -16,7 +16,7 @@ const (
 	fitWindow = 90 * day
 	// memory is the half-life of a flow's weight in a count of flows.
 	memory = 32 * day
-	// shortMemory is the half-life by which the node is judged busy or quiet.
+	// shortMemory is the half-life of a past balance's pull on today's.
 	shortMemory = 2 * day
 )
 
@@ -41,7 +41,6 @@ type pool struct {
 	sizes      sizeWeights // sums to 1
 	perChannel float64     // the weighted count of flows in an average channel
 	days       float64     // the weighted time over which they were counted
-	busy       float64     // from 0 when lately silent to 1; a half is usual
 }
 
 // channelFit is a channel's history, in a size that does not grow with it.
@@ -49,14 +48,17 @@ type channelFit struct {
 	events int
 	span   time.Duration
 	steps  []step
-	// The rest leaves out refusals, except for steady.traffic.
-	in, out      sizeWeights
-	count, fresh float64 // weighted by memory and by shortMemory
-	idleDays     float64
-	// How far the balance is below its highest of the last week and of the whole
-	// window, and above its lowest, in msat.
-	weekFall, fall, rise float64
-	steady               steady
+	steady steady
+
+	// The rest leaves out refusals. Flows are weighted by memory.
+	in, out        sizeWeights
+	count, inCount float64
+	idleDays       float64
+	lastWasIn      bool
+	// fall is how far the balance is below its highest, in msat.
+	fall float64
+	// heights is the share of recent time spent at each height above today's balance.
+	heights sizeWeights
 }
 
 // Fit fits the model auto to the 90 days up to now. Flows must be sorted by
@@ -65,9 +67,9 @@ type channelFit struct {
 func Fit(history map[ln.ChannelID][]Flow, now time.Time) *Forecaster {
 	f := &Forecaster{channels: make(map[ln.ChannelID]*channelFit, len(history))}
 	var (
-		longest              time.Duration
-		count, fresh, active float64
-		steps                []step
+		longest       time.Duration
+		count, active float64
+		steps         []step
 	)
 	// A fixed order makes the sums, and so the forecasts, repeat exactly.
 	for _, id := range slices.Sorted(maps.Keys(history)) {
@@ -77,18 +79,17 @@ func Fit(history map[ln.ChannelID][]Flow, now time.Time) *Forecaster {
 		}
 		c := fitChannel(steps, span)
 		f.channels[id], longest = c, max(longest, span)
-		count, fresh, active = count+c.count, fresh+c.fresh, active+min(c.count, 1)
+		count, active = count+c.count, active+min(c.count, 1)
 		for i := range f.pool.sizes {
 			f.pool.sizes[i] += c.in[i] + c.out[i]
 		}
 	}
-	f.pool.days = weightedDays(longest, memory)
+	f.pool.days = weightedDays(longest)
 	if count > 0 {
 		for i := range f.pool.sizes {
 			f.pool.sizes[i] /= count
 		}
 		f.pool.perChannel = count / max(active, 1)
-		f.pool.busy = saturate(fresh/weightedDays(longest, shortMemory), count/f.pool.days)
 	}
 	return f
 }
@@ -107,7 +108,10 @@ func readSteps(flows []Flow, now time.Time, steps []step) ([]step, time.Duration
 		if size <= 0 || size > ln.MaxAmount {
 			continue
 		}
-		s := step{age: inDays(min(max(now.Sub(flow.Time), 0), fitWindow)), amount: flow.Amount, refused: flow.Refused}
+		s := step{
+			order: len(steps), age: inDays(min(max(now.Sub(flow.Time), 0), fitWindow)),
+			amount: flow.Amount, refused: flow.Refused,
+		}
 		if flow.Refused {
 			s.amount = -size
 		}
@@ -123,26 +127,34 @@ func fitChannel(steps []step, span time.Duration) *channelFit {
 		events: len(steps), span: span, idleDays: inDays(fitWindow),
 		steps: compact(steps, days), steady: fitSteady(steps, days),
 	}
-	var above float64 // how far the balance was above today's
+	// Going back in time, height is how far the balance was above today's.
+	height, recency := 0.0, 1.0
+	stayUntil := func(age float64) {
+		earlier := decay(age, shortMemory)
+		if height > 0 {
+			c.heights.add(min(height, float64(ln.MaxAmount)), max(0, recency-earlier))
+		}
+		c.fall, recency = max(c.fall, height), earlier
+	}
 	for _, s := range slices.Backward(steps) {
 		if s.refused {
 			continue
 		}
+		if c.count == 0 {
+			c.idleDays, c.lastWasIn = s.age, s.amount > 0
+		}
 		weight := decay(s.age, memory)
 		c.count += weight
-		c.fresh += decay(s.age, shortMemory)
-		c.idleDays = min(c.idleDays, s.age)
 		if s.amount > 0 {
-			c.in.add(s.amount, weight)
+			c.inCount += weight
+			c.in.add(float64(s.amount), weight)
 		} else {
-			c.out.add(-s.amount, weight)
+			c.out.add(float64(-s.amount), weight)
 		}
-		above -= float64(s.amount)
-		c.fall, c.rise = max(c.fall, above), max(c.rise, -above)
-		if s.age <= 7 {
-			c.weekFall = c.fall
-		}
+		stayUntil(s.age)
+		height -= float64(s.amount)
 	}
+	stayUntil(days)
 	return c
 }
 
@@ -154,8 +166,8 @@ func decay(ageDays float64, halfLife time.Duration) float64 {
 
 // weightedDays is the length of span when older time weighs less. It adds a
 // day, so that one early burst is not taken for a lasting rate.
-func weightedDays(span, halfLife time.Duration) float64 {
-	return 1 + (1-decay(inDays(span), halfLife))*inDays(halfLife)/math.Ln2
+func weightedDays(span time.Duration) float64 {
+	return 1 + (1-decay(inDays(span), memory))*inDays(memory)/math.Ln2
 }
 
 // saturate rises from 0 to 1 with x, and is a half at half.
@@ -170,8 +182,8 @@ func saturate(x, half float64) float64 {
 type sizeWeights [63]float64
 
 // add shares the weight between the two nearest bins.
-func (w *sizeWeights) add(size ln.Msat, weight float64) {
-	bin, part := math.Modf(math.Log2(float64(size)))
+func (w *sizeWeights) add(size, weight float64) {
+	bin, part := math.Modf(math.Log2(size))
 	w[int(bin)] += weight * (1 - part)
 	w[int(bin)+1] += weight * part
 }

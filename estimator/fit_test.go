@@ -3,6 +3,8 @@ package estimator_test
 import (
 	"math"
 	"math/rand/v2"
+	"runtime"
+	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -73,4 +75,64 @@ func TestConcurrentForecastsAgree(t *testing.T) {
 		})
 	}
 	group.Wait()
+}
+
+func TestFitReadsOnlyItsWindow(t *testing.T) {
+	flows := []estimator.Flow{
+		{Time: now.Add(-4 * month), Amount: -sat(500)},
+		{Time: now.Add(-time.Hour), Amount: sat(900)},
+		{Time: now.Add(-time.Minute), Amount: math.MinInt64},
+		{Time: now, Amount: sat(700)},
+		{Time: now.Add(time.Second), Amount: sat(800)},
+	}
+	before, q := slices.Clone(flows), estimator.Question{Capacity: sat(1000), Amount: sat(600), Horizon: month}
+	f := forecast(t, flows, q)
+	require.Equal(t, before, flows)
+	require.Equal(t, 2, f.Events)
+	require.Equal(t, 3*month, f.Span)
+	flows[0].Amount = sat(999)
+	require.Equal(t, f, forecast(t, slices.Delete(flows[:4], 2, 3), q))
+}
+
+func TestBadQuestionsAreErrors(t *testing.T) {
+	for want, q := range map[string]estimator.Question{
+		"above the capacity":   {Capacity: 1, Balance: 2, Amount: 3},
+		"the amount is":        {Amount: -1},
+		"must not be negative": {Amount: 1, Horizon: -1},
+	} {
+		_, err := estimator.Fit(nil, now).Forecast(1, q)
+		require.ErrorContains(t, err, want)
+	}
+}
+
+func TestSilentChannelGetsThePooledAnswer(t *testing.T) {
+	q := estimator.Question{Amount: sat(20_000), Horizon: day}
+	chance := func(others []estimator.Flow) float64 {
+		f, err := estimator.Fit(map[ln.ChannelID][]estimator.Flow{1: others}, now).Forecast(2, q)
+		require.NoError(t, err)
+		require.Zero(t, f.Events)
+		return f.Within(day)
+	}
+	quiet, busy := chance(poissonFlows(1, 10, month, 0.5)), chance(poissonFlows(1, 20_000, month, 0.5))
+	require.Positive(t, quiet)
+	require.Greater(t, busy, 2*quiet)
+	require.Less(t, busy, 0.1)
+}
+
+func TestMemoryIsBounded(t *testing.T) {
+	flows := poissonFlows(1, 400_000, 3*month, 0.5)
+	for i := range flows {
+		flows[i].Refused = flows[i].Amount < 0 && i%2 == 0
+	}
+	live := func() int64 {
+		var stats runtime.MemStats
+		runtime.GC()
+		runtime.ReadMemStats(&stats)
+		return int64(stats.HeapAlloc)
+	}
+	before := live()
+	fit := estimator.Fit(map[ln.ChannelID][]estimator.Flow{1: flows}, now)
+	require.Less(t, live()-before, int64(200_000))
+	runtime.KeepAlive(fit)
+	runtime.KeepAlive(flows)
 }

@@ -8,42 +8,62 @@ import (
 	"github.com/lnpatience/patience/ln"
 )
 
-// maxSteps bounds a channel's memory, and the cost of a replay.
+// maxSteps bounds a channel's memory, and the cost of a replay. Flows and
+// refusals each have this many, so that a flood of refusals displaces no flow.
 const maxSteps = 768
 
-// halfLives weigh the past. Each is a quarter of the one before, so one
-// exponential gives them all.
-var halfLives = [...]time.Duration{memory, memory / 4, memory / 16, memory / 64, memory / 256}
-
-// shares has one value for each half-life.
-type shares [len(halfLives)]float64
+// shares has one value for each half-life by which the past is weighed: memory,
+// a quarter of it, and a sixteenth. One exponential gives all three.
+type shares [3]float64
 
 // step is a flow, or a run of them merged.
 type step struct {
+	order           int
 	age             float64 // in days
 	gap             float64 // the days since the step before
 	amount          ln.Msat
 	refused, merged bool
 }
 
-// compact copies at most maxSteps steps. If there are more, the newest half stay
-// exact, and each run of older ones becomes its moves to its two extremes and
-// its end, which keeps the swings of the balance.
+// compact copies a bounded number of steps, and measures their gaps.
 func compact(steps []step, days float64) []step {
-	kept := make([]step, 0, min(len(steps), maxSteps))
-	if len(steps) > maxSteps {
-		older := steps[:len(steps)-maxSteps/2]
-		for run := range slices.Chunk(older, len(older)/(maxSteps/6)+1) {
-			kept = appendSwings(kept, run)
-		}
-		steps = steps[len(older):]
+	flows := slices.DeleteFunc(slices.Clone(steps), func(s step) bool { return s.refused })
+	refusals := len(steps) - len(flows)
+	flows = mergeOldest(flows)
+	// Of too many refusals, the first after each flow are those that compete for it.
+	perFlow := refusals
+	if refusals > maxSteps {
+		perFlow = max(1, maxSteps/(len(flows)+1))
 	}
-	kept = append(kept, steps...)
-	for i := range kept {
-		kept[i].gap = max(0, days-kept[i].age)
-		days = min(days, kept[i].age)
+	kept := make([]step, 0, len(flows)+min(refusals, maxSteps+1))
+	allowed := perFlow
+	for _, s := range steps {
+		switch {
+		case len(flows) > 0 && flows[0].order == s.order:
+			s, flows, allowed = flows[0], flows[1:], perFlow
+		case s.refused && allowed > 0:
+			allowed--
+		default:
+			continue
+		}
+		s.gap = max(0, days-s.age)
+		kept, days = append(kept, s), min(days, s.age)
 	}
 	return kept
+}
+
+// mergeOldest leaves at most maxSteps flows. If there are more, the newest half
+// stay exact, and each run of older ones becomes its moves to its two extremes
+// and its end, which keeps the swings of the balance.
+func mergeOldest(flows []step) (kept []step) {
+	if len(flows) <= maxSteps {
+		return flows
+	}
+	older := flows[:len(flows)-maxSteps/2]
+	for run := range slices.Chunk(older, len(older)/(maxSteps/6)+1) {
+		kept = appendSwings(kept, run)
+	}
+	return append(kept, flows[len(older):]...)
 }
 
 func appendSwings(kept, run []step) []step {
@@ -56,16 +76,13 @@ func appendSwings(kept, run []step) []step {
 			high, highAt = net, i
 		}
 	}
-	var moved, refused float64
+	var moved float64
 	for i, s := range run {
 		moved += float64(s.amount)
-		if s.refused {
-			refused += float64(s.amount)
-		}
 		if i == lowAt || i == highAt || i == len(run)-1 {
 			amount := ln.Msat(min(max(moved, -float64(ln.MaxAmount)), float64(ln.MaxAmount)))
-			kept = append(kept, step{age: s.age, amount: amount, refused: moved < 0 && refused < moved/2, merged: true})
-			moved, refused = 0, 0
+			kept = append(kept, step{order: s.order, age: s.age, amount: amount, merged: true})
+			moved = 0
 		}
 	}
 	return kept
@@ -96,18 +113,11 @@ type pass struct {
 	whole    shares  // the weight of all the gap
 }
 
-// newReplay runs the steps forward from each gap. A mirrored replay turns
-// outflows into inflows and back, though refusals remain demand. The path never
-// depends on the shortfall, so a larger one is never reached sooner.
-func newReplay(steps []step, l limits, mirrored bool) replay {
+// newReplay runs the steps forward from each gap. The path never depends on the
+// shortfall, so a larger one is never reached sooner.
+func newReplay(steps []step, l limits) replay {
 	if len(steps) == 0 {
 		return replay{}
-	}
-	amounts := make([]ln.Msat, len(steps))
-	for i, s := range steps {
-		if amounts[i] = s.amount; mirrored && !s.refused {
-			amounts[i] = -s.amount
-		}
 	}
 	r := replay{days: steps[0].age + steps[0].gap}
 	for i, start := range steps {
@@ -115,8 +125,8 @@ func newReplay(steps []step, l limits, mirrored bool) replay {
 			continue
 		}
 		var net ln.Msat
-		for j := i; j < len(amounts); j++ {
-			if next := net + amounts[j]; next >= l.floor && next <= l.ceiling {
+		for j := i; j < len(steps); j++ {
+			if next := net + steps[j].amount; next >= l.floor && next <= l.ceiling {
 				net = next
 			} else if steps[j].merged {
 				net = min(max(next, l.floor), l.ceiling)
