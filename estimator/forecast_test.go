@@ -165,7 +165,8 @@ func TestSecondsOfHistory(t *testing.T) {
 		require.Less(t, filling.Within(time.Second/10), 0.1)
 		draining := forecast(t, poissonFlows(seed, 30, 20*time.Second, 0), q)
 		require.Less(t, draining.Within(time.Hour), 0.05)
-		t.Log(filling.Within(time.Second), filling.Within(time.Minute), filling.Within(time.Hour), draining.Within(time.Hour)); t.Log(filling.Steady())
+		t.Log(filling.Within(time.Second), filling.Within(time.Minute), filling.Within(time.Hour), draining.Within(time.Hour))
+		t.Log(filling.Steady())
 	}
 	single := forecast(t, []estimator.Flow{{Time: now, Amount: sat(400_000)}}, q).Within(time.Hour)
 	require.True(t, single > 0 && single < 0.5, "one flow gives %v", single)

@@ -3,7 +3,6 @@ package estimator
 import (
 	"math"
 	"slices"
-	"time"
 
 	"github.com/lnpatience/patience/ln"
 )
