@@ -124,6 +124,16 @@ func TestOneRefillServesTheFirstInLine(t *testing.T) {
 	})
 }
 
+func TestPaymentsDueTogetherGoInTheCheapestOrder(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		small, large, tiny := r.pay(200_000), r.pay(500_000), r.pay(50_000)
+		r.node.refill(cheap, 600_000*ln.Sat)
+		require.Equal(t, 50*ln.Sat, r.expect(large, scheduler.Paid, scheduler.CodePaid).Fee)
+		require.Equal(t, 5*ln.Sat, r.expect(tiny, scheduler.Paid, scheduler.CodePaid).Fee)
+		r.expect(small, scheduler.Waiting, scheduler.CodeLittleHistory)
+	})
+}
+
 func TestRepeatsReturnTheExistingPayment(t *testing.T) {
 	withRig(t, func(t *testing.T, r *rig) {
 		invoice := r.invoice(500_000)

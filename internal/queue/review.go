@@ -13,9 +13,9 @@ const (
 	// A pass hands control back after about this long, so that a refill or a
 	// command never waits behind a long queue.
 	passBudget = 5 * time.Millisecond
-	// maxDue is how many payments one pass starts, and maxClaims how many
+	// maxDue is how many payments are ordered together, and maxClaims how many
 	// attempts may be on their way into lnd at once.
-	maxDue    = 12
+	maxDue    = 32
 	maxClaims = 16
 	// Gossip never stops, so each waiting payment adds this much to the time
 	// between routine reviews.
@@ -83,7 +83,7 @@ func (q *Queue) reviewAt(e *entry) time.Time {
 
 // review decides about as many of the entries as one pass allows, and acts.
 func (q *Queue) review(entries []*entry) {
-	var due []*entry
+	var due []duePayment
 	var news []store.Payment
 	settle := func(e *entry, a assessment) {
 		before := e.Reason.Code
@@ -95,7 +95,7 @@ func (q *Queue) review(entries []*entry) {
 	for _, e := range entries {
 		a := q.assess(e)
 		if a.decision.Action == scheduler.Send {
-			due = append(due, e)
+			due = append(due, duePayment{e, a})
 		} else {
 			settle(e, a)
 		}
@@ -105,9 +105,9 @@ func (q *Queue) review(entries []*entry) {
 			break
 		}
 	}
-	for _, e := range due {
+	for _, d := range q.cheapestOrder(due) {
 		// Each one sent claims balance, which can change the next one's decision.
-		settle(e, q.assess(e))
+		settle(d.entry, q.assess(d.entry))
 	}
 	// Reasons for waiting guard no money, so they share one write.
 	if len(news) > 0 {
