@@ -15,9 +15,13 @@ import (
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // A second signal ends even a long computation.
 	env := cli.Env{Stdout: os.Stdout, Stderr: os.Stderr, Now: time.Now}
 	if width, _, err := term.GetSize(int(os.Stdout.Fd())); err == nil {
 		env.Width = width
+	}
+	if width, _, err := term.GetSize(int(os.Stderr.Fd())); err == nil {
+		env.StderrWidth = width
 	}
 	code := cli.Run(ctx, os.Args[1:], env)
 	stop()

@@ -1,5 +1,5 @@
 // Package cli is the patience command: it turns arguments into calls to
-// patienced, and the answers into tables or JSON.
+// patienced or to the estimator, and the answers into tables, charts or JSON.
 //
 // A command is a struct of go-flags options with a run method, in a file of
 // its own and in the list of commands below. Whatever the daemon says is
@@ -8,6 +8,7 @@ package cli
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -28,6 +29,8 @@ type Env struct {
 	Stdout, Stderr io.Writer
 	// Width is the terminal's, in columns. With 0, nothing is cut or wrapped.
 	Width int
+	// StderrWidth is the same for Stderr. With 0, no progress is shown.
+	StderrWidth int
 	// Now also gives the time zone in which times are shown.
 	Now func() time.Time
 }
@@ -48,7 +51,8 @@ func commands() []commandEntry {
 		{"show", "Show a payment: why it waits, its options and its history", &showCommand{}},
 		{"cancel", "Cancel a waiting payment", &cancelCommand{}},
 		{"send-now", "Stop waiting, and send at the best price under the cap", &sendNowCommand{}},
-		{"wait", "Forecast the wait for an amount on every channel, or for one invoice", &waitCommand{}},
+		{"wait", "Forecast the wait for an amount on every channel, for one invoice, from a history file, or under a model", &waitCommand{}},
+		{"backtest", "Score the forecasts against what happened in a node's history", &backtestCommand{}},
 		{"status", "Show the daemon's state; exit with 0 only if it is ready", &statusCommand{}},
 	}
 }
@@ -67,8 +71,9 @@ type globalOptions struct {
 type app struct {
 	globalOptions
 
-	out, warn *printer
-	now       func() time.Time
+	out, warn     *printer
+	progressWidth int
+	now           func() time.Time
 }
 
 // Exit codes.
@@ -91,7 +96,7 @@ func usageErrorf(format string, args ...any) error {
 
 // Run carries out the command in args, and returns the exit code.
 func Run(ctx context.Context, args []string, env Env) int {
-	a := &app{out: &printer{to: env.Stdout, width: env.Width}, warn: &printer{to: env.Stderr}, now: env.Now}
+	a := &app{out: &printer{to: env.Stdout, width: env.Width}, warn: &printer{to: env.Stderr}, progressWidth: env.StderrWidth, now: env.Now}
 	err := a.dispatch(ctx, args)
 	if err == nil && a.out.err != nil {
 		err = fmt.Errorf("the command succeeded, but its output was lost: %w", a.out.err)
@@ -139,6 +144,16 @@ func (a *app) dispatch(ctx context.Context, args []string) error {
 		return usageErrorf("unexpected argument %.40q; put quotes around a value that has spaces", rest[0])
 	}
 	return byName[parser.Active.Name].run(ctx, a)
+}
+
+// printDocument prints the JSON of a command that works without the API. The
+// document must hold no untrusted text.
+func (a *app) printDocument(document any) error {
+	text, err := json.MarshalIndent(document, "", "  ")
+	if err == nil {
+		a.out.write(string(text) + "\n")
+	}
+	return err
 }
 
 func (a *app) printJSON(message proto.Message, omit ...protoreflect.Name) error {

@@ -30,7 +30,7 @@ func TestPaySendsTheTermsGiven(t *testing.T) {
 
 func TestWaitSendsTheQuestionAsked(t *testing.T) {
 	d := newDaemon(t)
-	d.answer(forecasts()).ok("wait", "--amount", "1M", "--within", "1d,1h", "--within", "60m", "--channel", "1x0x1")
+	d.answer(forecasts()).ok("wait", "--amount", "1M", "--within", "1d,1h", "--within", "60m", "--channel", "1x0x1", "--json")
 	d.requireLastRequest(&patiencerpc.ForecastChannelsRequest{AmountMsat: 1e9, WithinSeconds: []int64{3600, 86400}, ChannelId: "1099511627777"})
 	require.Contains(t, d.answer(waiting()).ok("wait", "lnbcrt1", "--within", "1h"), "nothing was queued")
 	d.requireLastRequest(&patiencerpc.PayRequest{Payee: "lnbcrt1", WithinSeconds: 3600})

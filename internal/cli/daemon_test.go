@@ -106,7 +106,8 @@ func (d *daemon) handle(_ any, stream grpc.ServerStream) error {
 				return answer(stream.Context())
 			}
 			payment, _ := answer.(*patiencerpc.Payment)
-			if err := stream.SendMsg(answer); err != nil || method != "FollowPayment" || isFinal(payment.GetState()) {
+			more := method == "ListFlows" || method == "FollowPayment" && !isFinal(payment.GetState())
+			if err := stream.SendMsg(answer); err != nil || !more {
 				return err
 			}
 		}

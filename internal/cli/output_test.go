@@ -70,10 +70,17 @@ func TestOutputFitsEightyColumns(t *testing.T) {
 			Ready: true, Version: "v1", Network: "regtest", NodeAlias: "alice", NodeId: strings.Repeat("02", 33), LndVersion: "0.21.2",
 			Channels: 3, ActiveChannels: 2, SendableMsat: 1e9, GraphChannels: 4, HistoryEvents: 1,
 			Payments: map[string]int64{"paid": 2, "waiting": 1, "failed": 0}, DefaultMaxFee: "0.5%, at least 10 sat", DefaultWithinSeconds: 86400,
+			ForecastRecord: &patiencerpc.ForecastRecord{
+				Scored: 40, Pending: 6, Expected: 9.5, Happened: 8, Brier: new(0.12), CalibrationError: new(0.0375), BrierSkill: new(0.25),
+				Bins: []*patiencerpc.ForecastRecord_Bin{
+					{High: 0.1, Forecasts: 30, MeanProbability: 0.05, ShareHappened: 1.0 / 30},
+					{Low: 0.8, High: 0.9, Forecasts: 10, MeanProbability: 0.8, ShareHappened: 0.7},
+				},
+			},
 		})
 	var got strings.Builder
-	for _, args := range []string{"pay INVOICE --follow", "show 3f", "show 3f", "wait --amount 500k", "list", "status"} {
-		got.WriteString("$ patience " + args + "\n" + d.ok(strings.Fields(args)...) + "\n")
+	for _, args := range []string{"pay INVOICE --follow", "show 3f", "show 3f", "wait --amount 500k", "list", "status", oneInflow + "--within 1h,1d"} {
+		got.WriteString(cut("$ patience "+args, 80) + "\n" + d.ok(strings.Fields(args)...) + "\n")
 	}
 	for line := range strings.SplitSeq(got.String(), "\n") {
 		require.LessOrEqual(t, cells(line), 80, line)

@@ -98,9 +98,14 @@ func feeLimit(fee *units.Fee) *patiencerpc.FeeLimit {
 
 func (a *app) preview(ctx context.Context, request *patiencerpc.PayRequest) error {
 	payment, err := call(ctx, a, toRead, (*client).Preview, request)
-	switch {
-	case err != nil:
+	if err != nil {
 		return err
+	}
+	return a.printPreview(payment)
+}
+
+func (a *app) printPreview(payment *patiencerpc.Payment) error {
+	switch {
 	case a.JSON:
 	case payment.GetExisting():
 		a.out.line("A preview: nothing was queued. This payment is already known.")

@@ -22,11 +22,37 @@ func (*statusCommand) run(ctx context.Context, a *app) error {
 		err = a.printJSON(status)
 	} else {
 		a.out.table(statusFields(status))
+		if bins := status.GetForecastRecord().GetBins(); len(bins) > 0 {
+			a.printReliability("How the daemon's forecasts of the last 90 days have held:", recordBins(bins))
+		}
 	}
 	if !status.GetReady() {
 		return fmt.Errorf("patienced is not ready: %s", status.GetReason())
 	}
 	return err
+}
+
+func describeRecord(r *patiencerpc.ForecastRecord) string {
+	switch {
+	case r.GetScored() == 0 && r.GetPending() == 0:
+		return "none scored yet"
+	case r.GetScored() == 0:
+		return fmt.Sprintf("none scored yet; %d pending", r.GetPending())
+	}
+	text := fmt.Sprintf("%d scored, %d pending; %.1f expected to come true, and %d did; calibration error %.3f",
+		r.GetScored(), r.GetPending(), r.GetExpected(), r.GetHappened(), r.GetCalibrationError())
+	if r.BrierSkill != nil {
+		text += ", Brier skill " + skill(r.BrierSkill)
+	}
+	return text
+}
+
+func recordBins(bins []*patiencerpc.ForecastRecord_Bin) []bin {
+	var rows []bin
+	for _, b := range bins {
+		rows = append(rows, bin{b.GetLow(), b.GetHigh(), int(b.GetForecasts()), b.GetMeanProbability(), b.GetShareHappened()})
+	}
+	return rows
 }
 
 func statusFields(s *patiencerpc.Status) *table {
@@ -43,6 +69,7 @@ func statusFields(s *patiencerpc.Status) *table {
 		fields.addField("Graph", count(s.GetGraphChannels(), "channel"))
 		fields.addField("History", count(s.GetHistoryEvents(), "flow"))
 	}
+	fields.addField("Forecasts", describeRecord(s.GetForecastRecord()))
 	var counts []string
 	for _, state := range allStates {
 		name := rpcjson.EnumName(state)

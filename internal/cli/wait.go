@@ -2,177 +2,163 @@ package cli
 
 import (
 	"context"
-	"fmt"
-	"maps"
-	"regexp"
+	"path/filepath"
 	"slices"
 	"strings"
 
+	"github.com/lnpatience/patience/internal/chart"
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
-	"github.com/lnpatience/patience/patiencerpc"
 )
 
 type waitCommand struct {
-	Amount  *units.Amount `long:"amount" value-name:"SAT" description:"The amount to forecast for; with PAYEE, as for pay"`
-	Within  []string      `long:"within" value-name:"TIMES" description:"Times to give the chance for, such as 1h,1d; with PAYEE, one time, as for pay"`
-	Channel string        `long:"channel" value-name:"ID" description:"Only this channel; not with PAYEE"`
-	MaxFee  *units.Fee    `long:"max-fee" value-name:"FEE" description:"With PAYEE, the cap, as for pay"`
-	Args    struct {
+	Amount   *units.Amount `long:"amount" value-name:"SAT" description:"The amount to forecast for; with PAYEE, as for pay"`
+	Within   []string      `long:"within" value-name:"TIMES" description:"Times to give the chance for, such as 1h,1d; with PAYEE, one time, as for pay"`
+	Plot     string        `long:"plot" value-name:"FILE.svg" description:"Save the curve"`
+	Channel  string        `long:"channel" value-name:"ID" description:"Only this channel, of the node or of --history"`
+	MaxFee   *units.Fee    `long:"max-fee" value-name:"FEE" description:"With PAYEE, the cap, as for pay"`
+	History  string        `long:"history" value-name:"FILE" description:"Forecast from the output of lncli fwdinghistory, without a daemon"`
+	At       string        `long:"at" value-name:"TIME" description:"With --history, forecast from this time, not from the last event"`
+	Model    string        `long:"model" value-name:"NAME" description:"Solve paper, unbounded or bounded for the traffic given, without a daemon"`
+	Balance  *units.Amount `long:"balance" value-name:"SAT" description:"With --model or --history, what the channel can send now (default: 0)"`
+	Capacity *units.Amount `long:"capacity" value-name:"SAT" description:"With --model or --history, the most that it can send"`
+	InRate   *rate         `long:"in-rate" value-name:"RATE" description:"With --model, how often payments flow in: 2/h, 5/d or 0"`
+	OutRate  *rate         `long:"out-rate" value-name:"RATE" description:"The same for those that flow out"`
+	InSize   *sizes        `long:"in-size" value-name:"SIZES" description:"With --model, their sizes: exp:MEAN, lognormal:MEDIAN,SIGMA or fixed:SIZE"`
+	OutSize  *sizes        `long:"out-size" value-name:"SIZES" description:"The same for those that flow out"`
+	Args     struct {
 		Payee string `positional-arg-name:"PAYEE" description:"A BOLT 11 invoice, to see that payment's options"`
 	} `positional-args:"true"`
 }
 
-var looksLikeAmount = regexp.MustCompile(`^\d[\d_.,]*[a-zA-Z]{0,5}$`)
+// waitMode is where an answer comes from, by the argument that chooses it.
+type waitMode string
+
+const (
+	byModel   waitMode = "--model"
+	byHistory waitMode = "--history"
+	byPayee   waitMode = "a PAYEE"
+	byAmount  waitMode = "--amount alone"
+)
+
+// autoModel is the model that the daemon and --history use.
+const autoModel = "auto"
 
 func (c *waitCommand) run(ctx context.Context, a *app) error {
-	var horizons []int64
-	for _, text := range splitList(c.Within) {
-		d, err := units.ParseDuration(text)
-		if err != nil {
-			return usageErrorf("--within: %w", err)
-		}
-		seconds, err := wholeSeconds(d)
-		if err != nil {
-			return err
-		}
-		horizons = append(horizons, seconds)
+	mode, err := c.mode()
+	if err != nil {
+		return err
 	}
-	if c.Args.Payee != "" {
+	if c.Plot != "" && !strings.EqualFold(filepath.Ext(c.Plot), ".svg") {
+		return usageErrorf("--plot writes SVG; give a name that ends in .svg")
+	}
+	if err := checkOutput("--plot", c.Plot, c.History); err != nil {
+		return err
+	}
+	horizons, err := c.horizons(mode)
+	switch {
+	case err != nil:
+		return err
+	case mode == byModel:
+		return c.forModel(a, horizons)
+	case mode == byHistory:
+		return c.forHistory(a, horizons)
+	case mode == byPayee:
 		return c.forPayee(ctx, a, horizons)
 	}
 	return c.forAmount(ctx, a, horizons)
 }
 
-func (c *waitCommand) forPayee(ctx context.Context, a *app, horizons []int64) error {
+// mode refuses the flags that the chosen mode would ignore.
+func (c *waitCommand) mode() (waitMode, error) {
+	c.Model = strings.ToLower(strings.TrimSpace(c.Model))
+	mode := byAmount
 	switch {
-	case looksLikeAmount.MatchString(c.Args.Payee):
-		return usageErrorf("give an amount as --amount %.40s", c.Args.Payee)
-	case c.Channel != "":
-		return usageErrorf("--channel goes with --amount alone; with PAYEE, every option is shown")
-	case len(horizons) > 1:
-		return usageErrorf("with PAYEE, --within is the payment's deadline; give one time")
+	case c.Model != "" && c.Model != autoModel:
+		mode = byModel
+	case c.History != "":
+		mode = byHistory
+	case c.Args.Payee != "":
+		mode = byPayee
 	}
-	pay := payCommand{Amount: c.Amount, MaxFee: c.MaxFee}
-	pay.Args.Payee = c.Args.Payee
-	request, err := pay.request()
-	if err != nil {
-		return err
+	for _, flag := range []struct {
+		name  string
+		given bool
+		modes []waitMode
+	}{
+		{"--history", c.History != "", []waitMode{byHistory}},
+		{string(byPayee), c.Args.Payee != "", []waitMode{byPayee}},
+		{"--max-fee", c.MaxFee != nil, []waitMode{byPayee}},
+		{"--channel", c.Channel != "", []waitMode{byAmount, byHistory}},
+		{"--at", c.At != "", []waitMode{byHistory}},
+		{"--balance", c.Balance != nil, []waitMode{byModel, byHistory}},
+		{"--capacity", c.Capacity != nil, []waitMode{byModel, byHistory}},
+		{"--in-rate", c.InRate != nil, []waitMode{byModel}},
+		{"--out-rate", c.OutRate != nil, []waitMode{byModel}},
+		{"--in-size", c.InSize != nil, []waitMode{byModel}},
+		{"--out-size", c.OutSize != nil, []waitMode{byModel}},
+	} {
+		if !flag.given || slices.Contains(flag.modes, mode) {
+			continue
+		}
+		if flag.name == string(flag.modes[0]) {
+			return "", usageErrorf("%s does not go with %s; give one of them", flag.name, mode)
+		}
+		var needs []string
+		for _, m := range flag.modes {
+			needs = append(needs, strings.Replace(string(m), string(byModel), "--model paper|unbounded|bounded", 1))
+		}
+		return "", usageErrorf("%s does not go with %s; it needs %s", flag.name, mode, strings.Join(needs, ", or "))
 	}
-	if len(horizons) == 1 {
-		request.WithinSeconds = horizons[0]
-	}
-	return a.preview(ctx, request)
+	return mode, nil
 }
 
-func (c *waitCommand) forAmount(ctx context.Context, a *app, horizons []int64) error {
-	amount, err := optionalAmount(c.Amount)
-	switch {
-	case err != nil:
-		return err
-	case amount == 0:
-		return usageErrorf("give an invoice, or --amount for the wait on every channel")
-	case c.MaxFee != nil:
-		return usageErrorf("--max-fee needs a PAYEE, since fees depend on the route")
+// horizons returns the times asked for, in seconds and in the order given.
+func (c *waitCommand) horizons(mode waitMode) ([]int64, error) {
+	texts := splitList(c.Within)
+	if len(texts) == 0 && mode != byPayee {
+		texts = []string{"1h", "6h", "1d", "7d"}
 	}
-	slices.Sort(horizons)
-	request := &patiencerpc.ForecastChannelsRequest{AmountMsat: amount, WithinSeconds: slices.Compact(horizons)}
-	if c.Channel != "" {
-		id, err := ln.ParseChannelID(c.Channel)
+	var horizons []int64
+	for _, text := range texts {
+		d, err := units.ParseDuration(text)
 		if err != nil {
-			return usageErrorf("--channel: %w", err)
+			return nil, usageErrorf("--within: %w", err)
 		}
-		request.ChannelId = id.String()
+		seconds, err := wholeSeconds(d)
+		if err != nil {
+			return nil, err
+		}
+		horizons = append(horizons, seconds)
 	}
+	return horizons, nil
+}
 
-	response, err := call(ctx, a, toRead, (*client).ForecastChannels, request)
-	switch {
-	case err != nil:
+func (c *waitCommand) channelID() (ln.ChannelID, error) {
+	id, err := ln.ParseChannelID(c.Channel)
+	if err != nil {
+		return 0, usageErrorf("--channel: %w", err)
+	}
+	return id, nil
+}
+
+// present saves the chart if asked to, prints the answer, and draws the chart
+// below it.
+func (c *waitCommand) present(a *app, drawing chart.Chart, printAnswer func() error) error {
+	if c.Plot != "" {
+		if len(drawing.Series) == 0 {
+			a.warn.line("patience: the plot is empty, since nothing waits on a forecast")
+		}
+		if err := saveChart(c.Plot, drawing); err != nil {
+			return err
+		}
+	}
+	if err := printAnswer(); err != nil || a.JSON {
 		return err
-	case a.JSON:
-		return a.printJSON(response)
-	case len(response.GetChannels()) == 0:
-		a.out.line("The node has no channels.")
-	default:
-		a.printForecasts(amount, response.GetChannels())
+	}
+	a.out.chart(drawing)
+	if c.Plot != "" {
+		a.out.heading("Saved the curve as " + c.Plot)
 	}
 	return nil
-}
-
-// The marks that may follow a channel's median wait.
-const (
-	markThin    = "*"
-	markOffline = "!"
-)
-
-func (a *app) printForecasts(amount int64, channels []*patiencerpc.ChannelForecast) {
-	given := map[int64]bool{}
-	for _, channel := range channels {
-		for _, point := range channel.GetForecast().GetWithin() {
-			given[point.GetSeconds()] = true
-		}
-	}
-	horizons := slices.Sorted(maps.Keys(given))
-	columns := []column{{"CHANNEL", plain}, {"PEER", clipped}, {"SHORT BY", number}}
-	for _, seconds := range horizons {
-		columns = append(columns, column{span(seconds), number})
-	}
-	t := newTable(append(columns, column{"MEDIAN", plain})...)
-
-	var medians string
-	for _, channel := range channels {
-		row := []string{channel.GetChannelId(), channel.GetPeer(), shortfall(channel.GetShortfallMsat())}
-		for _, seconds := range horizons {
-			row = append(row, chanceWithin(channel.GetForecast(), seconds))
-		}
-		median := medianWait(amount, channel)
-		if !channel.GetActive() {
-			median += markOffline
-		}
-		t.add(append(row, median)...)
-		medians += median
-	}
-
-	a.out.line(fmt.Sprintf("The chance that each channel can send %s within each time:", sat(amount)))
-	a.out.table(t)
-	for _, note := range [][2]string{
-		{markThin, "too little history to rely on"},
-		{markOffline, "the peer is offline, and must return first"},
-		{"unknown", "no history to forecast from"},
-		{"never", "the amount is more than the channel can send when full"},
-	} {
-		if strings.Contains(medians, note[0]) {
-			a.out.line(note[0] + ": " + note[1])
-		}
-	}
-}
-
-func chanceWithin(forecast *patiencerpc.Forecast, seconds int64) string {
-	for _, point := range forecast.GetWithin() {
-		if point.GetSeconds() == seconds {
-			return chance(point.GetProbability())
-		}
-	}
-	return absent
-}
-
-func medianWait(amount int64, channel *patiencerpc.ChannelForecast) string {
-	forecast := channel.GetForecast()
-	points := forecast.GetWithin()
-	switch {
-	case amount > channel.GetMaxSendableMsat():
-		return "never"
-	case channel.GetShortfallMsat() <= 0:
-		return "now"
-	case len(points) == 0:
-		return "unknown"
-	}
-	median := ">" + span(points[len(points)-1].GetSeconds())
-	if forecast.MedianSeconds != nil {
-		median = span(forecast.GetMedianSeconds())
-	}
-	if !forecast.GetEnoughHistory() {
-		median += markThin
-	}
-	return median
 }
