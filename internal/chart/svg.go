@@ -56,7 +56,7 @@ func (c Chart) SVG() ([]byte, error) {
 	svg := vgsvg.New(svgWidth, svgHeight+legendHeight)
 	page := draw.New(svg)
 	page.SetColor(color.White)
-	page.Fill(page.Rectangle.Path())
+	page.Fill(page.Path())
 	p.Draw(draw.Crop(page, margin, -margin, margin+legendHeight, -margin))
 	legend.Draw(draw.Crop(page, 4*margin, 0, 0, margin/2-svgHeight))
 	var out bytes.Buffer
