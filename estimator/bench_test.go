@@ -64,22 +64,40 @@ func BenchmarkBoundedAgainstMonteCarlo(b *testing.B) {
 	reportRatio(b, "geometric mean speed-up", math.Exp(logSum/count))
 }
 
-// BenchmarkForecast fits and forecasts generated channels.
+// BenchmarkForecast fits and forecasts generated channels, half of them bursty.
 func BenchmarkForecast(b *testing.B) {
 	forecastAll := func(channels int) func() {
 		history, questions := map[ln.ChannelID][]estimator.Flow{}, map[ln.ChannelID]estimator.Question{}
 		for i := range channels {
 			// The same 50 recur, so that both runs do the same kind of work.
 			history[ln.ChannelID(i)], questions[ln.ChannelID(i)] = randomChannel(uint64(i % 50))
+			if id := ln.ChannelID(i); i%2 == 0 {
+				history[id] = burstyFlows(uint64(i%50), 1+len(history[id])/10, month)
+			}
 		}
 		return func() {
 			forecaster := estimator.Fit(history, now)
 			for channel, q := range questions {
-				_, err := forecaster.Forecast(channel, q)
+				f, err := forecaster.Forecast(channel, q)
 				require.NoError(b, err)
+				f.Quantile(0.5)
 			}
 		}
 	}
 	few := secondsPerCall(b, "50 channels", forecastAll(50))
 	reportRatio(b, "500 against 50", secondsPerCall(b, "500 channels", forecastAll(500))/few)
+}
+
+// BenchmarkBusyChannel times a fit and a forecast of 100,000 generated flows.
+func BenchmarkBusyChannel(b *testing.B) {
+	history := map[ln.ChannelID][]estimator.Flow{1: poissonFlows(1, 100_000, 3*month, 0.5)}
+	forecaster := estimator.Fit(history, now)
+	secondsPerCall(b, "fit", func() { estimator.Fit(history, now) })
+	for name, capacity := range map[string]ln.Msat{"known capacity": sat(5_000_000), "unknown capacity": 0} {
+		secondsPerCall(b, name, func() {
+			f, err := forecaster.Forecast(1, estimator.Question{Capacity: capacity, Amount: sat(2_000_000), Horizon: 7 * day})
+			require.NoError(b, err)
+			f.Quantile(0.5)
+		})
+	}
 }

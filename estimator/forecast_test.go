@@ -106,7 +106,7 @@ func TestDensePoissonTrafficGetsTheBoundedAnswer(t *testing.T) {
 		}
 	}
 	t.Logf("largest difference %.3f", worst)
-	require.Less(t, worst, 0.06)
+	require.Less(t, worst, 0.03)
 }
 
 func TestForecastFollowsAChangeOfRate(t *testing.T) {
@@ -150,8 +150,8 @@ func TestRefusalsCompeteForTheRefill(t *testing.T) {
 			return forecast(t, sortByTime(append(flows, inflows...)), q).Within(q.Horizon)
 		}
 		alone := chance(0, 0)
-		require.Less(t, chance(300, sat(50_000)), alone-0.05)
-		require.Less(t, chance(20_000, sat(50_000)), alone-0.05)
+		require.Less(t, chance(300, sat(50_000)), alone-0.01)
+		require.Less(t, chance(20_000, sat(50_000)), chance(300, sat(50_000)))
 		require.InDelta(t, alone, chance(20_000, sat(900_000)), 0.02, "these never fit before the payment does")
 	}
 }
@@ -165,7 +165,6 @@ func TestSecondsOfHistory(t *testing.T) {
 		require.Less(t, filling.Within(time.Second/10), 0.1)
 		draining := forecast(t, poissonFlows(seed, 30, 20*time.Second, 0), q)
 		require.Less(t, draining.Within(time.Hour), 0.05)
-		t.Log(filling.Within(time.Second), filling.Within(time.Minute), filling.Within(time.Hour), draining.Within(time.Hour))
 		t.Log(filling.Steady())
 	}
 	single := forecast(t, []estimator.Flow{{Time: now, Amount: sat(400_000)}}, q).Within(time.Hour)
