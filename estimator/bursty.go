@@ -8,6 +8,7 @@ import "math"
 // is negative, so the answers form one distribution.
 type bursty struct {
 	replay   replay
+	rhythm   rhythm
 	standing evidence // all that does not depend on the time
 }
 
@@ -51,7 +52,7 @@ func newBursty(c *channelFit, p *pool, l limits) *bursty {
 	if c.lastWasIn {
 		lastWasIn = 1
 	}
-	return &bursty{newReplay(c.steps, l), evidence{
+	return &bursty{newReplay(c.steps, l), p.rhythm, evidence{
 		count: c.count,
 		rates: [...]float64{
 			c.in.between(shortfall, room) / days,
@@ -65,6 +66,7 @@ func newBursty(c *channelFit, p *pool, l limits) *bursty {
 
 func (b *bursty) evidence(days float64) *evidence {
 	e := b.standing
+	days = b.rhythm.stretch(days)
 	e.days, e.replayed = days, b.replay.within(days)
 	return &e
 }

@@ -38,6 +38,7 @@ type Forecaster struct {
 
 // pool is what all channels lend to each.
 type pool struct {
+	rhythm     rhythm
 	sizes      sizeWeights // sums to 1
 	perChannel float64     // the weighted count of flows in an average channel
 	days       float64     // the weighted time over which they were counted
@@ -80,6 +81,10 @@ func Fit(history map[ln.ChannelID][]Flow, now time.Time) *Forecaster {
 		c := fitChannel(steps, span)
 		f.channels[id], longest = c, max(longest, span)
 		count, active = count+c.count, active+min(c.count, 1)
+		// A channel younger than a day has not shown which hours are quiet.
+		if span >= day {
+			f.pool.rhythm.add(steps)
+		}
 		for i := range f.pool.sizes {
 			f.pool.sizes[i] += c.in[i] + c.out[i]
 		}

@@ -170,3 +170,13 @@ func TestSecondsOfHistory(t *testing.T) {
 	single := forecast(t, []estimator.Flow{{Time: now, Amount: sat(400_000)}}, q).Within(time.Hour)
 	require.True(t, single > 0 && single < 0.5, "one flow gives %v", single)
 }
+
+func TestQuietHoursSlowTheWait(t *testing.T) {
+	mornings := slices.DeleteFunc(burstyFlows(1, 400, 2*month), func(f estimator.Flow) bool { return f.Time.Hour() >= 12 })
+	q := estimator.Question{Amount: sat(100_000), Horizon: day}
+	f := forecast(t, mornings, q) // at midnight
+	require.Greater(t, f.Within(12*time.Hour), 0.8*f.Within(day))
+	evenings := slices.DeleteFunc(burstyFlows(1, 400, 2*month), func(f estimator.Flow) bool { return f.Time.Hour() < 12 })
+	f = forecast(t, evenings, q)
+	require.Less(t, f.Within(12*time.Hour), 0.6*f.Within(day))
+}
