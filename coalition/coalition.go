@@ -60,7 +60,8 @@ type Options struct {
 	MaxHops uint8
 	// Seed drives the search and the sampling of a round that is not exact.
 	Seed uint64
-	// Budget bounds the work, in units of about a microsecond. Zero is the default.
+	// Budget bounds the work. It is a count; ten million take about a second of
+	// one core. Zero is the default, which depends on the number of members.
 	Budget int
 	// Progress, unless nil, is called now and then, never concurrently. done
 	// does not fall, and ends at total.

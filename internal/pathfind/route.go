@@ -68,7 +68,10 @@ type Result struct {
 	Shortages []Shortage
 	// Exact says that no better route exists. It is false after the search ran
 	// out of work, and under Query.DearestParallel.
-	Exact   bool
+	Exact bool
+	// Work counts the search's steps. With a Guide, it does not depend on the
+	// order in which channels were set.
+	Work    int
 	watched bool
 }
 

@@ -72,7 +72,8 @@ type Searcher struct {
 	q        Query
 	maxDelta int32
 	rigour   rigour
-	work     int
+	work     int // left
+	spent    int
 	guide    *Guide
 	scout    scout
 
@@ -95,7 +96,7 @@ type Searcher struct {
 // Cheapest answers q in result, and reports whether there is a route.
 func (s *Searcher) Cheapest(n *Network, b Balances, q *Query, result *Result) bool {
 	result.Route, result.Shortages = result.Route[:0], result.Shortages[:0]
-	result.Exact, result.watched = true, q.Watch
+	result.Exact, result.Work, result.watched = true, 0, q.Watch
 	if !s.begin(n, b, q) {
 		return false
 	}
@@ -116,7 +117,7 @@ func (s *Searcher) Cheapest(n *Network, b Balances, q *Query, result *Result) bo
 		s.q.FeeLimit = q.FeeLimit
 		s.settle()
 	}
-	result.Exact = !s.rigour.greedy && !q.DearestParallel
+	result.Exact, result.Work = !s.rigour.greedy && !q.DearestParallel, s.spent
 	for _, short := range s.shortages {
 		if short.least <= s.bound {
 			result.Shortages = append(result.Shortages, short)
@@ -186,7 +187,7 @@ func (s *Searcher) begin(n *Network, b Balances, q *Query) bool {
 		return false
 	}
 	s.maxDelta = int32(min(limit-final, math.MaxInt32))
-	s.work = workBudget
+	s.work, s.spent = workBudget, 0
 	// A discount can swallow the difference between two labels, and then the
 	// one with fewer hops must still be there to win the tie.
 	s.rigour = rigour{hops: n.discounts > 0}

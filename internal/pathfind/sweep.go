@@ -6,6 +6,7 @@ import "github.com/lnpatience/patience/ln"
 // routes backward from the recipient, cheapest first, under s.rigour. It
 // reports false if the work ran out.
 func (s *Searcher) sweep() bool {
+	defer func(before int) { s.spent += before - s.work }(s.work)
 	for _, v := range s.touched {
 		state := &s.nodes[v]
 		state.cutoff, state.first = tooMuch, noLabel
