@@ -72,11 +72,11 @@ func TestDecide(t *testing.T) {
 
 func TestBackoffDoublesAndYieldsToNews(t *testing.T) {
 	p, now, options := payment(), start, []Option{option(2, 1500, Open), {}}
-	for _, pause := range []time.Duration{1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 600, 600} {
+	for _, pause := range []float64{1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 600, 600} {
 		p.Failures = p.Failed(1500*ln.Sat, "no route", now)
 		d := Decide(p, options, now)
 		require.Equal(t, CodeBackoff, d.Reason.Code)
-		require.Equal(t, pause*time.Second, d.Until.Sub(now))
+		require.Equal(t, pause, d.Until.Sub(now).Seconds())
 		require.Equal(t, Send, Decide(p, []Option{option(1, 50, Open)}, now).Action)
 		now = d.Until
 	}

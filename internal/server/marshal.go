@@ -84,8 +84,8 @@ func rpcOption(o queue.Option, maxFee ln.Msat) *patiencerpc.Option {
 	}
 	if o.Forecast != nil {
 		var times []time.Duration
-		for i := range time.Duration(curvePoints) {
-			if t := (o.Horizon * (i + 1) / curvePoints).Truncate(time.Second); t > 0 && (len(times) == 0 || t > times[len(times)-1]) {
+		for i := range int64(curvePoints) {
+			if t := time.Duration(int64(o.Horizon) * (i + 1) / curvePoints).Truncate(time.Second); t > 0 && (len(times) == 0 || t > times[len(times)-1]) {
 				times = append(times, t)
 			}
 		}
