@@ -60,24 +60,22 @@ func (b *block) wander(memory, patience int) {
 	}
 	best, least := slices.Clone(b.order), b.total
 	// Starting from a worse past lets the first moves leave a local optimum.
-	past := slices.Repeat([]score{b.total}, memory)
+	past, low := []score{b.total}, b.total
 	if memory > 1 {
-		for k := range past {
-			past[k] = worstScore
-		}
+		past = slices.Repeat([]score{worstScore}, memory)
 	}
 	for moves, idle := 0, 0; idle < patience && !least.perfect() && !b.exhausted(); moves++ {
-		then, before := &past[moves%memory], b.total
-		if then.less(before) {
-			b.randomMove(before)
+		then := &past[moves%memory]
+		if then.less(b.total) {
+			b.randomMove(b.total)
 		} else {
 			b.randomMove(*then)
 		}
 		if b.total.less(*then) {
 			*then = b.total
 		}
-		if idle++; b.total.less(before) {
-			idle = 0
+		if idle++; moves < memory || b.total.less(low) {
+			idle, low = 0, b.total
 		}
 		if b.total.less(least) {
 			best, least = append(best[:0], b.order...), b.total

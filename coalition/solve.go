@@ -114,7 +114,10 @@ func (r *round) improve(ctx context.Context, plan *Plan) error {
 		}
 		budget -= forExact
 	}
+	return r.estimate(ctx, plan, budget)
+}
 
+func (r *round) estimate(ctx context.Context, plan *Plan, budget int64) error {
 	block, proved := r.searchOrder(ctx, budget/4)
 	plan.Exact, plan.ExactOrder = false, proved
 	if err := r.adopt(ctx, plan, block); err != nil {
