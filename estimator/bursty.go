@@ -48,7 +48,7 @@ const busyChannel = 50
 func newBursty(c *channelFit, p *pool, l limits) *bursty {
 	shortfall, room := float64(l.shortfall), float64(l.ceiling)
 	days, pooledShare := weightedDays(c.span), p.sizes.between(shortfall, room)
-	lastWasIn := 0.0
+	fall, lastWasIn := c.fall/shortfall, 0.0
 	if c.lastWasIn {
 		lastWasIn = 1
 	}
@@ -59,7 +59,7 @@ func newBursty(c *channelFit, p *pool, l limits) *bursty {
 			pooledShare * c.count / days,
 			pooledShare * busyChannel * saturate(p.perChannel, busyChannel) / p.days,
 		},
-		rebound: [...]float64{c.heights.between(shortfall, math.Inf(1)), saturate(math.Pow(c.fall/shortfall, 3), 1)},
+		rebound: [...]float64{c.heights.between(shortfall, math.Inf(1)), saturate(fall*fall*fall, 1)},
 		state:   [...]float64{saturate(c.idleDays, 0.2), saturate(c.count, 20), saturate(c.inCount, c.count-c.inCount), lastWasIn},
 	}}
 }

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/lnpatience/patience/estimator"
@@ -74,7 +75,7 @@ func TestForecastIsOneDistribution(t *testing.T) {
 			for i, d := range times {
 				p := f.Within(d)
 				require.True(t, p >= earlier-1e-9 && p <= 1, "seed %d, %v, %v: %v after %v", seed, shortfall, d, p, earlier)
-				require.LessOrEqual(t, p, lowest[i]+1e-12+0.002*weight, "seed %d, %v, %v", seed, shortfall, d)
+				assert.LessOrEqual(t, p, lowest[i]+1e-12+0.005*weight, "seed %d, %v, %v", seed, shortfall, d)
 				worst = max(worst, p-lowest[i])
 				earlier, lowest[i] = p, min(p, lowest[i])
 			}

@@ -20,7 +20,7 @@ var (
 	// precise keeps the error of a probability below about 0.001.
 	precise = effort{coarseness: 0.75, cells: 200, breaks: 48, points: 300, states: 300, sweep: 1e8}
 	// quick is for fitted traffic, whose sampling error is far larger.
-	quick = effort{coarseness: 2, cells: 24, breaks: 6, points: 12, states: 80, sweep: 2e5}
+	quick = effort{coarseness: 1.4, cells: 40, breaks: 12, points: 12, states: 80, sweep: 2e5}
 )
 
 const (
