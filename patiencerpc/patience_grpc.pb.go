@@ -32,6 +32,10 @@ const (
 	Patience_SendNow_FullMethodName          = "/patiencerpc.Patience/SendNow"
 	Patience_ForecastChannels_FullMethodName = "/patiencerpc.Patience/ForecastChannels"
 	Patience_ListFlows_FullMethodName        = "/patiencerpc.Patience/ListFlows"
+	Patience_GetCoalition_FullMethodName     = "/patiencerpc.Patience/GetCoalition"
+	Patience_ListRounds_FullMethodName       = "/patiencerpc.Patience/ListRounds"
+	Patience_GetRound_FullMethodName         = "/patiencerpc.Patience/GetRound"
+	Patience_GetLedger_FullMethodName        = "/patiencerpc.Patience/GetLedger"
 )
 
 // PatienceClient is the client API for Patience service.
@@ -64,6 +68,14 @@ type PatienceClient interface {
 	ForecastChannels(ctx context.Context, in *ForecastChannelsRequest, opts ...grpc.CallOption) (*ForecastChannelsResponse, error)
 	// ListFlows sends the history that forecasts draw on, a channel at a time.
 	ListFlows(ctx context.Context, in *ListFlowsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ChannelFlows], error)
+	// GetCoalition says who the members are, what was saved, and who owes what.
+	GetCoalition(ctx context.Context, in *GetCoalitionRequest, opts ...grpc.CallOption) (*Coalition, error)
+	// ListRounds returns the coalition rounds that this node took part in.
+	ListRounds(ctx context.Context, in *ListRoundsRequest, opts ...grpc.CallOption) (*ListRoundsResponse, error)
+	// GetRound returns one of them.
+	GetRound(ctx context.Context, in *GetRoundRequest, opts ...grpc.CallOption) (*Round, error)
+	// GetLedger returns the coalition's accounts as this node keeps them.
+	GetLedger(ctx context.Context, in *GetLedgerRequest, opts ...grpc.CallOption) (*Ledger, error)
 }
 
 type patienceClient struct {
@@ -192,6 +204,46 @@ func (c *patienceClient) ListFlows(ctx context.Context, in *ListFlowsRequest, op
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type Patience_ListFlowsClient = grpc.ServerStreamingClient[ChannelFlows]
 
+func (c *patienceClient) GetCoalition(ctx context.Context, in *GetCoalitionRequest, opts ...grpc.CallOption) (*Coalition, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Coalition)
+	err := c.cc.Invoke(ctx, Patience_GetCoalition_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *patienceClient) ListRounds(ctx context.Context, in *ListRoundsRequest, opts ...grpc.CallOption) (*ListRoundsResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ListRoundsResponse)
+	err := c.cc.Invoke(ctx, Patience_ListRounds_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *patienceClient) GetRound(ctx context.Context, in *GetRoundRequest, opts ...grpc.CallOption) (*Round, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Round)
+	err := c.cc.Invoke(ctx, Patience_GetRound_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *patienceClient) GetLedger(ctx context.Context, in *GetLedgerRequest, opts ...grpc.CallOption) (*Ledger, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Ledger)
+	err := c.cc.Invoke(ctx, Patience_GetLedger_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // PatienceServer is the server API for Patience service.
 // All implementations must embed UnimplementedPatienceServer
 // for forward compatibility.
@@ -222,6 +274,14 @@ type PatienceServer interface {
 	ForecastChannels(context.Context, *ForecastChannelsRequest) (*ForecastChannelsResponse, error)
 	// ListFlows sends the history that forecasts draw on, a channel at a time.
 	ListFlows(*ListFlowsRequest, grpc.ServerStreamingServer[ChannelFlows]) error
+	// GetCoalition says who the members are, what was saved, and who owes what.
+	GetCoalition(context.Context, *GetCoalitionRequest) (*Coalition, error)
+	// ListRounds returns the coalition rounds that this node took part in.
+	ListRounds(context.Context, *ListRoundsRequest) (*ListRoundsResponse, error)
+	// GetRound returns one of them.
+	GetRound(context.Context, *GetRoundRequest) (*Round, error)
+	// GetLedger returns the coalition's accounts as this node keeps them.
+	GetLedger(context.Context, *GetLedgerRequest) (*Ledger, error)
 	mustEmbedUnimplementedPatienceServer()
 }
 
@@ -261,6 +321,18 @@ func (UnimplementedPatienceServer) ForecastChannels(context.Context, *ForecastCh
 }
 func (UnimplementedPatienceServer) ListFlows(*ListFlowsRequest, grpc.ServerStreamingServer[ChannelFlows]) error {
 	return status.Errorf(codes.Unimplemented, "method ListFlows not implemented")
+}
+func (UnimplementedPatienceServer) GetCoalition(context.Context, *GetCoalitionRequest) (*Coalition, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method GetCoalition not implemented")
+}
+func (UnimplementedPatienceServer) ListRounds(context.Context, *ListRoundsRequest) (*ListRoundsResponse, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method ListRounds not implemented")
+}
+func (UnimplementedPatienceServer) GetRound(context.Context, *GetRoundRequest) (*Round, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method GetRound not implemented")
+}
+func (UnimplementedPatienceServer) GetLedger(context.Context, *GetLedgerRequest) (*Ledger, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method GetLedger not implemented")
 }
 func (UnimplementedPatienceServer) mustEmbedUnimplementedPatienceServer() {}
 func (UnimplementedPatienceServer) testEmbeddedByValue()                  {}
@@ -449,6 +521,78 @@ func _Patience_ListFlows_Handler(srv interface{}, stream grpc.ServerStream) erro
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type Patience_ListFlowsServer = grpc.ServerStreamingServer[ChannelFlows]
 
+func _Patience_GetCoalition_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(GetCoalitionRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PatienceServer).GetCoalition(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Patience_GetCoalition_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PatienceServer).GetCoalition(ctx, req.(*GetCoalitionRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Patience_ListRounds_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ListRoundsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PatienceServer).ListRounds(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Patience_ListRounds_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PatienceServer).ListRounds(ctx, req.(*ListRoundsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Patience_GetRound_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(GetRoundRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PatienceServer).GetRound(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Patience_GetRound_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PatienceServer).GetRound(ctx, req.(*GetRoundRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Patience_GetLedger_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(GetLedgerRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PatienceServer).GetLedger(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Patience_GetLedger_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PatienceServer).GetLedger(ctx, req.(*GetLedgerRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // Patience_ServiceDesc is the grpc.ServiceDesc for Patience service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -487,6 +631,22 @@ var Patience_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "ForecastChannels",
 			Handler:    _Patience_ForecastChannels_Handler,
+		},
+		{
+			MethodName: "GetCoalition",
+			Handler:    _Patience_GetCoalition_Handler,
+		},
+		{
+			MethodName: "ListRounds",
+			Handler:    _Patience_ListRounds_Handler,
+		},
+		{
+			MethodName: "GetRound",
+			Handler:    _Patience_GetRound_Handler,
+		},
+		{
+			MethodName: "GetLedger",
+			Handler:    _Patience_GetLedger_Handler,
 		},
 	},
 	Streams: []grpc.StreamDesc{
