@@ -39,6 +39,8 @@ type Series struct {
 	Points []Point
 	// Marked has the SVG show each point, as suits measurements.
 	Marked bool
+	// Unjoined has the SVG leave out the line between marked points.
+	Unjoined bool
 }
 
 // Point is a value. If High is above Low, the SVG shades a band between them.

@@ -94,13 +94,17 @@ func (s Series) addTo(p *plot.Plot, ink color.NRGBA) ([]plot.Thumbnailer, error)
 		return nil, err
 	}
 	line.Color, line.Width = ink, 2
-	p.Add(line)
-	if !s.Marked {
-		return []plot.Thumbnailer{line}, nil
-	}
 	marks.Color, marks.Shape, marks.Radius = ink, draw.CircleGlyph{}, 3
-	p.Add(marks)
-	return []plot.Thumbnailer{line, marks}, nil
+	var sample []plot.Thumbnailer
+	if !s.Marked || !s.Unjoined {
+		p.Add(line)
+		sample = append(sample, line)
+	}
+	if s.Marked {
+		p.Add(marks)
+		sample = append(sample, marks)
+	}
+	return sample, nil
 }
 
 func (a Axis) applyTo(axis *plot.Axis) {

@@ -14,6 +14,8 @@ import (
 	"io"
 	"strings"
 	"time"
+	"unicode"
+	"unicode/utf16"
 
 	"github.com/jessevdk/go-flags"
 	"google.golang.org/protobuf/proto"
@@ -39,6 +41,11 @@ type command interface {
 	run(ctx context.Context, a *app) error
 }
 
+// parent is a command with commands below it. It runs if none is named.
+type parent interface {
+	subcommands() []commandEntry
+}
+
 type commandEntry struct {
 	name, summary string
 	command       command
@@ -53,6 +60,8 @@ func commands() []commandEntry {
 		{"send-now", "Stop waiting, and send at the best price under the cap", &sendNowCommand{}},
 		{"wait", "Forecast the wait for an amount on every channel, for one invoice, from a history file, or under a model", &waitCommand{}},
 		{"backtest", "Score the forecasts against what happened in a node's history", &backtestCommand{}},
+		{"plan", "Find the cheapest order for a round of payments, and share the saving fairly", &planCommand{}},
+		{"simulate", "Run the paper's experiments, or random rounds on a graph", &simulateCommand{}},
 		{"status", "Show the daemon's state; exit with 0 only if it is ready", &statusCommand{}},
 	}
 }
@@ -116,14 +125,9 @@ func (a *app) dispatch(ctx context.Context, args []string) error {
 	parser := flags.NewParser(&a.globalOptions, flags.HelpFlag|flags.PassDoubleDash)
 	parser.Name = "patience"
 	parser.SubcommandsOptional = true // For --version.
-	var names []string
-	byName := map[string]command{}
-	for _, entry := range commands() {
-		if _, err := parser.AddCommand(entry.name, entry.summary, entry.summary+".", entry.command); err != nil {
-			return err
-		}
-		names = append(names, entry.name)
-		byName[entry.name] = entry.command
+	entries, added := commands(), map[*flags.Command]command{}
+	if err := addCommands(parser.Command, entries, added); err != nil {
+		return err
 	}
 
 	rest, err := parser.ParseArgs(args)
@@ -135,25 +139,70 @@ func (a *app) dispatch(ctx context.Context, args []string) error {
 		a.out.line("patience " + version.String())
 		return nil
 	case parser.Active == nil && err == nil && len(rest) > 0:
-		return usageErrorf("unknown command %.40q; the commands are %s", rest[0], strings.Join(names, ", "))
+		return usageErrorf("unknown command %.40q; the commands are %s", rest[0], commandNames(entries))
 	case parser.Active == nil && err == nil:
-		return usageErrorf("give a command: %s; see patience --help", strings.Join(names, ", "))
+		return usageErrorf("give a command: %s; see patience --help", commandNames(entries))
 	case err != nil:
 		return codedError{units.PlainFlagError(err), exitUsage}
-	case len(rest) > 0:
+	}
+	active := parser.Active
+	for active.Active != nil {
+		active = active.Active
+	}
+	if _, isParent := added[active].(parent); len(rest) > 0 && !isParent {
 		return usageErrorf("unexpected argument %.40q; put quotes around a value that has spaces", rest[0])
 	}
-	return byName[parser.Active.Name].run(ctx, a)
+	return added[active].run(ctx, a)
 }
 
-// printDocument prints the JSON of a command that works without the API. The
-// document must hold no untrusted text.
+func addCommands(to *flags.Command, entries []commandEntry, added map[*flags.Command]command) error {
+	for _, entry := range entries {
+		c, err := to.AddCommand(entry.name, entry.summary, entry.summary+".", entry.command)
+		if err != nil {
+			return err
+		}
+		added[c] = entry.command
+		if p, ok := entry.command.(parent); ok {
+			c.SubcommandsOptional = true
+			if err := addCommands(c, p.subcommands(), added); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func commandNames(entries []commandEntry) string {
+	var names []string
+	for _, entry := range entries {
+		names = append(names, entry.name)
+	}
+	return strings.Join(names, ", ")
+}
+
+// printDocument prints the JSON of a command that works without the API.
 func (a *app) printDocument(document any) error {
 	text, err := json.MarshalIndent(document, "", "  ")
 	if err == nil {
-		a.out.write(string(text) + "\n")
+		a.out.write(escapeHidden(string(text)) + "\n")
 	}
 	return err
+}
+
+// escapeHidden escapes the C1 controls and direction marks that encoding/json
+// lets through to the terminal.
+func escapeHidden(document string) string {
+	var safe strings.Builder
+	for _, r := range document {
+		if r == '\n' || unicode.IsGraphic(r) {
+			safe.WriteRune(r)
+			continue
+		}
+		for _, unit := range utf16.AppendRune(nil, r) {
+			fmt.Fprintf(&safe, `\u%04x`, unit)
+		}
+	}
+	return safe.String()
 }
 
 func (a *app) printJSON(message proto.Message, omit ...protoreflect.Name) error {

@@ -32,6 +32,14 @@ func (b Balances) Describe() string {
 	}[b]
 }
 
+// Check refuses an unknown assumption.
+func (b Balances) Check() error {
+	if b.Describe() == "" {
+		return fmt.Errorf("unknown balances %.40q; use %s, %s, %s or %s", b, Half, Uniform, OneSide, Full)
+	}
+	return nil
+}
+
 // assume draws from the seed and the channel's id alone, so that a channel keeps
 // its balances in another snapshot.
 func (b Balances) assume(c *graph.Channel, seed uint64) {
@@ -51,8 +59,8 @@ func (b Balances) assume(c *graph.Channel, seed uint64) {
 
 // ReadGraph returns the network in a describegraph file, with no payments.
 func ReadGraph(path string, balances Balances, seed uint64) (*Scenario, error) {
-	if balances.Describe() == "" {
-		return nil, fmt.Errorf("unknown balances %.40q; use %s, %s, %s or %s", balances, Half, Uniform, OneSide, Full)
+	if err := balances.Check(); err != nil {
+		return nil, err
 	}
 	channels, err := describegraph.ReadFile(path)
 	if err != nil {
@@ -68,7 +76,8 @@ func ReadGraph(path string, balances Balances, seed uint64) (*Scenario, error) {
 	return s, nil
 }
 
-// Nodes returns, in order of name, the nodes with at least so many channels.
+// Nodes returns, in order of name, the nodes with at least so many channels that
+// are enabled both ways. Gossip is full of nodes that have long been offline.
 func (s *Scenario) Nodes(minChannels int) []ln.NodeID {
 	var nodes []ln.NodeID
 	for node, degree := range s.degrees {

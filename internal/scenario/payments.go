@@ -3,11 +3,9 @@ package scenario
 import (
 	"fmt"
 	"strings"
-	"unicode"
 
 	"github.com/lnpatience/patience/coalition"
 	"github.com/lnpatience/patience/internal/sheet"
-	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 )
 
@@ -50,10 +48,10 @@ func (s *Scenario) payment(row sheet.Row, onchainCost ln.Msat, ids map[string]bo
 		return p, err
 	}
 	p.Outsider = !joins
-	if p.Amount, err = amountIn(row, "amount", 0); err != nil {
+	if p.Amount, err = row.Amount("amount", 0); err != nil {
 		return p, err
 	}
-	if p.OnchainCost, err = amountIn(row, "onchain_cost", onchainCost); err != nil {
+	if p.OnchainCost, err = row.Amount("onchain_cost", onchainCost); err != nil {
 		return p, err
 	}
 	if err := s.checkPayment(p, ids); err != nil {
@@ -64,26 +62,8 @@ func (s *Scenario) payment(row sheet.Row, onchainCost ln.Msat, ids map[string]bo
 
 // node also finds a public key that is written in capitals.
 func (s *Scenario) node(name string) ln.NodeID {
-	if lower := ln.NodeID(strings.ToLower(name)); s.degrees[ln.NodeID(name)] == 0 && s.degrees[lower] > 0 {
+	if lower := ln.NodeID(strings.ToLower(name)); !s.knows(ln.NodeID(name)) && s.knows(lower) {
 		return lower
 	}
 	return ln.NodeID(name)
-}
-
-func amountIn(row sheet.Row, column string, empty ln.Msat) (ln.Msat, error) {
-	text, heading := row.Cell(column), row.Heading(column)
-	if text == "" {
-		return empty, nil
-	}
-	if strings.HasSuffix(heading, "_msat") && !strings.HasSuffix(strings.ToLower(text), "msat") {
-		if strings.ContainsFunc(text, unicode.IsLetter) {
-			return 0, row.Errorf("%s is %.40q; write a plain number of msat", heading, text)
-		}
-		text += "msat"
-	}
-	amount, err := units.ParseAmount(text)
-	if err != nil {
-		return 0, row.Errorf("%s: %w", heading, err)
-	}
-	return amount, nil
 }

@@ -32,7 +32,8 @@ type Scenario struct {
 
 	// channelNames are a scenario file's own ids, for channels 1, 2, ….
 	channelNames []string
-	degrees      map[ln.NodeID]int
+	// degrees has every node, and counts its channels that work both ways.
+	degrees map[ln.NodeID]int
 }
 
 func newScenario() *Scenario {
@@ -51,9 +52,18 @@ func (s *Scenario) addChannel(c graph.Channel) error {
 	if err := s.Graph.Set(c); err != nil {
 		return err
 	}
-	s.degrees[c.Node1]++
-	s.degrees[c.Node2]++
+	working := 0
+	if c.Policy1 != nil && c.Policy2 != nil && !c.Policy1.Disabled && !c.Policy2.Disabled {
+		working = 1
+	}
+	s.degrees[c.Node1] += working
+	s.degrees[c.Node2] += working
 	return nil
+}
+
+func (s *Scenario) knows(node ln.NodeID) bool {
+	_, known := s.degrees[node]
+	return known
 }
 
 var errTooManyPayments = fmt.Errorf("a round has at most %d payments; split it into several", MaxPayments)
@@ -61,7 +71,7 @@ var errTooManyPayments = fmt.Errorf("a round has at most %d payments; split it i
 // checkPayment says what is wrong with p, given the ids before it, and adds its id.
 func (s *Scenario) checkPayment(p coalition.Payment, ids map[string]bool) error {
 	for _, node := range []ln.NodeID{p.From, p.To} {
-		if s.degrees[node] == 0 {
+		if !s.knows(node) {
 			return fmt.Errorf("unknown node %.70q: no channel has it; check the spelling", node)
 		}
 	}

@@ -33,6 +33,7 @@ func TestReadsEveryField(t *testing.T) {
 		BaseFee: 1, FeePPM: 2, InboundBaseFee: -3, InboundFeePPM: -4, MinHTLC: 5, MaxHTLC: 6000, TimeLockDelta: 40, Disabled: true,
 	}}, c)
 	require.Equal(t, "AB", s.ChannelName(1))
+	require.Empty(t, s.Nodes(1), "the channel does not work both ways")
 	require.Equal(t, []coalition.Payment{
 		{ID: "X", From: "A", To: "B", Amount: 5, OnchainCost: 7},
 		{ID: "2", From: "B", To: "A", Amount: ln.MaxAmount, Outsider: true},
@@ -124,6 +125,7 @@ func TestBadPaymentsNameTheRow(t *testing.T) {
 	for row, why := range map[string]string{
 		"x,a,b,1": "duplicate id", "y,a,c,1": "unknown node", "y,a,b,-1": "negative", "y,a,b,0": "amount is 0",
 		`y,a,b,"1,500"`: "ambiguous", "y,a,b,1.500": "ambiguous", "y,a,b,1.5": "whole number", "y,a,b,5k": "plain number",
+		"y,a,b,1.23457E+06": "may have rounded",
 	} {
 		_, err := readPayments(t, fmt.Sprintf("id,from,to,amount_msat\nx,a,b,1\n%s\n", row))
 		require.ErrorContains(t, err, "payments.csv: row 3: ")

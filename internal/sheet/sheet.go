@@ -2,7 +2,6 @@
 //
 // A file may have any encoding that package textfile undoes, commas, semicolons
 // or tabs, titles above its header, and empty rows. Columns are found by name.
-// Cells stay text: what they mean is the caller's business.
 package sheet
 
 import (
@@ -60,9 +59,6 @@ func (r Row) Cell(column string) string {
 	}
 	return ""
 }
-
-// Heading returns which of the column's Headings the file uses, or "".
-func (r Row) Heading(column string) string { return r.header.columns[column].heading }
 
 // Errorf returns an error that names the row.
 func (r Row) Errorf(format string, args ...any) error {
@@ -129,20 +125,6 @@ func (r Row) check(layout Layout) error {
 		}
 	}
 	return nil
-}
-
-// Bool reads a column of yes and no, and gives empty for an empty cell.
-func (r Row) Bool(column string, empty bool) (bool, error) {
-	switch text := r.Cell(column); strings.ToLower(text) {
-	case "":
-		return empty, nil
-	case "yes", "y", "true", "1":
-		return true, nil
-	case "no", "n", "false", "0":
-		return false, nil
-	default:
-		return false, r.Errorf("%s is %.40q; write yes or no", column, text)
-	}
 }
 
 func newReader(text []byte, delimiter rune) *csv.Reader {

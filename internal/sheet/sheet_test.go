@@ -37,11 +37,13 @@ func TestEveryFormGivesTheSameCells(t *testing.T) {
 	}
 }
 
-func TestRowsKnowTheirLineAndHeading(t *testing.T) {
+func TestRowsKnowTheirLineAndUnit(t *testing.T) {
 	s, err := Parse([]byte("title\npayee,Amount (msat),Notes,urgent\na,1,\"two\nlines\",YES\n\nb,2,,soon\nc,3\n"), layout)
 	require.NoError(t, err)
 	require.Equal(t, []string{"Notes"}, s.Ignored)
-	require.Equal(t, "amount_msat", s.Rows[0].Heading("amount"))
+	amount, err := s.Rows[0].Amount("amount", 0)
+	require.NoError(t, err)
+	require.EqualValues(t, 1, amount)
 	for _, i := range []int{0, 2} {
 		urgent, err := s.Rows[i].Bool("urgent", false)
 		require.NoError(t, err)

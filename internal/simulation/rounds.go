@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -61,7 +62,7 @@ func (r Rounds) Run(ctx context.Context, g *graph.Graph, ends []ln.NodeID, progr
 		for i := range accounts {
 			rng := rand.New(rand.NewPCG(r.Seed, uint64(size)<<32|uint64(i)))
 			plan, err := coalition.Solve(ctx, g, r.draw(rng, ends, size), coalition.Options{OrderOnly: true, Seed: r.Seed, Budget: r.Budget})
-			if err = errors.Join(err, ctx.Err()); err != nil {
+			if err = cmp.Or(err, ctx.Err()); err != nil {
 				return nil, err
 			}
 			accounts[i] = AccountOf(plan)

@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -85,7 +86,7 @@ func (w Waiting) solve(ctx context.Context, progress Progress) ([]laws, error) {
 			Out:     montecarlo.Stream{PerHour: outPerHour, Sizes: drawn},
 			Balance: q.Balance, Amount: q.Amount, Unbounded: true,
 		}, q.Horizon, w.Paths, w.Seed+uint64(shortfall)<<32)
-		if err := errors.Join(paperErr, exactErr, sampleErr, ctx.Err()); err != nil {
+		if err := cmp.Or(paperErr, exactErr, sampleErr, ctx.Err()); err != nil {
 			return nil, err
 		}
 		all[i] = laws{theorem, exact, sample, w.Paths}

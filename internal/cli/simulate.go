@@ -1,0 +1,242 @@
+package cli
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"fmt"
+	"math"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/lnpatience/patience/internal/chart"
+	"github.com/lnpatience/patience/internal/sheet"
+	"github.com/lnpatience/patience/internal/simulation"
+	"github.com/lnpatience/patience/ln"
+)
+
+// simulateCommand holds the experiments. To add one, embed experimentOptions in
+// a command, hand report a function that measures, and list it here.
+type simulateCommand struct{}
+
+func (*simulateCommand) subcommands() []commandEntry {
+	return []commandEntry{
+		{"nodes", "The gain from reordering, against the number of nodes", &nodesExperiment{}},
+		{"density", "The gain against the number of nodes, at a fixed density", &densityExperiment{}},
+		{"edges", "The gain against the number of edges", &edgesExperiment{}},
+		{"payments", "The gain against the number of payments in a round", &paymentsExperiment{}},
+		{"waiting", "The waiting time: the paper's formula, the exact law and a simulation", &waitingExperiment{}},
+		{"shortfall", "The chance of a refill, against the shortfall", &shortfallExperiment{}},
+		{"time", "The chance of a refill, against time", &timeExperiment{}},
+		{"rounds", "What reordering saves on random rounds in a given graph", &roundsExperiment{}},
+	}
+}
+
+func (c *simulateCommand) run(context.Context, *app) error {
+	return usageErrorf("give an experiment: %s; see patience simulate --help", commandNames(c.subcommands()))
+}
+
+type experimentOptions struct {
+	Seed uint64 `long:"seed" value-name:"N" default:"1" description:"The same seed gives the same result"`
+	CSV  string `long:"csv" value-name:"FILE" description:"Save the result as CSV"`
+	Plot string `long:"plot" value-name:"FILE.svg" description:"Save a chart of the result"`
+}
+
+type measurement func(context.Context, simulation.Progress) (*simulation.Result, error)
+
+// checker is an experiment's parameters.
+type checker interface{ Check() error }
+
+// report checks the parameters and the output paths, measures, and prints and
+// saves the result. input is the file that the experiment reads, if any.
+func (o experimentOptions) report(ctx context.Context, a *app, parameters checker, input string, measure measurement) error {
+	if err := parameters.Check(); err != nil {
+		return codedError{err, exitUsage}
+	}
+	if err := o.checkOutputs(input); err != nil {
+		return err
+	}
+	bar := a.newProgress("Simulating")
+	result, err := measure(ctx, bar.update)
+	bar.clear()
+	if err != nil {
+		return err
+	}
+	// Printing first keeps a long run's result if saving fails.
+	if a.JSON {
+		err = a.printDocument(o.answer(result))
+	} else {
+		o.print(a.out, result)
+	}
+	if err != nil {
+		return err
+	}
+	return o.save(result)
+}
+
+func (o experimentOptions) checkOutputs(input string) error {
+	if o.Plot != "" && !strings.EqualFold(filepath.Ext(o.Plot), ".svg") {
+		return usageErrorf("--plot writes SVG; give a name that ends in .svg")
+	}
+	if o.Plot != "" && filepath.Clean(o.Plot) == filepath.Clean(o.CSV) {
+		return usageErrorf("--csv and --plot name the same file; give each its own")
+	}
+	if err := checkOutput("--csv", o.CSV, input); err != nil {
+		return err
+	}
+	return checkOutput("--plot", o.Plot, input)
+}
+
+func (o experimentOptions) save(r *simulation.Result) error {
+	if o.CSV != "" {
+		var text bytes.Buffer
+		if err := sheet.Write(&text, r.Rows()); err != nil {
+			return err
+		}
+		if err := saveFile(o.CSV, text.Bytes()); err != nil {
+			return err
+		}
+	}
+	if o.Plot == "" {
+		return nil
+	}
+	return saveChart(o.Plot, resultChart(r))
+}
+
+type experimentAnswer struct {
+	Title string                   `json:"title"`
+	Seed  uint64                   `json:"seed"`
+	Notes []string                 `json:"notes"`
+	Rows  []map[string]json.Number `json:"rows"`
+}
+
+func (o experimentOptions) answer(r *simulation.Result) experimentAnswer {
+	answer, rows := experimentAnswer{Title: r.Title, Seed: o.Seed, Notes: r.Notes}, r.Rows()
+	for _, row := range rows[1:] {
+		fields := map[string]json.Number{}
+		for i, name := range rows[0] {
+			fields[name] = json.Number(row[i])
+		}
+		answer.Rows = append(answer.Rows, fields)
+	}
+	return answer
+}
+
+func (o experimentOptions) print(out *printer, r *simulation.Result) {
+	out.line(r.Title)
+	out.line("")
+	out.table(resultTable(r))
+	out.heading(fmt.Sprintf("In brackets: 95%% confidence intervals. Seed: %d.", o.Seed))
+	for _, note := range r.Notes {
+		out.line(note)
+	}
+}
+
+// resultTable gives the series a row each if they are too many for columns.
+func resultTable(r *simulation.Result) *table {
+	const maxSeriesColumns = 5
+	grid := [][]string{{r.XLabel}}
+	for _, x := range r.X {
+		grid[0] = append(grid[0], fmt.Sprintf("%.4g", x))
+	}
+	for _, s := range r.Series {
+		row := []string{s.Label}
+		for _, e := range s.Values {
+			row = append(row, estimateText(s, e))
+		}
+		grid = append(grid, row)
+	}
+	first := plain
+	if len(r.Series) <= maxSeriesColumns || len(r.Series) <= len(r.X) {
+		grid, first = transpose(grid), number
+	}
+	columns := make([]column, len(grid[0]))
+	for i, title := range grid[0] {
+		columns[i] = column{strings.ToUpper(title), number}
+	}
+	columns[0].style = first
+	t := newTable(columns...)
+	for _, row := range grid[1:] {
+		t.add(row...)
+	}
+	return t
+}
+
+func transpose(grid [][]string) [][]string {
+	turned := make([][]string, len(grid[0]))
+	for _, row := range grid {
+		for i, cell := range row {
+			turned[i] = append(turned[i], cell)
+		}
+	}
+	return turned
+}
+
+func estimateText(s simulation.Series, e simulation.Estimate) string {
+	if s.Computed {
+		return valueText(s.Unit, e.Value)
+	}
+	bare := func(value float64) string { return strings.TrimRight(valueText(s.Unit, value), "% sat") }
+	return fmt.Sprintf("%s [%s, %s]", valueText(s.Unit, e.Value), bare(e.Low), bare(e.High))
+}
+
+func valueText(unit simulation.Unit, value float64) string {
+	switch unit {
+	case simulation.Fraction:
+		return percent(value)
+	case simulation.Msat:
+		return ln.Msat(math.Round(value)).String()
+	default:
+		return fmt.Sprintf("%.3f", value)
+	}
+}
+
+func resultChart(r *simulation.Result) chart.Chart {
+	c := chart.Chart{Title: r.Title, X: chart.Axis{Label: r.XLabel}, Y: chart.Axis{Label: r.YLabel}}
+	for _, s := range r.Series {
+		if s.Detail {
+			continue
+		}
+		line := chart.Series{Name: s.Label, Marked: !s.Computed || len(r.X) == 1}
+		// A line through simulated points would hide the law that they test.
+		line.Unjoined = !s.Computed && s.Unit == simulation.Probability
+		for i, e := range s.Values {
+			line.Points = append(line.Points, chart.Point{X: r.X[i], Y: e.Value, Low: e.Low, High: e.High})
+			c.Y.Max = max(c.Y.Max, e.High)
+		}
+		c.Series = append(c.Series, line)
+		c.Y.Format = tickFormat(s.Unit)
+		if s.Unit == simulation.Probability {
+			c.Y.Max, c.Y.Steps = 1, 5
+		}
+	}
+	return c
+}
+
+func tickFormat(unit simulation.Unit) func(float64) string {
+	if unit == simulation.Msat {
+		return func(value float64) string { return valueText(unit, value) }
+	}
+	return func(value float64) string { return fmt.Sprintf("%.4g%%", 100*value) }
+}
+
+// maxListed bounds the values of an experiment's parameter.
+const maxListed = 100
+
+// parseList reads values between commas, and returns them in rising order.
+func parseList[T ~int | ~int64](text string, parse func(string) (T, error)) ([]T, error) {
+	if strings.Count(text, ",") >= maxListed {
+		return nil, fmt.Errorf("give at most %d values", maxListed)
+	}
+	var values []T
+	for part := range strings.SplitSeq(text, ",") {
+		value, err := parse(strings.TrimSpace(part))
+		if err != nil {
+			return nil, err
+		}
+		values = append(values, value)
+	}
+	slices.Sort(values)
+	return slices.Compact(values), nil
+}
