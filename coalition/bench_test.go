@@ -215,11 +215,8 @@ func BenchmarkMainnetRound(b *testing.B) {
 	queries := routebench.PayableQueries(build(b, channels), channels, 100)
 	search := lndMilliseconds(b, channels, queries)
 
-	// Half of the capacity on each side leaves less room than lnd's searches had.
-	for i := range channels {
-		channels[i].Balance1 /= 2
-		channels[i].Balance2 /= 2
-	}
+	// With full channels, few payments would compete.
+	splitAtRandom(channels, 1)
 	g := build(b, channels)
 	for _, n := range []int{100, 1000} {
 		b.Run(fmt.Sprint(n), func(b *testing.B) {
@@ -239,8 +236,9 @@ func BenchmarkMainnetRound(b *testing.B) {
 			b.ReportMetric(m.ms/search, "lnd-searches/round")
 			b.ReportMetric(m.megabytes, "peak-MB")
 			b.ReportMetric(float64(m.Samples), "samples")
-			b.ReportMetric(100*float64(m.Saving)/float64(m.FCFSCost), "%-saved")
-			b.ReportMetric(100*float64(errors)/float64(max(m.Saving, 1)), "largest-error-%-of-saving")
+			b.ReportMetric(float64(m.FCFSCost/ln.Sat), "fcfs-sat")
+			b.ReportMetric(float64(m.Saving/ln.Sat), "saved-sat")
+			b.ReportMetric(float64(errors/ln.Sat), "largest-error-sat")
 			if n == 100 {
 				require.Less(b, m.ms, 500*search, "the target is the time of 500 of lnd's searches")
 				require.Less(b, m.megabytes, 300.0)

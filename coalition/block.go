@@ -71,6 +71,18 @@ func (b *block) insert(position, payment int) {
 	b.replay(position, len(b.order), worstScore)
 }
 
+// remove takes a payment out of the coalition.
+func (b *block) remove(position int) {
+	payment := b.order[position]
+	if payment == b.start {
+		b.set(slices.Delete(slices.Clone(b.order), position, position+1))
+		return
+	}
+	b.seek(position)
+	b.order, b.total = slices.Delete(b.order, position, position+1), b.total.minus(b.steps[payment].score)
+	b.replay(position, len(b.order), worstScore)
+}
+
 // move takes the payment at one position to another, if the block then scores
 // limit or less, and reports whether it did.
 func (b *block) move(from, to int, limit score) bool {

@@ -2,7 +2,6 @@ package coalition
 
 import (
 	"context"
-	"math/big"
 	"slices"
 
 	"github.com/lnpatience/patience/ln"
@@ -12,55 +11,20 @@ import (
 const (
 	minSamples = 4
 	// aimedSamples sets how much of the budget goes into each one's worths.
-	aimedSamples = 64
+	aimedSamples = 32
 	maxSamples   = 256
 )
 
-// tally sums each member's marginal worths over pairs of joining orders.
-type tally struct {
-	pairs         int64
-	sums, squares []*big.Int
-}
+// maxShaken is the largest sampled coalition that is searched beyond a local optimum.
+const maxShaken = 48
 
-func newTally(n int) *tally { return &tally{sums: zeros(n), squares: zeros(n)} }
-
-func (t *tally) addPair(forward, backward []ln.Msat) {
-	t.pairs++
-	var both, one big.Int
-	for k := range t.sums {
-		both.Add(both.SetInt64(int64(forward[k])), one.SetInt64(int64(backward[k])))
-		t.sums[k].Add(t.sums[k], &both)
-		t.squares[k].Add(t.squares[k], one.Mul(&both, &both))
-	}
-}
-
-func (t *tally) add(other *tally) {
-	t.pairs += other.pairs
-	for k := range t.sums {
-		t.sums[k].Add(t.sums[k], other.sums[k])
-		t.squares[k].Add(t.squares[k], other.squares[k])
-	}
-}
-
-func (t *tally) means() values { return values{t.sums, big.NewInt(2 * t.pairs)} }
-
-// standardError is √((mΣy² − (Σy)²) / (m²(m−1))) / 2 for m pair sums y. It is at
-// least 1, since 0 stands for exact.
-func (t *tally) standardError(k int) ln.Msat {
-	variance := new(big.Int).Mul(t.squares[k], big.NewInt(t.pairs))
-	variance.Sub(variance, new(big.Int).Mul(t.sums[k], t.sums[k]))
-	variance.Div(variance, big.NewInt(4*t.pairs*t.pairs*(t.pairs-1)))
-	return ln.Msat(variance.Sqrt(variance).Int64()) + 1
-}
-
-// sampler builds the coalition of all members a payment at a time.
+// sampler searches for the worths of the coalitions along joining orders.
 type sampler struct {
 	*block
-	// rank is each member's position in the plan, and planWorth the plan's ψ.
-	rank      []int
-	planWorth ln.Msat
-	// effort is the work for reordering in one sample.
-	effort int64
+	plan *solution
+	rank []int // each member's position in the plan
+	// Each change of coalition adds wage to credit, the work left for reordering.
+	wage, credit int64
 }
 
 // sample estimates Shapley values as mean marginal worths over random joining
@@ -76,15 +40,15 @@ func (r *round) sample(ctx context.Context, plan *solution, budget int64) *tally
 	inParallel(lanes, func(lane int) {
 		s := sampler{
 			block: newBlock(newWorker(ctx, r), newRandom(r.opts.Seed, lane)),
-			rank:  rank, planWorth: r.worth(r.members, plan.score), effort: budget / aimedSamples,
+			plan:  plan, rank: rank, wage: budget / int64(aimedSamples*2*n),
 		}
 		t, joining := newTally(n), ascending(n)
 		tallies[lane] = t
-		for !s.stopped() && (2*t.pairs < minSamples || 2*t.pairs < maxSamples && s.spent() < budget) {
+		for !s.stopped() && (t.samples < minSamples || t.samples < maxSamples && s.spent() < budget) {
 			s.rng.shuffle(joining)
-			forward := s.marginals(joining)
+			first := s.along(joining)
 			slices.Reverse(joining)
-			t.addPair(forward, s.marginals(joining))
+			t.addPair(first, s.along(joining))
 		}
 	})
 	for _, t := range tallies[1:] {
@@ -93,45 +57,81 @@ func (r *round) sample(ctx context.Context, plan *solution, budget int64) *tally
 	return tallies[0]
 }
 
-// marginals is what each member adds to those before it in joining, which holds
-// indexes of members. They sum to the plan's worth.
-func (s *sampler) marginals(joining []int) []ln.Msat {
-	s.set(nil)
-	marginals := make([]ln.Msat, len(joining))
-	var fcfs, worth ln.Msat
-	var credit int64
-	settler := joining[len(joining)-1]
-	for _, k := range joining {
-		if s.stopped() {
-			return marginals
+// along takes one sample. joining holds indexes of members.
+func (s *sampler) along(joining []int) (m marginals) {
+	n := len(joining)
+	var scores [ways][]score // by the size of the coalition
+	for way := range scores {
+		scores[way] = make([]score, n+1)
+	}
+	s.credit = 0
+	s.set(s.plan.order)
+	for size := n; size > 0 && !s.stopped(); size-- {
+		scores[shrinking][size] = s.total
+		s.leave(s.members[joining[size-1]])
+	}
+	for size := 1; size <= n && !s.stopped(); size++ {
+		s.join(s.members[joining[size-1]])
+		scores[growing][size], scores[better][size] = s.total, s.total
+		if other := scores[shrinking][size]; other.less(s.total) {
+			scores[better][size] = other
 		}
-		i := s.members[k]
-		credit = s.join(i, credit+s.effort/int64(len(joining)))
-		fcfs += s.score(i, s.fcfs[i]).cost
-		marginals[k], worth = fcfs-s.total.cost-worth, fcfs-s.total.cost
-		if marginals[k] != 0 && s.planWorth >= 0 {
+	}
+	for way := range m {
+		m[way] = s.differences(joining, scores[way])
+	}
+	return m
+}
+
+// differences turns scores into marginal worths that sum to the plan's worth.
+func (s *sampler) differences(joining []int, scores []score) []ln.Msat {
+	added, planWorth := make([]ln.Msat, len(joining)), s.worth(s.members, s.plan.score)
+	settler := joining[len(joining)-1]
+	var fcfs, worth ln.Msat
+	for size, k := range joining {
+		fcfs += s.worth(s.members[k:k+1], score{})
+		with := fcfs - scores[size+1].cost
+		if added[k], worth = with-worth, with; added[k] != 0 && planWorth >= 0 {
 			settler = k
 		}
 	}
-	// The plan had a longer search. The difference goes to the last member that
-	// mattered, so that one that never does keeps a value of zero.
-	marginals[settler] = s.planWorth - (worth - marginals[settler])
-	return marginals
+	// Any difference from the plan goes to the last member that mattered, so that
+	// one that never does keeps a value of zero.
+	added[settler] = planWorth - (worth - added[settler])
+	return added
 }
 
-// join adds a payment where the plan has it, and then looks for a better order
-// with the given work. It returns the work that is left.
-func (s *sampler) join(payment int, credit int64) int64 {
+// join adds a payment where the plan has it.
+func (s *sampler) join(payment int) {
 	position := slices.IndexFunc(s.order, func(i int) bool { return s.rank[i] > s.rank[payment] })
 	if position < 0 {
 		position = len(s.order)
 	}
 	s.insert(position, payment)
-	before := s.spent()
-	s.allow(credit)
-	if contested := s.repair(append([]int{payment}, s.rerouted...)); contested {
-		n := len(s.order)
-		s.wander(1, min(n*n, 256))
+	s.reorder(append([]int{payment}, s.rerouted...), false)
+}
+
+func (s *sampler) leave(payment int) {
+	position := slices.Index(s.order, payment)
+	var suspects []int
+	for _, rival := range s.rivals(position) {
+		suspects = append(suspects, s.order[rival])
 	}
-	return credit - (s.spent() - before)
+	s.remove(position)
+	suspects = append(suspects, s.rerouted...)
+	s.reorder(suspects, len(suspects) > 0)
+}
+
+// reorder looks for a better order, if a change of coalition has disturbed any.
+func (s *sampler) reorder(suspects []int, disturbed bool) {
+	before, n := s.spent(), len(s.order)
+	s.credit += s.wage
+	s.allow(s.credit)
+	if s.repair(suspects) || disturbed {
+		s.wander(1, min(n*n, 4*n, 256))
+		for memory := 4; memory <= 4*n && n <= maxShaken && !s.exhausted(); memory *= 2 {
+			s.wander(memory, memory+4*n)
+		}
+	}
+	s.credit -= s.spent() - before
 }

@@ -128,7 +128,7 @@ func (r *round) estimate(ctx context.Context, plan *Plan, budget int64) error {
 		return err
 	}
 	r.share(plan, t.means())
-	plan.Samples = int(2 * t.pairs)
+	plan.Samples = int(t.samples)
 	for k, i := range r.members {
 		plan.Payments[i].ShapleyError = t.standardError(k)
 	}

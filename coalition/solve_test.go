@@ -114,13 +114,20 @@ func TestAPaymentApartCanChangeAWorth(t *testing.T) {
 // The planner ignores shortages on channels that no route has moved, which takes
 // a large graph to matter.
 func largeRound(payments int) ([]graph.Channel, []coalition.Payment) {
-	channels, rng := routebench.Generate(400, 3), seeded(1)
+	channels := routebench.Generate(400, 3)
+	splitAtRandom(channels, 4)
+	return channels, paymentsOf(routebench.Queries(channels, payments))
+}
+
+// splitAtRandom takes Balance1 for the capacity, divides it, and shares it out.
+func splitAtRandom(channels []graph.Channel, divisor ln.Msat) {
+	rng := seeded(1)
 	for i := range channels {
 		c := &channels[i]
-		c.Balance2 = ln.Msat(rng.Int64N(int64(c.Balance1/4) + 1))
-		c.Balance1 = c.Balance1/4 - c.Balance2
+		capacity := c.Balance1 / divisor
+		c.Balance2 = ln.Msat(rng.Int64N(int64(capacity) + 1))
+		c.Balance1 = capacity - c.Balance2
 	}
-	return channels, paymentsOf(routebench.Queries(channels, payments))
 }
 
 func paymentsOf(queries []graph.Query) []coalition.Payment {
