@@ -25,6 +25,8 @@ type sampler struct {
 	rank []int // each member's position in the plan
 	// Each change of coalition adds wage to credit, the work left for reordering.
 	wage, credit int64
+	// budget is the lane's, of which shown has been reported as progress.
+	budget, shown, changes int64
 }
 
 // sample estimates Shapley values as mean marginal worths over random joining
@@ -40,8 +42,9 @@ func (r *round) sample(ctx context.Context, plan *solution, budget int64) *tally
 	inParallel(lanes, func(lane int) {
 		s := sampler{
 			block: newBlock(newWorker(ctx, r), newRandom(r.opts.Seed, lane)),
-			plan:  plan, rank: rank, wage: budget / int64(aimedSamples*2*n),
+			plan:  plan, rank: rank, budget: budget, wage: budget / int64(aimedSamples*2*n),
 		}
+		s.quiet = true
 		t, joining := newTally(n), ascending(n)
 		tallies[lane] = t
 		for !s.stopped() && (t.samples < minSamples || t.samples < maxSamples && s.spent() < budget) {
@@ -134,4 +137,17 @@ func (s *sampler) reorder(suspects []int, disturbed bool) {
 		}
 	}
 	s.credit -= s.spent() - before
+	s.showProgress()
+}
+
+// showProgress goes by work, or by samples where their limits will end the lane.
+func (s *sampler) showProgress() {
+	if s.changes++; s.changes%16 != 0 {
+		return
+	}
+	perSample := int64(2 * len(s.members))
+	done := min(s.spent(), s.budget, s.budget/(minSamples*perSample)*min(s.changes, minSamples*perSample))
+	done = max(done, s.budget/(maxSamples*perSample)*s.changes)
+	s.progress.add(done - s.shown)
+	s.shown = done
 }

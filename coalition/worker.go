@@ -23,7 +23,7 @@ const (
 // What a worker remembers for each payment.
 const (
 	knownSteps     = 48
-	knownShortages = 1 << 13
+	knownShortages = 1 << 14
 )
 
 // step is one way that a payment can go, with the conditions on balances under
@@ -58,6 +58,8 @@ type worker struct {
 
 	ticks, reported, limit int64
 	cancelled              bool
+	// quiet leaves it to the caller to report progress.
+	quiet bool
 }
 
 func newWorker(ctx context.Context, r *round) *worker {
@@ -81,7 +83,9 @@ func (w *worker) exhausted() bool { return w.stopped() || w.ticks >= w.limit }
 // stopped reports that the context has ended, and so that no result matters.
 func (w *worker) stopped() bool {
 	if w.ticks-w.reported >= ticksPerReport {
-		w.progress.add((w.ticks - w.reported) / ticksPerUnit)
+		if !w.quiet {
+			w.progress.add((w.ticks - w.reported) / ticksPerUnit)
+		}
 		w.reported, w.cancelled = w.ticks, w.ctx.Err() != nil
 	}
 	return w.cancelled

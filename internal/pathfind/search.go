@@ -80,6 +80,7 @@ type Searcher struct {
 	nodes     []nodeState
 	touched   []Node
 	onceNodes []Node
+	pocket    []Node
 	labels    []label
 	queue     queue
 	shortages []Shortage
@@ -98,6 +99,10 @@ func (s *Searcher) Cheapest(n *Network, b Balances, q *Query, result *Result) bo
 	result.Route, result.Shortages = result.Route[:0], result.Shortages[:0]
 	result.Exact, result.Work, result.watched = true, 0, q.Watch
 	if !s.begin(n, b, q) {
+		return false
+	}
+	if q.Watch && len(n.dirs) > smallNetwork && s.cutOff() {
+		result.Shortages = append(result.Shortages, s.shortages...)
 		return false
 	}
 	if s.guide = q.Guide; !s.guide.suits(n, q) {
