@@ -62,6 +62,7 @@ type Options struct {
 	Seed uint64
 	// Budget bounds the work. It is a count; ten million take about a second of
 	// one core. Zero is the default, which depends on the number of members.
+	// FCFS and a minimum of samples are run whatever the budget.
 	Budget int
 	// Progress, unless nil, is called now and then, never concurrently. done
 	// does not fall, and ends at total.
@@ -98,7 +99,8 @@ type Outcome struct {
 	// Shapley may be negative. It is rounded so that the values sum to the worth
 	// of all members.
 	Shapley ln.Msat
-	// ShapleyError is the standard error of a sampled value, and zero if exact.
+	// ShapleyError is the standard error of a sampled value, with an allowance
+	// for worths that were only searched for. It is zero if the value is exact.
 	ShapleyError ln.Msat
 	// Share is the payment's part of the saving. It is never negative.
 	Share ln.Msat
