@@ -31,6 +31,7 @@ type Config struct {
 	LogLevel        slog.Level
 	Lnd             Lnd
 	Queue           Queue
+	Coalition       Coalition
 }
 
 // Lnd says how to reach lnd.

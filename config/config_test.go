@@ -76,6 +76,7 @@ func TestBadOptions(t *testing.T) {
 		"--lnd.dir=$PATIENCE_UNSET": "not set", "--queue.within=6": "queue.within': \"6\" needs a unit", "--queue.within=0s": "at least 1s",
 		"--queue.lastcall=0s": "at least 1s", "--queue.attempttimeout=5ms": "at least 1s", "--queue.poll=0s": "at least 100ms",
 		"--queue.maxwaiting=0": "at least 1", "--queue.maxfee=1,5%": "ambiguous", "--configfile=missing.conf": "missing.conf",
+		"--coalition.broker=02ab": "not a node's public key", "--coalition.share=all": "need coalition.broker",
 		"--nope": "unknown flag", "status": "commands go to patience",
 	} {
 		_, err := loadFile(t, "", arg)

@@ -30,6 +30,8 @@ type options struct {
 
 	Lnd   lndOptions   `group:"lnd" namespace:"lnd"`
 	Queue queueOptions `group:"queue" namespace:"queue"`
+
+	Coalition coalitionOptions `group:"coalition" namespace:"coalition"`
 }
 
 type lndOptions struct {
@@ -85,6 +87,9 @@ func (o *options) resolve() (*Config, error) {
 		return nil, err
 	}
 	if c.Queue, err = o.Queue.resolve(); err != nil {
+		return nil, err
+	}
+	if c.Coalition, err = o.Coalition.resolve(); err != nil {
 		return nil, err
 	}
 	return c, nil

@@ -21,6 +21,7 @@ type Channel struct {
 	Peer      ln.NodeID
 	PeerAlias string
 	Capacity  ln.Msat
+	Private   bool
 	// Sendable is the largest HTLC that lnd would add now.
 	Sendable ln.Msat
 	// Spare is our balance less the reserve and the fee buffer, whether or not
@@ -96,6 +97,7 @@ func convertChannel(raw *lnrpc.Channel) Channel {
 		ID:       ln.ChannelID(raw.ChanId),
 		Peer:     ln.NodeID(raw.RemotePubkey),
 		Capacity: sat(raw.Capacity),
+		Private:  raw.Private,
 	}
 	// lnd puts a failed look-up's error in the field.
 	if !strings.HasPrefix(raw.PeerAlias, "unable to lookup") {

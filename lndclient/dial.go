@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"strings"
 	"time"
 
 	"google.golang.org/grpc"
@@ -36,8 +37,12 @@ func dial(cfg Config) (*grpc.ClientConn, error) {
 
 func limitCallTime(ctx context.Context, method string, req, reply any, conn *grpc.ClientConn,
 	invoke grpc.UnaryInvoker, opts ...grpc.CallOption) error {
-	ctx, cancel := context.WithTimeout(ctx, callTimeout)
-	defer cancel()
+	// A payment over a route takes as long as its HTLC is held.
+	if !strings.HasSuffix(method, "/SendToRouteV2") {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, callTimeout)
+		defer cancel()
+	}
 	return invoke(ctx, method, req, reply, conn, opts...)
 }
 

@@ -4,8 +4,6 @@ import (
 	"context"
 	"encoding/hex"
 	"errors"
-	"fmt"
-	"strings"
 	"time"
 
 	"github.com/lightningnetwork/lnd/lnrpc"
@@ -168,10 +166,7 @@ func describeFailure(raw *lnrpc.Payment) (Outcome, string) {
 		text = "lnd ran out of time to try routes"
 	}
 	if tried := len(raw.Htlcs); tried > 0 {
-		if failure := raw.Htlcs[tried-1].Failure; failure != nil {
-			code := strings.ToLower(strings.ReplaceAll(failure.Code.String(), "_", " "))
-			text += fmt.Sprintf(" (%s at hop %d)", code, failure.FailureSourceIndex)
-		}
+		text += describeHop(raw.Htlcs[tried-1].Failure)
 	}
 	return NoRoute, text
 }

@@ -147,7 +147,7 @@ func (n *Node) explain(call string, err error) error {
 	case answer.Code() == codes.Unavailable:
 		return fmt.Errorf("cannot reach lnd at %s: %s", n.cfg.Host, answer.Message())
 	case strings.Contains(answer.Message(), "permission denied"):
-		return fmt.Errorf("lnd's macaroon does not allow %s; bake one with the permissions in docs/lnd.md", call)
+		return fmt.Errorf("lnd's macaroon does not allow %s; bake one with the permissions that the manual lists (docs/lnd.md)", call)
 	case strings.Contains(answer.Message(), "verification failed"):
 		return fmt.Errorf("lnd refuses the macaroon %s (%s); is it this node's?", n.cfg.MacaroonPath, answer.Message())
 	default:

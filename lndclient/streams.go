@@ -167,11 +167,11 @@ func (s *session) poll(ctx context.Context) error {
 	}
 }
 
-func (s *session) pause(ctx context.Context, d time.Duration) error {
+func (n *Node) pause(ctx context.Context, d time.Duration) error {
 	select {
 	case <-ctx.Done():
 		return ctx.Err()
-	case <-s.cfg.Clock.TickAfter(d):
+	case <-n.cfg.Clock.TickAfter(d):
 		return nil
 	}
 }

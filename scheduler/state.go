@@ -60,18 +60,21 @@ const (
 	CodeNoLiquidity    Code = "no_liquidity"
 	CodeBackoff        Code = "backoff"
 	CodeLndUnavailable Code = "lnd_unavailable"
+	CodeCoalition      Code = "coalition"
+	CodeReleased       Code = "released"
 	CodeStoreError     Code = "store_error"
 )
 
 // Why a payment is being sent.
 const (
-	CodeBestRoute   Code = "best_route"
-	CodeTargetMet   Code = "target_met"
-	CodeSmallSaving Code = "small_saving"
-	CodeLastCall    Code = "last_call"
-	CodeSendNow     Code = "send_now"
-	CodeNoQuote     Code = "no_quote"
-	CodeStuck       Code = "stuck"
+	CodeBestRoute    Code = "best_route"
+	CodeTargetMet    Code = "target_met"
+	CodeSmallSaving  Code = "small_saving"
+	CodeLastCall     Code = "last_call"
+	CodeSendNow      Code = "send_now"
+	CodeNoQuote      Code = "no_quote"
+	CodeCoalitionLeg Code = "coalition_leg"
+	CodeStuck        Code = "stuck"
 )
 
 // Why a payment has ended.

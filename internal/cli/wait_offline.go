@@ -113,10 +113,6 @@ type historyAnswer struct {
 	Enough  bool  `json:"enough_history"`
 }
 
-// enoughHistory is the daemon's rule. Importing it would link lnd's client into
-// this program, so a test holds the two together.
-func enoughHistory(f estimator.Forecast) bool { return f.Events >= 10 && f.Span >= time.Hour }
-
 func (c *waitCommand) forHistory(a *app, horizons []int64) error {
 	q, err := c.question(byHistory, horizons)
 	if err != nil {
@@ -144,7 +140,7 @@ func (c *waitCommand) forHistory(a *app, horizons []int64) error {
 
 	answer := historyAnswer{
 		Model: autoModel, Channel: id.String(), At: at.Unix(), distribution: summarize(wait, horizons),
-		Events: wait.Events, Seconds: int64(wait.Span / time.Second), Enough: enoughHistory(wait),
+		Events: wait.Events, Seconds: int64(wait.Span / time.Second), Enough: wait.Enough(),
 	}
 	return c.present(a, curveChart(wait, q), func() error {
 		if a.JSON {

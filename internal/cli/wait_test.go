@@ -13,7 +13,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/lnpatience/patience/estimator"
-	forecasting "github.com/lnpatience/patience/internal/forecast"
 	"github.com/lnpatience/patience/patiencerpc"
 )
 
@@ -162,15 +161,6 @@ func TestWaitForecastsFromAFile(t *testing.T) {
 	d.fails(exitUsage, "above the capacity", with("--balance", "2", "--capacity", "1")...)
 	d.fails(exitError, "--start_time", with("--history", historyFile(t, 0))...)
 	require.Empty(t, d.requests)
-}
-
-func TestEnoughHistoryIsTheDaemonsRule(t *testing.T) {
-	for events := range 100 {
-		for _, span := range []time.Duration{0, time.Hour - 1, time.Hour, 1000 * time.Hour} {
-			f := estimator.Forecast{Events: events, Span: span}
-			require.Equal(t, forecasting.Forecast{Forecast: f}.Enough(), enoughHistory(f), "%d in %v", events, span)
-		}
-	}
 }
 
 func TestEveryModeSavesItsCurve(t *testing.T) {

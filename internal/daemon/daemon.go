@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/lnpatience/patience/config"
+	"github.com/lnpatience/patience/internal/coalition/live"
 	"github.com/lnpatience/patience/internal/forecast"
 	"github.com/lnpatience/patience/internal/queue"
 	"github.com/lnpatience/patience/internal/scorecard"
@@ -41,12 +42,18 @@ func Run(ctx context.Context, cfg *config.Config, log *slog.Logger) error {
 	forecasts := forecast.New(node, clock)
 	card := scorecard.New(scorecard.Config{Node: node, Forecasts: forecasts, Store: db, Clock: clock, Log: log})
 	payments, err := queue.New(queue.Config{
-		Queue: cfg.Queue, Network: cfg.Network, Node: node, Store: db, Forecasts: forecasts, Waits: card.Note, Clock: clock, Log: log,
+		Queue: cfg.Queue, Coalition: cfg.Coalition.Enabled(), Network: cfg.Network,
+		Node: node, Store: db, Forecasts: forecasts, Waits: card.Note, Clock: clock, Log: log,
 	})
 	if err != nil {
 		return err
 	}
-	rpc, err := server.New(server.Backend{Config: cfg, Node: node, Store: db, Queue: payments, Forecasts: forecasts, Scorecard: card, Clock: clock})
+	coalition := live.New(live.Config{
+		Coalition: cfg.Coalition, Network: cfg.Network, Node: node, Queue: payments, Store: db, Clock: clock, Log: log,
+	})
+	rpc, err := server.New(server.Backend{
+		Config: cfg, Node: node, Store: db, Queue: payments, Forecasts: forecasts, Scorecard: card, Coalition: coalition, Clock: clock,
+	})
 	if err != nil {
 		return err
 	}
@@ -63,7 +70,7 @@ func Run(ctx context.Context, cfg *config.Config, log *slog.Logger) error {
 			Paid:      payments.NotePaid,
 		})
 	})
-	for _, run := range []func(context.Context){payments.Run, card.Run} {
+	for _, run := range []func(context.Context){payments.Run, card.Run, coalition.Run} {
 		group.Go(func() error { run(ctx); return nil })
 	}
 	group.Go(func() error { return rpc.Serve(listener) })

@@ -14,10 +14,6 @@ import (
 )
 
 const (
-	// With less history than this, a forecast is shown but not acted on.
-	enoughEvents = 10
-	enoughSpan   = time.Hour
-
 	// A fit ages even when nothing happens, since silence is news too.
 	maxFitAge = 10 * time.Minute
 	// After new flows, fitting may take one part in this many of the time.
@@ -37,9 +33,6 @@ type Forecast struct {
 	// Horizon is the longest time for which it holds.
 	Horizon time.Duration
 }
-
-// Enough reports whether the history behind the forecast is enough to act on.
-func (f Forecast) Enough() bool { return f.Events >= enoughEvents && f.Span >= enoughSpan }
 
 // Service is safe for concurrent use.
 type Service struct {

@@ -41,6 +41,9 @@ type Invoice struct {
 	FinalDelta uint16
 	// Splittable says that the payee accepts the payment in several parts.
 	Splittable bool
+	// Secret and Metadata go to the payee with a payment over a route of our own.
+	Secret   [32]byte
+	Metadata []byte
 
 	hints   [][]zpay32.HopHint
 	blinded []*zpay32.BlindedPaymentPath
@@ -81,6 +84,8 @@ func ParseInvoice(text string, network ln.Network) (*Invoice, error) {
 		Destination: nodeID(decoded.Destination),
 		Expires:     decoded.Timestamp.Add(decoded.Expiry()),
 		Splittable:  decoded.Features.HasFeature(lnwire.MPPOptional),
+		Secret:      decoded.PaymentAddr.UnwrapOr([32]byte{}),
+		Metadata:    decoded.Metadata,
 		hints:       decoded.RouteHints,
 		blinded:     decoded.BlindedPaymentPaths,
 	}

@@ -107,7 +107,7 @@ func TestInvoicesAsPeoplePasteThem(t *testing.T) {
 	text := encode(t, zpay32.Amount(1500), zpay32.Expiry(time.Minute), zpay32.CLTVExpiry(80), features(lnwire.MPPOptional, 99))
 	want := &Invoice{
 		Text: text, Hash: ln.Hash{7}, Destination: nodeID(payeeKey.PubKey()), Amount: 1500, Description: "tea",
-		Expires: created.Add(time.Minute), FinalDelta: 80, Splittable: true,
+		Expires: created.Add(time.Minute), FinalDelta: 80, Splittable: true, Secret: [32]byte{2},
 	}
 	for _, pasted := range []string{
 		text, strings.ToUpper("lightning:" + text), "Lightning: " + text, "lightning://" + text,

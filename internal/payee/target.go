@@ -74,3 +74,6 @@ func boundedAmount(msat uint64) ln.Msat {
 func nodeID(key *btcec.PublicKey) ln.NodeID {
 	return ln.NodeID(hex.EncodeToString(key.SerializeCompressed()))
 }
+
+// Blinded reports whether the payee hides behind blinded paths.
+func (i *Invoice) Blinded() bool { return len(i.blinded) > 0 }

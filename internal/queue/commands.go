@@ -79,16 +79,10 @@ func (q *Queue) withPayment(ctx context.Context, prefix string, change func(*ent
 	}
 	var detail Detail
 	err := q.do(ctx, func() error {
-		found, err := q.cfg.Store.ByPrefix(prefix)
-		switch {
-		case err != nil:
+		e, err := q.find(prefix)
+		if err != nil {
 			return err
-		case len(found) == 0:
-			return errorOf(ErrNotFound, "no payment has the id %.40q; `patience list` shows them", prefix)
-		case len(found) > 1:
-			return errorOf(ErrInvalid, "several payments' ids start with %q; give more of it", prefix)
 		}
-		e := q.entryOf(found[0])
 		if err := change(e); err != nil {
 			return err
 		}
@@ -96,6 +90,19 @@ func (q *Queue) withPayment(ctx context.Context, prefix string, change func(*ent
 		return err
 	})
 	return q.withForecasts(detail), err
+}
+
+func (q *Queue) find(prefix string) (*entry, error) {
+	switch found, err := q.cfg.Store.ByPrefix(prefix); {
+	case err != nil:
+		return nil, err
+	case len(found) == 0:
+		return nil, errorOf(ErrNotFound, "no payment has the id %.40q; `patience list` shows them", prefix)
+	case len(found) > 1:
+		return nil, errorOf(ErrInvalid, "several payments' ids start with %q; give more of it", prefix)
+	default:
+		return q.entryOf(found[0]), nil
+	}
 }
 
 // entryOf prefers the live entry, whose reason is fresher than the store's.

@@ -128,6 +128,17 @@ func (n *fakeNode) Send(ctx context.Context, req lndclient.SendRequest, progress
 	return n.Track(ctx, record.Hash, progress)
 }
 
+func (n *fakeNode) SendToRoute(_ context.Context, req lndclient.RouteRequest, _ func(lndclient.Payment)) (lndclient.Payment, error) {
+	record := lndclient.Payment{Hash: req.Hash, Outcome: lndclient.NoRoute, Failure: "the planned route failed"}
+	n.change(func() {
+		if n.sends++; n.fate() == succeed {
+			record.Outcome, record.Fee = lndclient.Succeeded, req.Route.Fee
+			n.paid[req.Hash] = append(n.paid[req.Hash], record.Fee)
+		}
+	})
+	return record, nil
+}
+
 func (n *fakeNode) release() {
 	n.change(func() {
 		for hash, record := range n.records {

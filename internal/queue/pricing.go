@@ -11,18 +11,23 @@ import (
 	"github.com/lnpatience/patience/scheduler"
 )
 
-// How lnd splits a payment, and pads its last time lock.
+// How lnd splits a payment.
 const (
-	maxParts     = 16
-	minPart      = 10_000 * ln.Sat
-	blockPadding = 3
+	maxParts = 16
+	minPart  = 10_000 * ln.Sat
 )
+
+// BlockPadding is what lnd adds to the last time lock, in case blocks arrive
+// while a payment is under way.
+const BlockPadding = 3
 
 // quote is the price of a payment through one of our channels, or in parts.
 type quote struct {
 	parts []part
 	fee   ln.Msat
 	key   routeKey
+	// route is set if the payment must take exactly this one.
+	route *graph.Route
 }
 
 func (q quote) channels() []ln.ChannelID {
@@ -35,12 +40,17 @@ func (q quote) channels() []ln.ChannelID {
 	return ids
 }
 
-// price brings e's quotes up to date, if anything may have changed them.
-func (q *Queue) price(e *entry) (err error) {
+func (q *Queue) parse(e *entry) (err error) {
 	if e.invoice == nil {
-		if e.invoice, err = payee.ParseInvoice(e.Payee, q.cfg.Network); err != nil {
-			return err
-		}
+		e.invoice, err = payee.ParseInvoice(e.Payee, q.cfg.Network)
+	}
+	return err
+}
+
+// price brings e's quotes up to date, if anything may have changed them.
+func (q *Queue) price(e *entry) error {
+	if err := q.parse(e); err != nil {
+		return err
 	}
 	if e.pricedAt.IsZero() || e.prices != q.market.Prices {
 		e.quotes, e.prices, e.pricedAt = q.quotes(e, e.Amount), q.market.Prices, q.market.now
@@ -53,7 +63,7 @@ func (q *Queue) query(e *entry, amount ln.Msat) graph.Query {
 	return graph.Query{
 		From: q.market.Info.ID, To: target, Amount: amount, Hints: hints,
 		Dry: q.market.Dry, DearestParallel: true,
-		FeeLimit: ln.MaxAmount, FinalDelta: e.invoice.FinalDelta + blockPadding,
+		FeeLimit: ln.MaxAmount, FinalDelta: e.invoice.FinalDelta + BlockPadding,
 	}
 }
 
@@ -73,7 +83,7 @@ func (q *Queue) quotes(e *entry, amount ln.Msat) []quote {
 		for _, hop := range route.Hops {
 			key = fmt.Appendf(key, " %x", uint64(hop.Channel))
 		}
-		quotes = append(quotes, quote{[]part{{first.ID, route.Hops[0].Amount}}, route.Fee, routeKey(key)})
+		quotes = append(quotes, quote{parts: []part{{first.ID, route.Hops[0].Amount}}, fee: route.Fee, key: routeKey(key)})
 	}
 	return quotes
 }
@@ -151,6 +161,11 @@ func (q *Queue) assess(e *entry) assessment {
 			return stalled(scheduler.CodeStoreError, "the stored invoice cannot be used: "+err.Error())
 		}
 		q.listOptions(e, &a)
+	}
+	if q.inCoalition(e) {
+		a = stalled(scheduler.CodeCoalition, "the coalition holds it until a round sends or releases it")
+		a.decision.Until = terms.LastCall
+		return a
 	}
 	a.decision = scheduler.Decide(terms, a.options, m.now)
 	return a

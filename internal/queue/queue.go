@@ -30,6 +30,7 @@ type Node interface {
 	Refresh(context.Context) error
 	ReadGraph(func(*graph.Graph))
 	Send(context.Context, lndclient.SendRequest, func(lndclient.Payment)) (lndclient.Payment, error)
+	SendToRoute(context.Context, lndclient.RouteRequest, func(lndclient.Payment)) (lndclient.Payment, error)
 	Track(context.Context, ln.Hash, func(lndclient.Payment)) (lndclient.Payment, error)
 	Lookup(context.Context, ln.Hash) (lndclient.Payment, error)
 }
@@ -37,6 +38,8 @@ type Node interface {
 // Config holds the queue's settings and what it works with.
 type Config struct {
 	config.Queue
+	// Coalition says that rounds run, so that payments can be offered to them.
+	Coalition bool
 	Network   ln.Network
 	Node      Node
 	Store     *store.Store

@@ -21,6 +21,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/lnpatience/patience/config"
+	"github.com/lnpatience/patience/graph"
 	"github.com/lnpatience/patience/internal/forecast"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/internal/units"
@@ -60,8 +61,9 @@ func (r *rig) start() {
 			Within: time.Hour, MaxFee: units.RateFee(5000), MinSaving: 5 * ln.Sat, LastCall: 5 * time.Minute,
 			ExpiryMargin: time.Minute, AttemptTimeout: time.Minute, Poll: 10 * time.Minute, MaxWaiting: 40,
 		},
-		Waits:   func(store.PaymentID, lndclient.Channel, ln.Msat, time.Duration) {},
-		Network: ln.Regtest, Node: r.node, Store: r.db, Forecasts: forecast.New(r.node, clock), Clock: clock, Log: slog.New(slog.DiscardHandler),
+		Waits:     func(store.PaymentID, lndclient.Channel, ln.Msat, time.Duration) {},
+		Coalition: true,
+		Network:   ln.Regtest, Node: r.node, Store: r.db, Forecasts: forecast.New(r.node, clock), Clock: clock, Log: slog.New(slog.DiscardHandler),
 	})
 	require.NoError(r.t, err)
 	ctx, cancel := context.WithCancel(r.t.Context())
@@ -131,6 +133,43 @@ func TestPaymentsDueTogetherGoInTheCheapestOrder(t *testing.T) {
 		require.Equal(t, 50*ln.Sat, r.expect(large, scheduler.Paid, scheduler.CodePaid).Fee)
 		require.Equal(t, 5*ln.Sat, r.expect(tiny, scheduler.Paid, scheduler.CodePaid).Fee)
 		r.expect(small, scheduler.Waiting, scheduler.CodeLittleHistory)
+	})
+}
+
+func TestTheCoalitionHoldsAPaymentUntilItsLegOrItsLastCall(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		r.node.refill(cheap, ln.BTC)
+		offer := func() Detail {
+			return r.expect(r.submit(Request{Payee: r.invoice(500_000), Coalition: true}), scheduler.Waiting, scheduler.CodeCoalition)
+		}
+		leg := func(p Detail, fee ln.Msat) store.Payment {
+			route := graph.Route{Fee: fee, Hops: []graph.Hop{{Channel: dear, Amount: p.Amount + fee}, {To: p.Destination, Amount: p.Amount}}}
+			_, err := r.RunLeg(t.Context(), p.ID, route)
+			require.NoError(t, err)
+			time.Sleep(time.Second)
+			synctest.Wait()
+			again, err := r.RunLeg(t.Context(), p.ID, route)
+			require.NoError(t, err)
+			require.Equal(t, []ln.Msat{again.Fee}, r.node.paid[p.Hash])
+			return again
+		}
+		planned, overCap, failing, forgotten := offer(), offer(), offer(), offer()
+
+		paid := leg(planned, 1500*ln.Sat)
+		require.Equal(t, store.Offered, paid.Coalition)
+		require.Equal(t, 1500*ln.Sat, paid.Fee)
+
+		paid = leg(overCap, overCap.MaxFee+1)
+		require.Equal(t, store.Released, paid.Coalition)
+		require.Equal(t, 50*ln.Sat, paid.Fee)
+
+		fates := []fate{fail, succeed, succeed}
+		r.node.change(func() { r.node.fate = func() (f fate) { f, fates = fates[0], fates[1:]; return f } })
+		require.Equal(t, store.Released, leg(failing, 1500*ln.Sat).Coalition)
+
+		r.expect(forgotten, scheduler.Waiting, scheduler.CodeCoalition)
+		time.Sleep(55 * time.Minute)
+		require.Equal(t, store.Released, r.expect(forgotten, scheduler.Paid, scheduler.CodePaid).Coalition)
 	})
 }
 

@@ -93,6 +93,10 @@ func (q *Queue) review(entries []*entry) {
 		}
 	}
 	for _, e := range entries {
+		if !q.inCoalition(e) {
+			// If this write fails, send makes it again with the intent.
+			_ = q.release(e, "it cannot wait for a round any longer")
+		}
 		a := q.assess(e)
 		if a.decision.Action == scheduler.Send {
 			due = append(due, duePayment{e, a})
@@ -146,7 +150,7 @@ func (q *Queue) lineUp(e *entry, a assessment) {
 	i := slices.IndexFunc(a.options, func(o scheduler.Option) bool {
 		return o.Availability != scheduler.Unusable && len(o.Channels) == 1 && !o.Split && o.Fee <= e.MaxFee
 	})
-	if i < 0 {
+	if i < 0 || e.Coalition == store.Offered {
 		return
 	}
 	e.wants, e.need = a.quotes[i].parts[0].channel, a.quotes[i].parts[0].amount

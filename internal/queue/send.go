@@ -24,9 +24,27 @@ func (q *Queue) send(e *entry, route quote, decision scheduler.Decision) error {
 	err := q.commit(e, func(p *store.Payment) {
 		p.State, p.Reason = scheduler.Sending, decision.Reason
 		p.Attempts, p.FeeLimit, p.Acknowledged = p.Attempts+1, decision.FeeLimit, false
+		if route.route == nil {
+			leaveCoalition(p)
+		}
 	})
 	if err != nil {
 		return err
+	}
+	q.market.claim(e, route.parts, q.market.now.Add(q.cfg.AttemptTimeout))
+	q.follow(e, &dispatch{q.request(e, route, decision), route})
+	return nil
+}
+
+// call asks lnd to pay, and waits for the outcome.
+type call func(progress func(lndclient.Payment)) (lndclient.Payment, error)
+
+func (q *Queue) request(e *entry, route quote, decision scheduler.Decision) call {
+	if route.route != nil {
+		request := lndclient.RouteRequest{Hash: e.Hash, Secret: e.invoice.Secret, Metadata: e.invoice.Metadata, Route: *route.route}
+		return func(progress func(lndclient.Payment)) (lndclient.Payment, error) {
+			return q.cfg.Node.SendToRoute(q.ctx, request, progress)
+		}
 	}
 	request := lndclient.SendRequest{
 		Invoice:  e.Payee,
@@ -38,15 +56,15 @@ func (q *Queue) send(e *entry, route quote, decision scheduler.Decision) error {
 	if e.invoice.Amount == 0 {
 		request.Amount = e.Amount
 	}
-	q.market.claim(e, route.parts, q.market.now.Add(q.cfg.AttemptTimeout))
-	q.follow(e, &dispatch{request, route})
-	return nil
+	return func(progress func(lndclient.Payment)) (lndclient.Payment, error) {
+		return q.cfg.Node.Send(q.ctx, request, progress)
+	}
 }
 
 // dispatch is an attempt that this run of the daemon makes.
 type dispatch struct {
-	request lndclient.SendRequest
-	route   quote
+	call  call
+	route quote
 }
 
 // attempt follows one call to lnd to its end, beside the queue's goroutine.
@@ -87,7 +105,7 @@ func (a *attempt) run(fresh *dispatch) {
 	sendErr := errors.New("the daemon stopped before lnd received it")
 	if fresh != nil {
 		route = fresh.route
-		result, sendErr = q.cfg.Node.Send(q.ctx, fresh.request, a.progress)
+		result, sendErr = fresh.call(a.progress)
 		a.foreign = errors.Is(sendErr, lndclient.ErrAlreadyKnown)
 	}
 	found := sendErr == nil
@@ -202,7 +220,11 @@ func (a *attempt) conclude(result lndclient.Payment, found bool, sendErr error, 
 	if sendErr != nil && !a.acknowledged {
 		cause = sendErr.Error()
 	}
-	if err := q.move(e, scheduler.Waiting, scheduler.Reason{Code: scheduler.CodeBackoff, Text: "the last attempt failed: " + cause}); err != nil {
+	err := q.commit(e, func(p *store.Payment) {
+		p.State, p.Reason = scheduler.Waiting, scheduler.Reason{Code: scheduler.CodeBackoff, Text: "the last attempt failed: " + cause}
+		leaveCoalition(p)
+	})
+	if err != nil {
 		return err
 	}
 	now, terms := q.market.now, e.terms(q.cfg.Queue)

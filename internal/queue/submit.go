@@ -34,6 +34,8 @@ type Request struct {
 	IdempotencyKey    string
 	// Retry queues an invoice again whose payment is known to have ended unpaid.
 	Retry bool
+	// Coalition offers the payment to the next round.
+	Coalition bool
 	// DryRun changes nothing.
 	DryRun bool
 }
@@ -172,6 +174,14 @@ func (q *Queue) newEntry(req Request, invoice *payee.Invoice) (*entry, []string,
 		Amount: amount, MaxFee: max(q.cfg.MaxFee.Of(amount), q.cfg.MaxFeeFloor),
 		Created: now, State: scheduler.Waiting,
 	}}
+	if req.Coalition {
+		switch e.Coalition = store.Offered; {
+		case !q.cfg.Coalition:
+			return nil, nil, errorOf(ErrConflict, "this node is in no coalition; leave out --coalition, or start patienced with --coalition.broker")
+		case invoice.Blinded():
+			return nil, nil, errorOf(ErrInvalid, "a coalition cannot plan a route to a blinded invoice; leave out --coalition")
+		}
+	}
 	if req.MaxFee != nil {
 		e.MaxFee = req.MaxFee.Of(amount)
 	}

@@ -30,6 +30,10 @@ var readOnlyMethods = map[string]bool{
 	patiencerpc.Patience_GetPayment_FullMethodName:       true,
 	patiencerpc.Patience_FollowPayment_FullMethodName:    true,
 	patiencerpc.Patience_ForecastChannels_FullMethodName: true,
+	patiencerpc.Patience_GetCoalition_FullMethodName:     true,
+	patiencerpc.Patience_ListRounds_FullMethodName:       true,
+	patiencerpc.Patience_GetRound_FullMethodName:         true,
+	patiencerpc.Patience_GetLedger_FullMethodName:        true,
 	patiencerpc.Patience_ListFlows_FullMethodName:        true,
 }
 

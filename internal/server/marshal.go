@@ -45,6 +45,7 @@ func rpcPayment(p store.Payment) *patiencerpc.Payment {
 		CreatedUnix:    unix(p.Created),
 		DeadlineUnix:   unix(p.Deadline),
 		FinishedUnix:   unix(p.Finished),
+		Coalition:      string(p.Coalition),
 		Attempts:       int64(p.Attempts),
 	}
 	if p.State == scheduler.Paid {

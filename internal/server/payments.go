@@ -40,7 +40,7 @@ func (s *service) submit(ctx context.Context, req *patiencerpc.PayRequest, dryRu
 	}
 	return answer(s.Queue.Submit(ctx, queue.Request{
 		Payee: req.Payee, Amount: ln.Msat(req.AmountMsat), Within: within, MaxFee: maxFee, TargetFee: targetFee,
-		Label: req.Label, IdempotencyKey: req.IdempotencyKey, Retry: req.Retry, DryRun: dryRun,
+		Label: req.Label, IdempotencyKey: req.IdempotencyKey, Retry: req.Retry, Coalition: req.Coalition, DryRun: dryRun,
 	}))
 }
 

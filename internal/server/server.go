@@ -16,6 +16,7 @@ import (
 	"github.com/lnpatience/patience/config"
 	"github.com/lnpatience/patience/estimator"
 	"github.com/lnpatience/patience/graph"
+	"github.com/lnpatience/patience/internal/coalition/live"
 	"github.com/lnpatience/patience/internal/forecast"
 	"github.com/lnpatience/patience/internal/queue"
 	"github.com/lnpatience/patience/internal/scorecard"
@@ -36,6 +37,7 @@ type Backend struct {
 	Queue     *queue.Queue
 	Forecasts *forecast.Service
 	Scorecard *scorecard.Scorecard
+	Coalition *live.Service
 	Clock     clock.Clock
 }
 

@@ -20,6 +20,16 @@ const maxEvents = 200
 // PaymentID names a payment.
 type PaymentID string
 
+// Membership says whether a payment was offered to the coalition.
+type Membership string
+
+const (
+	// Offered is held for a round, or was sent by one.
+	Offered Membership = "offered"
+	// Released has returned to the ordinary queue.
+	Released Membership = "released"
+)
+
 // Payment is everything that must survive a crash.
 type Payment struct {
 	// Seq orders payments by arrival. Insert sets it.
@@ -35,10 +45,11 @@ type Payment struct {
 	MaxFee         ln.Msat
 	TargetFee      *ln.Msat
 	// Quote is what paying at once was estimated to cost.
-	Quote    *ln.Msat
-	Created  time.Time
-	Deadline time.Time
-	Hurried  bool
+	Quote     *ln.Msat
+	Created   time.Time
+	Deadline  time.Time
+	Hurried   bool
+	Coalition Membership
 
 	State  scheduler.State
 	Reason scheduler.Reason
@@ -63,14 +74,14 @@ type Event struct {
 
 const paymentColumns = `id, hash, payee, destination, description, label, idempotency_key,
 	amount, max_fee, target_fee, quote, created, deadline, hurried, state, reason_code, reason,
-	attempts, fee_limit, acknowledged, fee, preimage, finished`
+	attempts, fee_limit, acknowledged, fee, preimage, finished, coalition`
 
 // fields follows paymentColumns, for reading and for writing.
 func (p *Payment) fields() []any {
 	return []any{&p.ID, bytes32{(*[32]byte)(&p.Hash)}, &p.Payee, &p.Destination, &p.Description, &p.Label, &p.IdempotencyKey,
 		&p.Amount, &p.MaxFee, &p.TargetFee, &p.Quote, millis{&p.Created}, millis{&p.Deadline}, &p.Hurried,
 		&p.State, &p.Reason.Code, &p.Reason.Text,
-		&p.Attempts, &p.FeeLimit, &p.Acknowledged, &p.Fee, bytes32{(*[32]byte)(&p.Preimage)}, millis{&p.Finished}}
+		&p.Attempts, &p.FeeLimit, &p.Acknowledged, &p.Fee, bytes32{(*[32]byte)(&p.Preimage)}, millis{&p.Finished}, &p.Coalition}
 }
 
 var paymentValues = placeholders(len(new(Payment).fields()))
