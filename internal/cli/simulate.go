@@ -209,6 +209,9 @@ func resultChart(r *simulation.Result) chart.Chart {
 		c.Y.Format = tickFormat(s.Unit)
 		if s.Unit == simulation.Probability {
 			c.Y.Max, c.Y.Steps = 1, 5
+		} else if s.Unit == simulation.Msat {
+			// This keeps the ticks at whole msat where nothing is saved.
+			c.Y.Max = max(c.Y.Max, float64(ln.Sat))
 		}
 	}
 	return c
