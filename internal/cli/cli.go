@@ -62,6 +62,7 @@ func commands() []commandEntry {
 		{"backtest", "Score the forecasts against what happened in a node's history", &backtestCommand{}},
 		{"plan", "Find the cheapest order for a round of payments, and share the saving fairly", &planCommand{}},
 		{"simulate", "Run the paper's experiments, or random rounds on a graph", &simulateCommand{}},
+		{"coalition", "Show the coalition's members, rounds and ledger", &coalitionCommand{}},
 		{"status", "Show the daemon's state; exit with 0 only if it is ready", &statusCommand{}},
 	}
 }

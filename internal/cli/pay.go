@@ -19,6 +19,7 @@ type payCommand struct {
 	Label          string          `long:"label" value-name:"TEXT" unquote:"false" description:"A note for your own records"`
 	IdempotencyKey string          `long:"idempotency-key" value-name:"TEXT" unquote:"false" description:"A second call with this key returns the first payment"`
 	Retry          bool            `long:"retry" description:"Queue the invoice again if its payment ended unpaid"`
+	Coalition      bool            `long:"coalition" description:"Offer the payment to the coalition's next round"`
 	Follow         bool            `long:"follow" description:"Stay until the payment ends; exit with 0 only if it is paid"`
 	DryRun         bool            `long:"dry-run" description:"Show the terms and options, and queue nothing"`
 	Args           struct {
@@ -64,6 +65,7 @@ func (c *payCommand) request() (*patiencerpc.PayRequest, error) {
 		Label:          c.Label,
 		IdempotencyKey: c.IdempotencyKey,
 		Retry:          c.Retry,
+		Coalition:      c.Coalition,
 	}
 	var err error
 	if request.AmountMsat, err = optionalAmount(c.Amount); err != nil {

@@ -47,6 +47,7 @@ func (a *app) summary(p *patiencerpc.Payment) *table {
 		fields.addField("State", rpcjson.EnumName(p.GetState()))
 	}
 	fields.addField("Why", p.GetReason())
+	fields.addField("Coalition", p.GetCoalition())
 	fields.addField("Amount", sat(p.GetAmountMsat()))
 	fields.addField("Label", p.GetLabel())
 	fields.addField("Description", p.GetDescription())
