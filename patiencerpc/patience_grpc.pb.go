@@ -25,6 +25,9 @@ const (
 	Patience_GetStatus_FullMethodName        = "/patiencerpc.Patience/GetStatus"
 	Patience_Pay_FullMethodName              = "/patiencerpc.Patience/Pay"
 	Patience_Preview_FullMethodName          = "/patiencerpc.Patience/Preview"
+	Patience_PayBatch_FullMethodName         = "/patiencerpc.Patience/PayBatch"
+	Patience_PreviewBatch_FullMethodName     = "/patiencerpc.Patience/PreviewBatch"
+	Patience_SetPaused_FullMethodName        = "/patiencerpc.Patience/SetPaused"
 	Patience_ListPayments_FullMethodName     = "/patiencerpc.Patience/ListPayments"
 	Patience_GetPayment_FullMethodName       = "/patiencerpc.Patience/GetPayment"
 	Patience_FollowPayment_FullMethodName    = "/patiencerpc.Patience/FollowPayment"
@@ -43,7 +46,7 @@ const (
 // For semantics around ctx use and closing/ending streaming RPCs, please refer to https://pkg.go.dev/google.golang.org/grpc/?tab=doc#ClientConn.NewStream.
 //
 // Every call needs a macaroon, in hex, in the `macaroon` metadata field. Pay,
-// CancelPayment and SendNow need the admin macaroon.
+// PayBatch, CancelPayment, SendNow and SetPaused need the admin macaroon.
 type PatienceClient interface {
 	// GetStatus answers even while lnd is away.
 	GetStatus(ctx context.Context, in *GetStatusRequest, opts ...grpc.CallOption) (*Status, error)
@@ -52,6 +55,13 @@ type PatienceClient interface {
 	Pay(ctx context.Context, in *PayRequest, opts ...grpc.CallOption) (*Payment, error)
 	// Preview answers as Pay would, and queues nothing.
 	Preview(ctx context.Context, in *PayRequest, opts ...grpc.CallOption) (*Payment, error)
+	// PayBatch queues all its payments or, if any has an error, none.
+	PayBatch(ctx context.Context, in *PayBatchRequest, opts ...grpc.CallOption) (*PayBatchResponse, error)
+	// PreviewBatch answers as PayBatch would, and queues nothing.
+	PreviewBatch(ctx context.Context, in *PayBatchRequest, opts ...grpc.CallOption) (*PayBatchResponse, error)
+	// SetPaused stops or resumes all sending, also across restarts. Attempts in
+	// flight go on, and deadlines still pass.
+	SetPaused(ctx context.Context, in *SetPausedRequest, opts ...grpc.CallOption) (*Status, error)
 	// ListPayments returns payments oldest first, without options or history.
 	ListPayments(ctx context.Context, in *ListPaymentsRequest, opts ...grpc.CallOption) (*ListPaymentsResponse, error)
 	// GetPayment returns one payment with its options and history.
@@ -110,6 +120,36 @@ func (c *patienceClient) Preview(ctx context.Context, in *PayRequest, opts ...gr
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(Payment)
 	err := c.cc.Invoke(ctx, Patience_Preview_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *patienceClient) PayBatch(ctx context.Context, in *PayBatchRequest, opts ...grpc.CallOption) (*PayBatchResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(PayBatchResponse)
+	err := c.cc.Invoke(ctx, Patience_PayBatch_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *patienceClient) PreviewBatch(ctx context.Context, in *PayBatchRequest, opts ...grpc.CallOption) (*PayBatchResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(PayBatchResponse)
+	err := c.cc.Invoke(ctx, Patience_PreviewBatch_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *patienceClient) SetPaused(ctx context.Context, in *SetPausedRequest, opts ...grpc.CallOption) (*Status, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Status)
+	err := c.cc.Invoke(ctx, Patience_SetPaused_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -249,7 +289,7 @@ func (c *patienceClient) GetLedger(ctx context.Context, in *GetLedgerRequest, op
 // for forward compatibility.
 //
 // Every call needs a macaroon, in hex, in the `macaroon` metadata field. Pay,
-// CancelPayment and SendNow need the admin macaroon.
+// PayBatch, CancelPayment, SendNow and SetPaused need the admin macaroon.
 type PatienceServer interface {
 	// GetStatus answers even while lnd is away.
 	GetStatus(context.Context, *GetStatusRequest) (*Status, error)
@@ -258,6 +298,13 @@ type PatienceServer interface {
 	Pay(context.Context, *PayRequest) (*Payment, error)
 	// Preview answers as Pay would, and queues nothing.
 	Preview(context.Context, *PayRequest) (*Payment, error)
+	// PayBatch queues all its payments or, if any has an error, none.
+	PayBatch(context.Context, *PayBatchRequest) (*PayBatchResponse, error)
+	// PreviewBatch answers as PayBatch would, and queues nothing.
+	PreviewBatch(context.Context, *PayBatchRequest) (*PayBatchResponse, error)
+	// SetPaused stops or resumes all sending, also across restarts. Attempts in
+	// flight go on, and deadlines still pass.
+	SetPaused(context.Context, *SetPausedRequest) (*Status, error)
 	// ListPayments returns payments oldest first, without options or history.
 	ListPayments(context.Context, *ListPaymentsRequest) (*ListPaymentsResponse, error)
 	// GetPayment returns one payment with its options and history.
@@ -300,6 +347,15 @@ func (UnimplementedPatienceServer) Pay(context.Context, *PayRequest) (*Payment, 
 }
 func (UnimplementedPatienceServer) Preview(context.Context, *PayRequest) (*Payment, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method Preview not implemented")
+}
+func (UnimplementedPatienceServer) PayBatch(context.Context, *PayBatchRequest) (*PayBatchResponse, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method PayBatch not implemented")
+}
+func (UnimplementedPatienceServer) PreviewBatch(context.Context, *PayBatchRequest) (*PayBatchResponse, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method PreviewBatch not implemented")
+}
+func (UnimplementedPatienceServer) SetPaused(context.Context, *SetPausedRequest) (*Status, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method SetPaused not implemented")
 }
 func (UnimplementedPatienceServer) ListPayments(context.Context, *ListPaymentsRequest) (*ListPaymentsResponse, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method ListPayments not implemented")
@@ -405,6 +461,60 @@ func _Patience_Preview_Handler(srv interface{}, ctx context.Context, dec func(in
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(PatienceServer).Preview(ctx, req.(*PayRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Patience_PayBatch_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(PayBatchRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PatienceServer).PayBatch(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Patience_PayBatch_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PatienceServer).PayBatch(ctx, req.(*PayBatchRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Patience_PreviewBatch_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(PayBatchRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PatienceServer).PreviewBatch(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Patience_PreviewBatch_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PatienceServer).PreviewBatch(ctx, req.(*PayBatchRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Patience_SetPaused_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(SetPausedRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PatienceServer).SetPaused(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Patience_SetPaused_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PatienceServer).SetPaused(ctx, req.(*SetPausedRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -611,6 +721,18 @@ var Patience_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Preview",
 			Handler:    _Patience_Preview_Handler,
+		},
+		{
+			MethodName: "PayBatch",
+			Handler:    _Patience_PayBatch_Handler,
+		},
+		{
+			MethodName: "PreviewBatch",
+			Handler:    _Patience_PreviewBatch_Handler,
+		},
+		{
+			MethodName: "SetPaused",
+			Handler:    _Patience_SetPaused_Handler,
 		},
 		{
 			MethodName: "ListPayments",
