@@ -100,6 +100,10 @@ type Option struct {
 	// Chance gives, for a Short option, the probability that it opens within a
 	// time. It is nil, or returns false, when there is too little history.
 	Chance func(within time.Duration) (float64, bool)
+	// Drain gives, for an Open option, the probability that at some moment within
+	// a time it can no longer carry the payment. It is nil, or returns false, when
+	// that is unknown.
+	Drain func(within time.Duration) (float64, bool)
 }
 
 func (o Option) quoted() bool { return len(o.Channels) > 0 }

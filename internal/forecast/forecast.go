@@ -1,5 +1,5 @@
 // Package forecast answers, for the node's own channels, how long until one can
-// send an amount. It keeps the estimator fitted to the node's history.
+// send an amount, or no longer can. It keeps the estimator fitted to the node's history.
 package forecast
 
 import (
@@ -9,6 +9,7 @@ import (
 	"github.com/lightningnetwork/lnd/clock"
 
 	"github.com/lnpatience/patience/estimator"
+	"github.com/lnpatience/patience/internal/forecast/question"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
 )
@@ -39,9 +40,17 @@ type Service struct {
 	source Source
 	clock  clock.Clock
 
-	mu  sync.Mutex
-	fit *fit
+	mu   sync.Mutex
+	fits [2]*fit // by direction
 }
+
+// direction is the way that a balance must move.
+type direction int
+
+const (
+	refill direction = iota
+	drain
+)
 
 // fit is a fitted estimator, with the answers that it has given.
 type fit struct {
@@ -49,10 +58,10 @@ type fit struct {
 	flows   uint64
 	at      time.Time
 	took    time.Duration
-	answers map[question]Forecast
+	answers map[key]Forecast
 }
 
-type question struct {
+type key struct {
 	channel                   ln.ChannelID
 	capacity, balance, amount ln.Msat
 }
@@ -63,28 +72,30 @@ func New(source Source, clock clock.Clock) *Service { return &Service{source: so
 // Forecast gives the wait until channel can send amount, after it has sent what
 // is ahead.
 func (s *Service) Forecast(channel lndclient.Channel, amount, ahead ln.Msat, horizon time.Duration) (Forecast, error) {
-	// The model's balance starts at the lower of zero and a reserve not yet met.
-	// What is ahead leaves as the channel refills, so it makes room as well.
-	floor := min(0, channel.Spare)
-	q := question{
-		channel:  channel.ID,
-		capacity: min(max(channel.MaxSpare-floor, 1)+ahead, ln.MaxAmount),
-		balance:  channel.Spare - floor,
-		amount:   min(amount-floor+ahead, ln.MaxAmount),
-	}
-	if amount > channel.MaxSendable {
-		q.amount = q.capacity + 1
-	}
+	return s.ask(refill, channel.ID, balances(channel).Refill(amount, ahead, horizon))
+}
 
+// Drain gives the wait until channel first cannot send amount. It may refill
+// afterwards.
+func (s *Service) Drain(channel lndclient.Channel, amount ln.Msat, horizon time.Duration) (Forecast, error) {
+	return s.ask(drain, channel.ID, balances(channel).Drain(amount, horizon))
+}
+
+func balances(c lndclient.Channel) question.Channel {
+	return question.Channel{Spare: c.Spare, MaxSpare: c.MaxSpare, MaxSendable: c.MaxSendable}
+}
+
+func (s *Service) ask(way direction, channel ln.ChannelID, asked estimator.Question) (Forecast, error) {
+	q, horizon := key{channel, asked.Capacity, asked.Balance, asked.Amount}, asked.Horizon
 	s.mu.Lock()
-	current := s.currentFit()
+	current := s.currentFit(way)
 	known, ok := current.answers[q]
 	s.mu.Unlock()
 	if ok && known.Horizon >= horizon && known.Horizon <= 2*horizon {
 		return known, nil
 	}
 
-	answer, err := current.Forecast(q.channel, estimator.Question{Capacity: q.capacity, Balance: q.balance, Amount: q.amount, Horizon: horizon})
+	answer, err := current.Forecast(channel, asked)
 	if err != nil {
 		return Forecast{}, err
 	}
@@ -97,17 +108,21 @@ func (s *Service) Forecast(channel lndclient.Channel, amount, ahead ln.Msat, hor
 	return current.answers[q], nil
 }
 
-func (s *Service) currentFit() *fit {
+func (s *Service) currentFit(way direction) *fit {
 	now, flows := s.clock.Now(), s.source.View().Flows
-	if s.fit != nil {
-		if age := now.Sub(s.fit.at); age >= 0 && age < maxFitAge && (flows == s.fit.flows || age < fitShare*s.fit.took) {
-			return s.fit
+	if last := s.fits[way]; last != nil {
+		if age := now.Sub(last.at); age >= 0 && age < maxFitAge && (flows == last.flows || age < fitShare*last.took) {
+			return last
 		}
 	}
-	s.fit = &fit{flows: flows, at: now, answers: map[question]Forecast{}}
+	fresh := &fit{flows: flows, at: now, answers: map[key]Forecast{}}
 	s.source.ReadHistory(func(history map[ln.ChannelID][]estimator.Flow) {
-		s.fit.Forecaster = estimator.Fit(history, now)
+		if way == drain {
+			history = question.Mirror(history)
+		}
+		fresh.Forecaster = estimator.Fit(history, now)
 	})
-	s.fit.took = s.clock.Now().Sub(now)
-	return s.fit
+	fresh.took = s.clock.Now().Sub(now)
+	s.fits[way] = fresh
+	return fresh
 }
