@@ -1,8 +1,3 @@
-// Package payee reads what a user gives as the payee of a payment.
-//
-// It accepts an invoice only if BOLT 11 calls it valid and lnd can pay it at
-// most once, so that nothing waits in the queue only to be refused at its
-// deadline.
 package payee
 
 import (
@@ -35,7 +30,9 @@ type Invoice struct {
 	Amount ln.Msat
 	// Description is untrusted text, and empty if the invoice has only its hash.
 	Description string
-	Expires     time.Time
+	// DescriptionHash is nil if the invoice has a description instead.
+	DescriptionHash *[32]byte
+	Expires         time.Time
 	// FinalDelta is the time lock, in blocks, that the last hop needs. It is 0
 	// with blinded paths, whose own deltas include it.
 	FinalDelta uint16
@@ -45,8 +42,9 @@ type Invoice struct {
 	Secret   [32]byte
 	Metadata []byte
 
-	hints   [][]zpay32.HopHint
-	blinded []*zpay32.BlindedPaymentPath
+	fallback string
+	hints    [][]zpay32.HopHint
+	blinded  []*zpay32.BlindedPaymentPath
 }
 
 // ParseInvoice reads an invoice for network, in either case, with or without
@@ -79,21 +77,26 @@ func ParseInvoice(text string, network ln.Network) (*Invoice, error) {
 	}
 
 	invoice := &Invoice{
-		Text:        text,
-		Hash:        *decoded.PaymentHash,
-		Destination: nodeID(decoded.Destination),
-		Expires:     decoded.Timestamp.Add(decoded.Expiry()),
-		Splittable:  decoded.Features.HasFeature(lnwire.MPPOptional),
-		Secret:      decoded.PaymentAddr.UnwrapOr([32]byte{}),
-		Metadata:    decoded.Metadata,
-		hints:       decoded.RouteHints,
-		blinded:     decoded.BlindedPaymentPaths,
+		Text:            text,
+		Hash:            *decoded.PaymentHash,
+		Destination:     nodeID(decoded.Destination),
+		DescriptionHash: decoded.DescriptionHash,
+		Expires:         decoded.Timestamp.Add(decoded.Expiry()),
+		Splittable:      decoded.Features.HasFeature(lnwire.MPPOptional),
+		Secret:          decoded.PaymentAddr.UnwrapOr([32]byte{}),
+		Metadata:        decoded.Metadata,
+		hints:           decoded.RouteHints,
+		blinded:         decoded.BlindedPaymentPaths,
 	}
 	if decoded.MilliSat != nil {
 		invoice.Amount = ln.Msat(*decoded.MilliSat) //nolint:gosec // checkAmount bounds it.
 	}
 	if decoded.Description != nil {
 		invoice.Description = *decoded.Description
+	}
+	if decoded.FallbackAddr != nil {
+		// BOLT 11 says to skip a fallback that cannot be used.
+		invoice.fallback, _ = parseAddress(decoded.FallbackAddr.EncodeAddress(), network)
 	}
 	if len(invoice.blinded) == 0 {
 		invoice.FinalDelta = uint16(decoded.MinFinalCLTVExpiry()) //nolint:gosec // checkPayable bounds it.
@@ -113,17 +116,7 @@ func (i *Invoice) CheckExpiry(now time.Time) error {
 // AmountToPay reconciles the invoice's amount with the one that the user asked
 // for, which is 0 if they gave none.
 func (i *Invoice) AmountToPay(requested ln.Msat) (ln.Msat, error) {
-	switch {
-	case requested < 0 || requested > ln.MaxAmount:
-		return 0, fmt.Errorf("amount of %s is out of range; give one above zero and under 21 million bitcoin", requested)
-	case i.Amount == 0 && requested == 0:
-		return 0, errors.New("invoice has no amount; give one with --amount")
-	case i.Amount == 0:
-		return requested, nil
-	case requested != 0 && requested != i.Amount:
-		return 0, fmt.Errorf("invoice is for %s, which conflicts with the amount of %s that you gave; leave out --amount", i.Amount, requested)
-	}
-	return i.Amount, nil
+	return reconcile("invoice", i.Amount, requested)
 }
 
 func malformed(why string) error {

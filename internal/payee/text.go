@@ -16,47 +16,103 @@ import (
 const (
 	// maxText leaves room for whitespace around the longest invoice that lnd
 	// reads, of 7,089 characters.
-	maxText = 16 << 10
-	letters = "abcdefghijklmnopqrstuvwxyz"
+	maxText  = 16 << 10
+	letters  = "abcdefghijklmnopqrstuvwxyz"
+	accepted = "an invoice, a Lightning address, an LNURL, a node's public key or a bitcoin: URI"
 )
 
 var scheme = regexp.MustCompile(`^(?i:lightning):(//)?`)
 
-// otherPayees are the things that people paste in place of an invoice.
-var otherPayees = []struct {
-	name    string
+// form is a way to write a payee.
+type form string
+
+// The values name the forms in errors.
+const (
+	formInvoice  form = "a BOLT 11 invoice"
+	formURI      form = "a bitcoin: URI"
+	formWeb      form = "a web address"
+	formLNURLP   form = "an LNURL-pay link"
+	formWithdraw form = "an LNURL-withdraw link"
+	formAuth     form = "an LNURL-auth link"
+	formChannel  form = "an LNURL-channel link"
+	formNodeURI  form = "a node's public key and host"
+	formKey      form = "a node's public key"
+	formBIP353   form = "a BIP 353 name"
+	formName     form = "a Lightning address"
+	formLNURL    form = "an LNURL"
+	formBOLT12   form = "a BOLT 12 offer or invoice"
+	formOnchain  form = "an on-chain address"
+	formUnknown  form = ""
+)
+
+// forms are tried in order. They are loose, so that a mistyped payee gets the
+// error of what it was meant to be.
+var forms = []struct {
+	form    form
 	pattern *regexp.Regexp
 }{
-	{"an LNURL", regexp.MustCompile(`^lnurl`)},
-	{"a BOLT 12 offer or invoice", regexp.MustCompile(`^ln[oir]1`)},
-	{"a bitcoin: URI", regexp.MustCompile(`^bitcoin:`)},
-	{"a web address", regexp.MustCompile(`^https?://`)},
-	{"a node's public key", regexp.MustCompile(`^0[23][0-9a-f]{64}(@|$)`)},
-	{"a Lightning address", regexp.MustCompile(`^[^@]+@[^@]+\.[^@]+$`)},
-	{"an on-chain address", regexp.MustCompile(`^((bc|tb|bcrt|sb)1[0-9a-z]{11,87}|[123mn][1-9a-z]{25,34})$`)},
+	{formURI, regexp.MustCompile(`^bitcoin:`)},
+	{formWeb, regexp.MustCompile(`^https?://`)},
+	{formLNURLP, regexp.MustCompile(`^lnurlp:`)},
+	{formWithdraw, regexp.MustCompile(`^lnurlw:`)},
+	{formAuth, regexp.MustCompile(`^keyauth:`)},
+	{formChannel, regexp.MustCompile(`^lnurlc:`)},
+	{formNodeURI, regexp.MustCompile(`^(keysend:)?0[23][0-9a-f]{64}@`)},
+	{formKey, regexp.MustCompile(`^(keysend:|0[23][0-9a-f]{40,}$)`)},
+	{formBIP353, regexp.MustCompile(`^₿`)},
+	{formName, regexp.MustCompile(`@`)},
+	{formLNURL, regexp.MustCompile(`^lnurl`)},
+	{formBOLT12, regexp.MustCompile(`^ln[oir]1`)},
+	{formInvoice, regexp.MustCompile(`^ln`)},
+	{formOnchain, regexp.MustCompile(`^((bc|tb|bcrt|sb)1[0-9a-z]{8,87}|[123mnrs][0-9a-z]{25,34})$`)},
 }
 
-// normalise returns the bare invoice in lower case.
-func normalise(text string) (string, error) {
-	if len(text) > maxText {
-		return "", fmt.Errorf("payee is %d bytes long, far more than any invoice; give one invoice", len(text))
+func formOf(text string) form {
+	lower := strings.ToLower(squeeze(text))
+	for _, f := range forms {
+		if f.pattern.MatchString(lower) {
+			return f.form
+		}
 	}
-	// Mail programs break long lines, and web pages add invisible break marks.
-	text = strings.Map(func(r rune) rune {
-		if unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) {
+	return formUnknown
+}
+
+func invisible(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) }
+
+// squeeze undoes the line breaks of mail programs and the invisible break marks
+// of web pages. It is safe only for text that has a checksum.
+func squeeze(text string) string {
+	return strings.Map(func(r rune) rune {
+		if invisible(r) {
 			return -1
 		}
 		return r
 	}, text)
-	text = scheme.ReplaceAllString(text, "")
-	if text == "" {
-		return "", errors.New("payee is empty; give a BOLT 11 invoice")
+}
+
+// unwrap takes off what surrounds a payee: whitespace and "lightning:".
+func unwrap(text string) (string, error) {
+	if len(text) > maxText {
+		return "", fmt.Errorf("payee is %d bytes long, far more than any invoice; give one payee", len(text))
 	}
+	text = scheme.ReplaceAllString(strings.TrimFunc(text, invisible), "")
+	text = strings.TrimFunc(text, invisible)
+	if text == "" {
+		return "", errors.New("payee is empty; give " + accepted)
+	}
+	return text, nil
+}
+
+// normalise returns the bare invoice in lower case.
+func normalise(text string) (string, error) {
+	text, err := unwrap(text)
+	if err != nil {
+		return "", err
+	}
+	text = squeeze(text)
 	lower := strings.ToLower(text)
-	for _, other := range otherPayees {
-		if other.pattern.MatchString(lower) {
-			return "", fmt.Errorf("payee is %s, which Patience cannot pay; ask for a BOLT 11 invoice", other.name)
-		}
+	if form := formOf(text); form != formInvoice && form != formUnknown {
+		return "", fmt.Errorf("payee is %s, but a BOLT 11 invoice is needed here", form)
 	}
 	if !strings.HasPrefix(lower, "ln") {
 		return "", fmt.Errorf("payee %.24q is not a BOLT 11 invoice, which starts with \"ln\"", text)

@@ -1,0 +1,155 @@
+// Package lnurl fetches invoices from LNURL-pay servers (LUD-06).
+//
+// The server is a stranger, and the daemon sits beside a wallet. So a request
+// goes only to a public address over HTTPS, or to an onion service through a
+// proxy; its time, size and redirects are limited; and an invoice is returned
+// only if it is for exactly what was asked. Errors are fit to show to the user:
+// they name the host, never a path or query, which may be secret.
+package lnurl
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math/big"
+	"net/url"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/lnpatience/patience/internal/payee"
+	"github.com/lnpatience/patience/ln"
+)
+
+// reply holds the fields of both steps' answers.
+type reply struct {
+	Status string `json:"status"`
+	Reason string `json:"reason"`
+
+	Tag         string      `json:"tag"`
+	Callback    string      `json:"callback"`
+	MinSendable json.Number `json:"minSendable"`
+	MaxSendable json.Number `json:"maxSendable"`
+	Metadata    string      `json:"metadata"`
+
+	Invoice string `json:"pr"`
+}
+
+// FetchInvoice asks endpoint for its terms, and then for an invoice for amount.
+// Every call makes the server issue a new invoice.
+func (c *Client) FetchInvoice(ctx context.Context, endpoint *url.URL, amount ln.Msat) (*payee.Invoice, error) {
+	if endpoint == nil || amount <= 0 || amount > ln.MaxAmount {
+		return nil, errors.New("an LNURL payment needs an endpoint and an amount above zero")
+	}
+	ctx, cancel := context.WithTimeoutCause(ctx, c.options.Timeout, errTimeout)
+	defer cancel()
+
+	terms, err := c.get(ctx, endpoint)
+	if err != nil {
+		return nil, blame(endpoint, err)
+	}
+	callback, err := callbackFor(terms, amount)
+	if err != nil {
+		return nil, blame(endpoint, err)
+	}
+	answer, err := c.get(ctx, callback)
+	if err != nil {
+		return nil, blame(callback, err)
+	}
+	invoice, err := c.checkInvoice(answer.Invoice, terms.Metadata, amount)
+	if err != nil {
+		return nil, blame(callback, err)
+	}
+	return invoice, nil
+}
+
+// blame makes a sentence of a fault, which is worded to follow its subject.
+func blame(server *url.URL, fault error) error {
+	return fmt.Errorf("the payee's server %s %w", clip(server.Host), fault)
+}
+
+// callbackFor checks the first step's answer, and returns the second's request.
+func callbackFor(terms reply, amount ln.Msat) (*url.URL, error) {
+	least, hasLeast := parseLimit(terms.MinSendable)
+	most, hasMost := parseLimit(terms.MaxSendable)
+	switch {
+	case terms.Tag == "":
+		return nil, errors.New("did not answer with an LNURL-pay request")
+	case terms.Tag != "payRequest":
+		return nil, fmt.Errorf("offers %q, which does not take payments; ask for an LNURL-pay link", clip(terms.Tag))
+	case !hasLeast || !hasMost || least > most:
+		return nil, errors.New("gave no valid range of amounts")
+	case amount < least:
+		return nil, fmt.Errorf("takes at least %s, and the payment is for %s", least, amount)
+	case amount > most:
+		return nil, fmt.Errorf("takes at most %s, and the payment is for %s", most, amount)
+	case !validMetadata(terms.Metadata):
+		return nil, errors.New("gave no valid description of the payment (metadata)")
+	}
+	callback, err := url.Parse(terms.Callback)
+	if err != nil || callback.Hostname() == "" {
+		return nil, errors.New("gave no valid address to ask for the invoice (callback)")
+	}
+	// The rest of the query stays as it was written, since it may be signed.
+	query := slices.DeleteFunc(strings.Split(callback.RawQuery, "&"), func(pair string) bool {
+		key, _, _ := strings.Cut(pair, "=")
+		return pair == "" || key == "amount"
+	})
+	callback.RawQuery = strings.Join(append(query, "amount="+strconv.FormatInt(int64(amount), 10)), "&")
+	return callback, nil
+}
+
+// limitSyntax allows for servers that write 1000.0 or 1e+21.
+var limitSyntax = regexp.MustCompile(`^\d{1,30}(\.\d{1,30})?([eE]\+?\d{1,2})?$`)
+
+func parseLimit(number json.Number) (ln.Msat, bool) {
+	if !limitSyntax.MatchString(number.String()) {
+		return 0, false
+	}
+	limit, ok := new(big.Rat).SetString(number.String())
+	switch {
+	case !ok || !limit.IsInt():
+		return 0, false
+	case limit.Cmp(big.NewRat(int64(ln.MaxAmount), 1)) > 0:
+		return ln.MaxAmount, true
+	}
+	return ln.Msat(limit.Num().Int64()), true
+}
+
+// validMetadata says whether metadata is a list with a text/plain entry.
+func validMetadata(metadata string) bool {
+	var entries [][]json.RawMessage
+	if json.Unmarshal([]byte(metadata), &entries) != nil {
+		return false
+	}
+	return slices.ContainsFunc(entries, func(entry []json.RawMessage) bool {
+		var kind string
+		return len(entry) >= 2 && json.Unmarshal(entry[0], &kind) == nil && kind == "text/plain"
+	})
+}
+
+func (c *Client) checkInvoice(text, metadata string, amount ln.Msat) (*payee.Invoice, error) {
+	if text == "" {
+		return nil, errors.New("returned no invoice")
+	}
+	invoice, err := payee.ParseInvoice(text, c.options.Network)
+	if err == nil {
+		err = invoice.CheckExpiry(c.options.Now())
+	}
+	switch {
+	case err != nil:
+		// The advice after the semicolon is for someone who pasted the invoice.
+		why, _, _ := strings.Cut(err.Error(), "; ")
+		return nil, fmt.Errorf("returned an invoice that cannot be paid: %s", clip(why))
+	case invoice.Amount == 0:
+		return nil, fmt.Errorf("returned an invoice without an amount, not one for %s", amount)
+	case invoice.Amount != amount:
+		return nil, fmt.Errorf("returned an invoice for the wrong amount: %s, not %s", invoice.Amount, amount)
+	case invoice.DescriptionHash != nil && *invoice.DescriptionHash != sha256.Sum256([]byte(metadata)):
+		return nil, errors.New("returned an invoice for something else: its description hash does not match the metadata")
+	}
+	return invoice, nil
+}
