@@ -55,9 +55,10 @@ type Leg struct {
 }
 
 // Transfers gives what each leg's owner pays the others for it. They sum to
-// zero, and none is above the leg's gain, so none takes a payment above its
-// first-come-first-served cost. If the gains do not cover the losses, each loss
-// is made good in the same proportion, and the rest stays where it fell.
+// zero. Only a leg that gained pays, and at most its gain, so no transfer takes a
+// payment above its first-come-first-served cost. If the gains do not cover the
+// losses, each is made good in the same proportion, and the rest stays where it
+// fell.
 func Transfers(legs []Leg) []ln.Msat {
 	gains, losses, shares := make([]ln.Msat, len(legs)), make([]ln.Msat, len(legs)), make([]ln.Msat, len(legs))
 	for i, leg := range legs {

@@ -211,7 +211,7 @@ func (m *Machine) brokerOutbox(r *wire.BrokerRound, now time.Time) []wire.Envelo
 			envelope.Message.Body = &wire.Message_Result{Result: r.Result}
 		case r.Phase == wire.Phase_PHASE_SETTLING:
 			envelope.Message.Body = &wire.Message_Close{Close: &wire.Close{Reason: r.Note, Unresolved: turn}}
-		case r.Phase == wire.Phase_PHASE_PROPOSED:
+		case r.Phase == wire.Phase_PHASE_PROPOSED && !slices.Contains(r.Accepted, member):
 			envelope.Message.Body = &wire.Message_Proposal{Proposal: r.Proposal}
 		case r.Phase == wire.Phase_PHASE_RUNNING && now.UnixMilli() >= r.TurnUnixMs:
 			envelope.Message.Body = &wire.Message_Turn{Turn: turn}
@@ -233,6 +233,10 @@ func (m *Machine) saveBrokered(r *wire.BrokerRound) error {
 	if ended(r.Phase) && len(r.Uninformed) == 0 {
 		delete(m.brokered, r.Number)
 		return m.store.DeleteRound(string(AsBroker), r.Number)
+	}
+	if ended(r.Phase) {
+		// The record may wait long for a member that is away.
+		r.Offers, r.Proposal, r.Plan = nil, nil, nil
 	}
 	m.brokered[r.Number] = r
 	encoded, err := wire.Encode(r)

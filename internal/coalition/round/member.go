@@ -8,8 +8,6 @@ import (
 	"strconv"
 	"time"
 
-	"google.golang.org/protobuf/proto"
-
 	"github.com/lnpatience/patience/internal/coalition/ledger"
 	"github.com/lnpatience/patience/internal/coalition/wire"
 	"github.com/lnpatience/patience/internal/units"
@@ -39,13 +37,17 @@ func (m *Machine) handleAsMember(from ln.NodeID, message *wire.Message, now time
 		}
 		if active(r.Phase) {
 			r.Phase, r.ExpiresUnixMs = wire.Phase_PHASE_RUNNING, after(now, m.silence())
+		} else {
+			m.forgo(r)
 		}
 		return m.saveJoined(r, nil)
 	case message.GetClose() != nil:
 		phase, unresolved := wire.Phase_PHASE_ABANDONED, message.GetClose().Unresolved
 		if unresolved != nil && accepts(r, unresolved.Plan) {
 			phase = wire.Phase_PHASE_SETTLING
-			noteTurn(r, unresolved, now)
+			if noteTurn(r, unresolved, now) {
+				m.forgo(r)
+			}
 		}
 		return m.leave(r, phase, message.GetClose().Reason)
 	default:
@@ -87,8 +89,10 @@ func (m *Machine) makeOffer() (*wire.Offer, error) {
 	}
 	offer := &wire.Offer{Channels: wire.NewChannels(m.host.Shared()), Debts: map[string]int64{}}
 	for _, c := range candidates {
-		if checkPayments(append(offer.Payments, c.Payment), m.paymentsPerMember()) == nil && len(offer.Hints)+len(c.Hints) <= MaxShared {
-			offer.Payments, offer.Hints = append(offer.Payments, c.Payment), append(offer.Hints, wire.NewChannels(c.Hints)...)
+		// One payment that the broker would refuse must not keep the others out.
+		more := &wire.Offer{Payments: append(offer.Payments, c.Payment), Hints: append(offer.Hints, wire.NewChannels(c.Hints)...)}
+		if m.checkOffer(m.Self, more) == nil {
+			offer.Payments, offer.Hints = more.Payments, more.Hints
 		}
 	}
 	slices.SortFunc(offer.Payments, byArrival)
@@ -103,7 +107,7 @@ func (m *Machine) makeOffer() (*wire.Offer, error) {
 // judge accepts or refuses a plan. Once a leg has had its turn, the plan is fixed.
 func (m *Machine) judge(r *wire.MemberRound, proposal *wire.Signed, now time.Time) error {
 	plan := new(wire.Plan)
-	fault := proto.Unmarshal(proposal.Body, plan)
+	fault := wire.Unmarshal(proposal.Body, plan)
 	if r.Turn != nil || fault == nil && (plan.Round != r.Number || plan.Revision <= r.Verdict.GetRevision()) {
 		return nil
 	}
@@ -134,8 +138,23 @@ func noteTurn(r *wire.MemberRound, turn *wire.Turn, now time.Time) bool {
 	return true
 }
 
+// forgo fails a leg of ours whose turn came too late. The host is not asked: the
+// user may have offered the released payment again, to another round.
+func (m *Machine) forgo(r *wire.MemberRound) {
+	if r.Plan.Owner(int(r.Turn.Leg)) == m.Self {
+		noteOutcome(r, false)
+	}
+}
+
+func noteOutcome(r *wire.MemberRound, paid bool) {
+	if r.Paid == nil {
+		r.Paid = map[uint32]bool{}
+	}
+	r.Paid[r.Turn.Leg] = paid
+}
+
 func (m *Machine) tickAsMember(now time.Time) error {
-	busy := false
+	var taken []*wire.Payment
 	for _, r := range inOrder(m.joined) {
 		if active(r.Phase) && now.UnixMilli() >= r.ExpiresUnixMs {
 			if err := m.giveUp(r, "the broker was silent for "+units.FormatDuration(m.silence())); err != nil {
@@ -145,14 +164,14 @@ func (m *Machine) tickAsMember(now time.Time) error {
 		if err := m.runLeg(r, now); err != nil {
 			return err
 		}
-		busy = busy || active(r.Phase)
-	}
-	if busy {
-		return nil
+		if active(r.Phase) {
+			taken = append(taken, r.Offer.Payments...)
+		}
 	}
 	candidates, err := m.host.Candidates()
 	for _, c := range candidates {
-		if wait := m.Period + m.silence(); err == nil && after(now, -wait) >= c.Payment.ArrivedUnixMs {
+		inRound := slices.ContainsFunc(taken, func(p *wire.Payment) bool { return p.Id == c.Payment.Id })
+		if wait := m.Period + m.silence(); err == nil && !inRound && after(now, -wait) >= c.Payment.ArrivedUnixMs {
 			err = m.host.Release(c.Payment.Id, "no round took it within "+units.FormatDuration(wait))
 		}
 	}
@@ -178,10 +197,7 @@ func (m *Machine) runLeg(r *wire.MemberRound, now time.Time) error {
 	case state == Unsent:
 		return nil
 	}
-	if r.Paid == nil {
-		r.Paid = map[uint32]bool{}
-	}
-	r.Paid[r.Turn.Leg] = state == Paid
+	noteOutcome(r, state == Paid)
 	return m.saveJoined(r, nil)
 }
 
@@ -208,7 +224,7 @@ func (m *Machine) leave(r *wire.MemberRound, phase wire.Phase, why string, entri
 
 func (m *Machine) settle(r *wire.MemberRound, signed *wire.Signed, now time.Time) error {
 	result := new(wire.Result)
-	if valid := proto.Unmarshal(signed.Body, result) == nil && result.Round == r.Number && accepts(r, result.Plan) &&
+	if valid := wire.Unmarshal(signed.Body, result) == nil && result.Round == r.Number && accepts(r, result.Plan) &&
 		len(result.Ran) == len(r.Plan.Legs) && m.signedByBroker(result, signed); !valid {
 		return nil
 	}
@@ -273,7 +289,7 @@ func (m *Machine) saveJoined(r *wire.MemberRound, entries []ledger.Entry) error 
 	if m.joined[r.Number] = r; !open {
 		delete(m.joined, r.Number)
 		if r.Verdict == nil && len(r.Offer.Payments) == 0 {
-			return m.store.DeleteRound(string(AsMember), r.Number)
+			return m.forget(r)
 		}
 		r.Offer = &wire.Offer{Payments: r.Offer.Payments}
 	}
@@ -282,4 +298,17 @@ func (m *Machine) saveJoined(r *wire.MemberRound, entries []ledger.Entry) error 
 		return err
 	}
 	return m.store.SaveRound(string(AsMember), r.Number, encoded, open, entries)
+}
+
+// forget drops a round in which nothing happened. Its number must outlive it, or
+// a replay of its call would be answered after a restart.
+func (m *Machine) forget(r *wire.MemberRound) error {
+	encoded, err := wire.Encode(&wire.MemberRound{Number: m.answered})
+	if err != nil {
+		return err
+	}
+	if err := m.store.SaveRound(string(latestCall), 0, encoded, true, nil); err != nil {
+		return err
+	}
+	return m.store.DeleteRound(string(AsMember), r.Number)
 }

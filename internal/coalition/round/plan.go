@@ -166,6 +166,11 @@ func (m *Machine) solve(plan *wire.Plan) ([]*wire.Leg, error) {
 
 // checkPlan says why this node refuses a plan.
 func (m *Machine) checkPlan(offer *wire.Offer, plan *wire.Plan) error {
+	// An accepted plan is kept for good.
+	texts := slices.Concat(plan.Members, slices.Collect(maps.Keys(plan.LeftOut)), slices.Collect(maps.Values(plan.LeftOut)))
+	if len(plan.Members)+len(plan.LeftOut) > MaxMembers || slices.ContainsFunc(texts, func(text string) bool { return len(text) > maxReason }) {
+		return errors.New("its list of members is overlong")
+	}
 	own := slices.DeleteFunc(slices.Clone(plan.Payments), func(p *wire.Payment) bool { return p.From != string(m.Self) })
 	if !slices.EqualFunc(own, offer.Payments, equal) {
 		return errors.New("its payments are not the ones we offered")

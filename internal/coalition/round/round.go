@@ -46,7 +46,9 @@ func (t Terms) digest() []byte {
 }
 
 // Number is that of the round whose period holds now.
-func (t Terms) Number(now time.Time) int64 { return now.Unix() - now.Unix()%int64(t.Period/time.Second) }
+func (t Terms) Number(now time.Time) int64 {
+	return now.Unix() - now.Unix()%int64(t.Period/time.Second)
+}
 
 // silence is how long a member waits for the broker, which may itself be waiting
 // for another member and then planning.
@@ -84,7 +86,8 @@ type Host interface {
 	// have moved our balance in its first channel by change.
 	CheckRoute(route graph.Route, change ln.Msat) error
 	// Leg sends a payment over route unless it has been sent or released, and says
-	// how it stands. It sends each payment at most once, also across crashes.
+	// how it stands. It sends each payment at most once, also across crashes, and
+	// releases one that fails.
 	Leg(id string, route graph.Route) (LegState, error)
 	// Release returns an unsent payment to the ordinary queue, durably. It leaves
 	// any other as it is.
@@ -101,6 +104,8 @@ type Role string
 const (
 	AsBroker Role = "broker"
 	AsMember Role = "member"
+	// latestCall has one record, which holds only a round's number.
+	latestCall Role = "latest call"
 )
 
 // Store keeps the records. Each write is atomic and durable.
@@ -134,9 +139,13 @@ func Load(terms Terms, host Host, store Store, now time.Time) (*Machine, error) 
 	var brokerErr, memberErr error
 	m.brokered, m.called, brokerErr = load[wire.BrokerRound](store, AsBroker)
 	m.joined, m.answered, memberErr = load[wire.MemberRound](store, AsMember)
+	forgotten, _, forgottenErr := load[wire.MemberRound](store, latestCall)
+	for number := range forgotten {
+		m.answered = max(m.answered, number)
+	}
 	// A finished round leaves no broker's record, so this period may have had one.
 	m.called = max(m.called, terms.Number(now))
-	return m, errors.Join(brokerErr, memberErr)
+	return m, errors.Join(brokerErr, memberErr, forgottenErr)
 }
 
 type record[T any] interface {

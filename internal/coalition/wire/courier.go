@@ -84,13 +84,14 @@ func (c *Courier) LastHeard(id ln.NodeID) time.Time {
 }
 
 // Sync takes all that is wanted sent now. It returns the packets that are due,
-// and the envelopes that have been delivered.
+// and the envelopes that have been delivered, or have no peer left to go to.
 func (c *Courier) Sync(outbox []Envelope, now time.Time) (packets []Packet, delivered []Envelope, err error) {
 	wanted := map[*parcel]bool{}
 	for _, envelope := range outbox {
 		p := c.peers[envelope.To]
 		if p == nil {
 			// The peer has left the coalition since the message was stored.
+			delivered = append(delivered, envelope)
 			continue
 		}
 		encoded, fault := Encode(envelope.Message)

@@ -30,13 +30,19 @@ func Decode(encoded []byte) (*Message, error) {
 		return nil, fmt.Errorf("a message of %d bytes is over the limit of %d", len(encoded), MaxMessageSize)
 	}
 	message := new(Message)
-	if err := proto.Unmarshal(encoded, message); err != nil {
+	if err := Unmarshal(encoded, message); err != nil {
 		return nil, err
 	}
 	if message.Body == nil {
 		return nil, errors.New("a message of an unknown kind")
 	}
 	return message, nil
+}
+
+// Unmarshal reads a peer's bytes. It drops unknown fields, with which a peer could
+// pad what we store or pass on.
+func Unmarshal(encoded []byte, message proto.Message) error {
+	return proto.UnmarshalOptions{DiscardUnknown: true}.Unmarshal(encoded, message)
 }
 
 // Encode gives the same bytes for equal messages.
