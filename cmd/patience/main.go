@@ -23,6 +23,9 @@ func main() {
 	if width, _, err := term.GetSize(int(os.Stderr.Fd())); err == nil {
 		env.StderrWidth = width
 	}
+	if term.IsTerminal(int(os.Stdin.Fd())) {
+		env.Keyboard = os.Stdin
+	}
 	code := cli.Run(ctx, os.Args[1:], env)
 	stop()
 	os.Exit(code)

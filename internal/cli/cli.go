@@ -29,6 +29,8 @@ import (
 // Env is the world outside a command.
 type Env struct {
 	Stdout, Stderr io.Writer
+	// Keyboard is standard input if that is a terminal, and otherwise nil.
+	Keyboard io.Reader
 	// Width is the terminal's, in columns. With 0, nothing is cut or wrapped.
 	Width int
 	// StderrWidth is the same for Stderr. With 0, no progress is shown.
@@ -54,10 +56,16 @@ type commandEntry struct {
 func commands() []commandEntry {
 	return []commandEntry{
 		{"pay", "Queue a payment, to be sent when a cheap route opens", &payCommand{}},
+		{"rebalance", "Queue a payment from one of your channels to another", &rebalanceCommand{}},
+		{"import", "Check a CSV file of payouts, and queue all of it or none", &importCommand{}},
 		{"list", "List payments, oldest first", &listCommand{}},
 		{"show", "Show a payment: why it waits, its options and its history", &showCommand{}},
 		{"cancel", "Cancel a waiting payment", &cancelCommand{}},
 		{"send-now", "Stop waiting, and send at the best price under the cap", &sendNowCommand{}},
+		{"pause", "Stop all sending, also across restarts", &pauseCommand{paused: true}},
+		{"resume", "Send again after a pause", &pauseCommand{}},
+		{"export", "Write payments as CSV or JSON, with their proofs", &exportCommand{}},
+		{"report", "Set the fees paid against the estimates for paying at once", &reportCommand{}},
 		{"wait", "Forecast the wait for an amount on every channel, for one invoice, from a history file, or under a model", &waitCommand{}},
 		{"backtest", "Score the forecasts against what happened in a node's history", &backtestCommand{}},
 		{"plan", "Find the cheapest order for a round of payments, and share the saving fairly", &planCommand{}},
@@ -82,6 +90,7 @@ type app struct {
 	globalOptions
 
 	out, warn     *printer
+	keyboard      io.Reader
 	progressWidth int
 	now           func() time.Time
 }
@@ -106,7 +115,7 @@ func usageErrorf(format string, args ...any) error {
 
 // Run carries out the command in args, and returns the exit code.
 func Run(ctx context.Context, args []string, env Env) int {
-	a := &app{out: &printer{to: env.Stdout, width: env.Width}, warn: &printer{to: env.Stderr}, progressWidth: env.StderrWidth, now: env.Now}
+	a := &app{out: &printer{to: env.Stdout, width: env.Width}, warn: &printer{to: env.Stderr}, keyboard: env.Keyboard, progressWidth: env.StderrWidth, now: env.Now}
 	err := a.dispatch(ctx, args)
 	if err == nil && a.out.err != nil {
 		err = fmt.Errorf("the command succeeded, but its output was lost: %w", a.out.err)

@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/tls"
 	"encoding/hex"
+	"io"
 	"net"
 	"os"
 	"sync"
@@ -35,6 +36,8 @@ type daemon struct {
 	address string
 	server  *grpc.Server
 	width   int
+	// keyboard is nil for a command that has no terminal.
+	keyboard io.Reader
 	// answers holds a proto.Message or an error for each call, and for each
 	// message of a stream. A func(context.Context) error decides when it is due.
 	answers chan any
@@ -78,12 +81,13 @@ func (d *daemon) handle(_ any, stream grpc.ServerStream) error {
 	switch given, _ := hex.DecodeString(metadata.ValueFromIncomingContext(stream.Context(), "macaroon")[0]); {
 	case string(given) != "admin" && string(given) != "reader":
 		return status.Error(codes.Unauthenticated, "bad signature")
-	case string(given) == "reader" && (method == "Pay" || method == "CancelPayment" || method == "SendNow"):
+	case string(given) == "reader" && (method == "Pay" || method == "PayBatch" || method == "CancelPayment" || method == "SendNow"):
 		return status.Error(codes.PermissionDenied, "read-only")
 	}
 	request := map[string]proto.Message{
 		"GetStatus": &patiencerpc.GetStatusRequest{}, "Pay": &patiencerpc.PayRequest{}, "Preview": &patiencerpc.PayRequest{},
 		"ListPayments": &patiencerpc.ListPaymentsRequest{}, "ForecastChannels": &patiencerpc.ForecastChannelsRequest{},
+		"PayBatch": &patiencerpc.PayBatchRequest{}, "PreviewBatch": &patiencerpc.PayBatchRequest{}, "SetPaused": &patiencerpc.SetPausedRequest{},
 	}[method]
 	if request == nil {
 		request = &patiencerpc.PaymentRef{}
@@ -150,7 +154,7 @@ func (d *daemon) launch(ctx context.Context, args ...string) <-chan result {
 	done := make(chan result, 1)
 	go func() {
 		var stdout, stderr bytes.Buffer
-		code := Run(ctx, args, Env{Stdout: &stdout, Stderr: &stderr, Width: d.width, Now: func() time.Time { return testNow }})
+		code := Run(ctx, args, Env{Stdout: &stdout, Stderr: &stderr, Keyboard: d.keyboard, Width: d.width, Now: func() time.Time { return testNow }})
 		done <- result{code, stdout.String(), stderr.String()}
 	}()
 	return done

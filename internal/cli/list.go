@@ -9,7 +9,9 @@ import (
 	"github.com/lnpatience/patience/patiencerpc"
 )
 
-type listCommand struct {
+type listCommand struct{ stateOption }
+
+type stateOption struct {
 	States []string `long:"state" value-name:"STATE" description:"Only these, comma-separated: waiting, sending, paid, expired, failed, cancelled"`
 }
 
@@ -20,34 +22,40 @@ var allStates = []patiencerpc.State{
 }
 
 func (c *listCommand) run(ctx context.Context, a *app) error {
+	payments, err := a.listPayments(ctx, c.States)
+	switch {
+	case err != nil:
+		return err
+	case a.JSON:
+		return a.printJSON(&patiencerpc.ListPaymentsResponse{Payments: payments}, "next_page_token")
+	case len(payments) == 0:
+		a.out.line("No payments.")
+	default:
+		a.printList(payments)
+	}
+	return nil
+}
+
+// listPayments fetches every page.
+func (a *app) listPayments(ctx context.Context, states []string) ([]*patiencerpc.Payment, error) {
 	request := &patiencerpc.ListPaymentsRequest{}
-	for _, name := range splitList(c.States) {
+	for _, name := range splitList(states) {
 		state := patiencerpc.State(patiencerpc.State_value["STATE_"+strings.ToUpper(name)])
 		if state == patiencerpc.State_STATE_UNSPECIFIED {
-			return usageErrorf("--state: %.40q is not one of waiting, sending, paid, expired, failed and cancelled", name)
+			return nil, usageErrorf("--state: %.40q is not one of waiting, sending, paid, expired, failed and cancelled", name)
 		}
 		request.States = append(request.States, state)
 	}
-
-	all := &patiencerpc.ListPaymentsResponse{}
+	var all []*patiencerpc.Payment
 	for more := true; more; more = request.GetPageToken() != "" {
 		page, err := call(ctx, a, toRead, (*client).ListPayments, request)
 		if err != nil {
-			return err
+			return nil, err
 		}
-		all.Payments = append(all.Payments, page.GetPayments()...)
+		all = append(all, page.GetPayments()...)
 		request.PageToken = page.GetNextPageToken()
 	}
-
-	switch {
-	case a.JSON:
-		return a.printJSON(all, "next_page_token")
-	case len(all.GetPayments()) == 0:
-		a.out.line("No payments.")
-	default:
-		a.printList(all.GetPayments())
-	}
-	return nil
+	return all, nil
 }
 
 // splitList flattens a flag that may be repeated or comma-separated.
@@ -62,8 +70,8 @@ func splitList(values []string) []string {
 }
 
 func (a *app) printList(payments []*patiencerpc.Payment) {
-	t := newTable(column{"ID", plain}, column{"STATE", plain}, column{"AMOUNT", number}, column{"FEE", number},
-		column{"DUE", plain}, column{"LABEL", clipped}, column{"WHY", clipped})
+	t := newTable(column{"ID", plain}, column{"STATE", plain}, column{"KIND", plain}, column{"AMOUNT", number},
+		column{"FEE", number}, column{"DUE", plain}, column{"LABEL", clipped}, column{"WHY", clipped})
 	for _, p := range payments {
 		fee, due := absent, absent
 		if p.GetState() == patiencerpc.State_STATE_PAID {
@@ -72,8 +80,8 @@ func (a *app) printList(payments []*patiencerpc.Payment) {
 		if !isFinal(p.GetState()) {
 			due = a.fromNow(p.GetDeadlineUnix())
 		}
-		t.add(p.GetId(), rpcjson.EnumName(p.GetState()), bareSat(p.GetAmountMsat()), fee, due,
-			cmp.Or(p.GetLabel(), p.GetDescription(), absent), p.GetReason())
+		t.add(p.GetId(), rpcjson.EnumName(p.GetState()), kindName(p), bareSat(p.GetAmountMsat()), fee, due,
+			cmp.Or(p.GetLabel(), p.GetDescription(), recipient(p), absent), p.GetReason())
 	}
 	a.out.table(t)
 	a.out.heading(count(int64(len(payments)), "payment") + ", in sat. For the whole of one: patience show ID")

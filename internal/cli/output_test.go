@@ -28,7 +28,7 @@ func waiting() *patiencerpc.Payment {
 	const reason = "the 50 sat route needs 300,000 sat more; paying now would cost 1,500 sat"
 	return &patiencerpc.Payment{
 		Id: "3f9a1c0b77e2", State: patiencerpc.State_STATE_WAITING, Reason: reason, Label: "房租 for January, second floor",
-		AmountMsat: 500_000_000, MaxFeeMsat: 2_000_000, QuoteMsat: new(int64(1_500_000)), DeadlineUnix: testNow.Unix() + 21540,
+		Kind: patiencerpc.Kind_KIND_INVOICE, AmountMsat: 500_000_000, MaxFeeMsat: 2_000_000, QuoteMsat: new(int64(1_500_000)), DeadlineUnix: testNow.Unix() + 21540,
 		PaymentHash: strings.Repeat("ab", 32), Notices: []string{"the deadline was cut to the invoice's expiry"},
 		Options: []*patiencerpc.Option{
 			{ChannelIds: []string{"769658139443265536"}, Peer: "bob", FeeMsat: 50_000, ShortfallMsat: 300_000_000, Forecast: forecast(true, new(int64(7200)), 0.3, 0.87)},

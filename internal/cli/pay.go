@@ -2,79 +2,41 @@ package cli
 
 import (
 	"context"
-	"errors"
-	"fmt"
-	"time"
-	"unicode/utf8"
 
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/patiencerpc"
 )
 
 type payCommand struct {
-	Within         *units.Duration `long:"within" value-name:"TIME" description:"How long the payment may wait, such as 90m, 6h or 3d (default: the daemon's)"`
-	MaxFee         *units.Fee      `long:"max-fee" value-name:"FEE" description:"Never pay more than this: 2000 (sat), 500ppm or 0.1% (default: the daemon's)"`
-	TargetFee      *units.Fee      `long:"target-fee" value-name:"FEE" description:"Stop waiting as soon as the fee is this low"`
-	Amount         *units.Amount   `long:"amount" value-name:"SAT" description:"What to pay, for an invoice without an amount"`
-	Label          string          `long:"label" value-name:"TEXT" unquote:"false" description:"A note for your own records"`
-	IdempotencyKey string          `long:"idempotency-key" value-name:"TEXT" unquote:"false" description:"A second call with this key returns the first payment"`
-	Retry          bool            `long:"retry" description:"Queue the invoice again if its payment ended unpaid"`
-	Coalition      bool            `long:"coalition" description:"Offer the payment to the coalition's next round"`
-	Follow         bool            `long:"follow" description:"Stay until the payment ends; exit with 0 only if it is paid"`
-	DryRun         bool            `long:"dry-run" description:"Show the terms and options, and queue nothing"`
-	Args           struct {
-		Payee string `positional-arg-name:"PAYEE" description:"A BOLT 11 invoice"`
+	terms
+	fallbackOption
+
+	Amount    *units.Amount `long:"amount" value-name:"SAT" description:"What to pay, if PAYEE names no amount"`
+	Retry     bool          `long:"retry" description:"Queue the invoice, or the key's payment, again if it ended unpaid"`
+	Coalition bool          `long:"coalition" description:"Offer the payment to the coalition's next round"`
+	Args      struct {
+		Payee string `positional-arg-name:"PAYEE" description:"A BOLT 11 invoice, Lightning address, LNURL, node key or BIP 21 URI"`
 	} `positional-args:"true" required:"true"`
 }
 
 func (c *payCommand) run(ctx context.Context, a *app) error {
 	request, err := c.request()
-	switch {
-	case err != nil:
-		return err
-	case c.DryRun && c.Follow:
-		return usageErrorf("--dry-run queues nothing to follow; leave out one of --dry-run and --follow")
-	case c.DryRun:
-		return a.preview(ctx, request)
-	}
-
-	payment, err := call(ctx, a, toSpend, (*client).Pay, request)
-	var failure callError
-	if errors.As(err, &failure) && failure.unanswered {
-		return fmt.Errorf("%w; the payment may have been queued: run the same command again, which cannot pay twice", err)
-	}
 	if err != nil {
 		return err
 	}
-	if payment.GetExisting() && !a.JSON {
-		a.out.line("This payment was already known, and keeps its terms. Nothing new was queued.")
-	}
-	return a.report(ctx, payment, c.Follow)
+	return c.submit(ctx, a, request)
 }
 
 func (c *payCommand) request() (*patiencerpc.PayRequest, error) {
-	for name, text := range map[string]string{"PAYEE": c.Args.Payee, "--label": c.Label, "--idempotency-key": c.IdempotencyKey} {
-		if !utf8.ValidString(text) {
-			return nil, usageErrorf("%s is not UTF-8 text; check your terminal's encoding", name)
-		}
-	}
-	request := &patiencerpc.PayRequest{
-		Payee:          c.Args.Payee,
-		MaxFee:         feeLimit(c.MaxFee),
-		TargetFee:      feeLimit(c.TargetFee),
-		Label:          c.Label,
-		IdempotencyKey: c.IdempotencyKey,
-		Retry:          c.Retry,
-		Coalition:      c.Coalition,
-	}
-	var err error
-	if request.AmountMsat, err = optionalAmount(c.Amount); err != nil {
+	if err := checkUTF8("PAYEE", c.Args.Payee); err != nil {
 		return nil, err
 	}
-	if c.Within != nil {
-		request.WithinSeconds, err = wholeSeconds(time.Duration(*c.Within))
+	request, err := c.newRequest(c.Amount)
+	if err != nil {
+		return nil, err
 	}
-	return request, err
+	request.Payee, request.Retry, request.Coalition, request.FallbackOnchain = c.Args.Payee, c.Retry, c.Coalition, c.Fallback != ""
+	return request, nil
 }
 
 // optionalAmount refuses 0, which the API would take for "none given".

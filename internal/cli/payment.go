@@ -36,7 +36,7 @@ func (a *app) printPayment(p *patiencerpc.Payment) error {
 		fields.addField("Note", notice)
 	}
 	a.out.table(fields)
-	a.printOptions(p.GetOptions())
+	a.printOptions(p)
 	return nil
 }
 
@@ -48,6 +48,9 @@ func (a *app) summary(p *patiencerpc.Payment) *table {
 	}
 	fields.addField("Why", p.GetReason())
 	fields.addField("Coalition", p.GetCoalition())
+	fields.addField("Kind", kindName(p))
+	fields.addField("Payee", recipient(p))
+	fields.addField("Fallback", p.GetFallbackAddress())
 	fields.addField("Amount", sat(p.GetAmountMsat()))
 	fields.addField("Label", p.GetLabel())
 	fields.addField("Description", p.GetDescription())
@@ -81,9 +84,29 @@ func addReceipt(fields *table, p *patiencerpc.Payment) {
 	}
 	fields.addField("Fee paid", fee)
 	fields.addField("Preimage", p.GetPreimage())
+	fields.addField("Txid", p.GetTxid())
 }
 
-func (a *app) printOptions(options []*patiencerpc.Option) {
+func kindName(p *patiencerpc.Payment) string {
+	if p.GetKind() == patiencerpc.Kind_KIND_UNSPECIFIED {
+		return ""
+	}
+	return rpcjson.EnumName(p.GetKind())
+}
+
+// recipient says where the money goes, unless only a long invoice can.
+func recipient(p *patiencerpc.Payment) string {
+	if r := p.GetRebalance(); r != nil {
+		return fmt.Sprintf("channel %s, from channel %s", r.GetToChannelId(), r.GetFromChannelId())
+	}
+	if p.GetKind() == patiencerpc.Kind_KIND_INVOICE {
+		return ""
+	}
+	return p.GetPayee()
+}
+
+func (a *app) printOptions(p *patiencerpc.Payment) {
+	options := p.GetOptions()
 	if len(options) == 0 {
 		return
 	}
@@ -97,7 +120,11 @@ func (a *app) printOptions(options []*patiencerpc.Option) {
 		case len(ids) > 1:
 			channel = fmt.Sprintf("split over %d", len(ids))
 		}
-		t.add(channel, option.GetPeer(), bareSat(option.GetFeeMsat()), shortfall(option.GetShortfallMsat()), outlook(option))
+		prospect := outlook(option)
+		if channel == p.GetRebalance().GetToChannelId() && option.GetFeeMsat() == 0 {
+			prospect = "ordinary traffic does the job: " + prospect
+		}
+		t.add(channel, option.GetPeer(), bareSat(option.GetFeeMsat()), shortfall(option.GetShortfallMsat()), prospect)
 	}
 	a.out.heading("Options, cheapest first, in sat:")
 	a.out.table(t)

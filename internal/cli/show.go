@@ -25,7 +25,7 @@ func (c *showCommand) run(ctx context.Context, a *app) error {
 	fields.addField("Key", p.GetIdempotencyKey())
 	fields.addField("Attempts", strconv.FormatInt(p.GetAttempts(), 10))
 	a.out.table(fields)
-	a.printOptions(p.GetOptions())
+	a.printOptions(p)
 
 	history := newTable(column{"TIME", plain}, column{"STATE", plain}, column{"WHY", wrapped})
 	for _, event := range p.GetHistory() {

@@ -55,6 +55,13 @@ func recordBins(bins []*patiencerpc.ForecastRecord_Bin) []bin {
 	return rows
 }
 
+func budgetUse(used, limit int64, limited bool) string {
+	if !limited {
+		return sat(used) + ", with no limit"
+	}
+	return fmt.Sprintf("%s of the %s allowed in a UTC day", sat(used), sat(limit))
+}
+
 func statusFields(s *patiencerpc.Status) *table {
 	fields := newFields()
 	readiness := "not ready"
@@ -62,6 +69,9 @@ func statusFields(s *patiencerpc.Status) *table {
 		readiness = "ready"
 	}
 	fields.addField("Daemon", fmt.Sprintf("%s (%s, on %s)", readiness, s.GetVersion(), s.GetNetwork()))
+	if s.GetPaused() {
+		fields.addField("Paused", pausedText)
+	}
 	fields.addField("Node", strings.TrimSpace(s.GetNodeAlias()+" "+s.GetNodeId()))
 	fields.addField("lnd", s.GetLndVersion())
 	if s.GetReady() {
@@ -78,6 +88,10 @@ func statusFields(s *patiencerpc.Status) *table {
 		}
 	}
 	fields.addField("Payments", cmp.Or(strings.Join(counts, ", "), "none"))
+	if b := s.GetBudget(); b != nil {
+		fields.addField("Sent today", budgetUse(b.GetAmountMsat(), b.GetAmountLimitMsat(), b.AmountLimitMsat != nil))
+		fields.addField("Fees today", budgetUse(b.GetFeesMsat(), b.GetFeesLimitMsat(), b.FeesLimitMsat != nil))
+	}
 	fields.addField("Default cap", s.GetDefaultMaxFee())
 	fields.addField("Default wait", span(s.GetDefaultWithinSeconds()))
 	return fields

@@ -27,7 +27,7 @@ type waitCommand struct {
 	InSize   *sizes        `long:"in-size" value-name:"SIZES" description:"With --model, their sizes: exp:MEAN, lognormal:MEDIAN,SIGMA or fixed:SIZE"`
 	OutSize  *sizes        `long:"out-size" value-name:"SIZES" description:"The same for those that flow out"`
 	Args     struct {
-		Payee string `positional-arg-name:"PAYEE" description:"A BOLT 11 invoice, to see that payment's options"`
+		Payee string `positional-arg-name:"PAYEE" description:"A payee as for pay, to see that payment's options"`
 	} `positional-args:"true"`
 }
 

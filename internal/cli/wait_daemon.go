@@ -27,7 +27,7 @@ func (c *waitCommand) forPayee(ctx context.Context, a *app, horizons []int64) er
 	case len(horizons) > 1:
 		return usageErrorf("with PAYEE, --within is the payment's deadline; give one time")
 	}
-	pay := payCommand{Amount: c.Amount, MaxFee: c.MaxFee}
+	pay := payCommand{Amount: c.Amount, terms: terms{MaxFee: c.MaxFee}}
 	pay.Args.Payee = c.Args.Payee
 	request, err := pay.request()
 	if err != nil {

@@ -1,9 +1,10 @@
 package sheet
 
 import (
+	"errors"
+	"fmt"
 	"regexp"
 	"strings"
-	"unicode"
 
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
@@ -23,27 +24,88 @@ func (r Row) Bool(column string, empty bool) (bool, error) {
 	}
 }
 
-// A spreadsheet saves what a narrow cell shows, such as 1.23457E+06 for 1234567.
-var exponent = regexp.MustCompile(`^[\d.,]+[eE][-+]?\d+$`)
-
-// Amount reads a column as units.ParseAmount does, and gives empty for an empty
-// cell. Under a heading that ends in _msat, a bare number is in msat.
+// Amount reads a column as units.ParseAmount does, in any country's spelling
+// that has one meaning, and gives empty for an empty cell. Under a heading that
+// ends in a unit, such as _msat, a bare number is in that unit.
 func (r Row) Amount(column string, empty ln.Msat) (ln.Msat, error) {
-	text, heading := r.Cell(column), r.header.columns[column].heading
-	switch {
-	case text == "":
+	if r.Cell(column) == "" {
 		return empty, nil
-	case exponent.MatchString(text):
-		return 0, r.Errorf("%s is %.40q, which a spreadsheet may have rounded; format the column as whole numbers, and save it again", heading, text)
-	case strings.HasSuffix(heading, "_msat") && !strings.HasSuffix(strings.ToLower(text), "msat"):
-		if strings.ContainsFunc(text, unicode.IsLetter) {
-			return 0, r.Errorf("%s is %.40q; write a plain number of msat", heading, text)
-		}
-		text += "msat"
 	}
-	amount, err := units.ParseAmount(text)
+	return readQuantity(r, column, units.ParseAmount)
+}
+
+// Fee reads a sum as Amount does, or a share in ppm or %. It gives nil for an
+// empty cell.
+func (r Row) Fee(column string) (fee *units.Fee, err error) {
+	if r.Cell(column) != "" {
+		fee = new(units.Fee)
+		*fee, err = readQuantity(r, column, units.ParseFee)
+	}
+	return fee, err
+}
+
+var (
+	// A spreadsheet saves what a narrow cell shows, such as 1.23457E+06 for 1234567.
+	exponent    = regexp.MustCompile(`^[\d.,]+[eE][-+]?\d+$`)
+	quantity    = regexp.MustCompile(`^\+?([\d.,_'’\p{Zs}]*\d)\p{Zs}*([a-zA-Z%]*)$`)
+	headingUnit = regexp.MustCompile(`_(sat|msat|btc|ppm|%)s?$`)
+	twoReadings = regexp.MustCompile(`^([1-9]\d{0,2})[.,](\d{3})$`)
+	belowOne    = regexp.MustCompile(`^0*\.0*[1-9]\d*$`)
+	// The first group of each is the whole part, and the second the fraction.
+	spellings = []*regexp.Regexp{
+		regexp.MustCompile(`^(\d+)[.,](\d+)$`),
+		regexp.MustCompile(`^([1-9]\d{0,2}(?:,\d{2,3})*,\d{3})(?:\.(\d+))?$`),
+		regexp.MustCompile(`^([1-9]\d{0,2}(?:\.\d{3})+)(?:,(\d+))?$`),
+		regexp.MustCompile(`^([1-9]\d{0,2}(?:['’\p{Zs}]\d{3})+)(?:[.,](\d+))?$`),
+	}
+	nonDigit = regexp.MustCompile(`\D`)
+)
+
+func readQuantity[T any](r Row, column string, parse func(string) (T, error)) (value T, err error) {
+	heading := r.header.columns[column].heading
+	text, err := plainQuantity(r.Cell(column), heading)
 	if err != nil {
-		return 0, r.Errorf("%s: %w", heading, err)
+		return value, r.Errorf("%s is %.40q%w", heading, r.Cell(column), err)
 	}
-	return amount, nil
+	if value, err = parse(text); err != nil {
+		return value, r.Errorf("%s: %w", heading, err)
+	}
+	return value, nil
+}
+
+// plainQuantity respells a cell for package units, which explains whatever is
+// not a number and a unit. An error continues a sentence that quotes the cell.
+func plainQuantity(text, heading string) (string, error) {
+	if exponent.MatchString(text) {
+		return "", errors.New(", which a spreadsheet may have rounded; format the column as whole numbers, and save it again")
+	}
+	parts := quantity.FindStringSubmatch(text)
+	if parts == nil {
+		return text, nil
+	}
+	if both := twoReadings.FindStringSubmatch(parts[1]); both != nil {
+		return "", fmt.Errorf(", which is ambiguous: that mark means thousands in some countries and decimals in others; "+
+			"write %[1]s%[2]s for thousands, or %[1]s.%[2]s0 for the fraction", both[1], both[2])
+	}
+	number, unit := plainDigits(parts[1]), parts[2]
+	switch named := headingUnit.FindStringSubmatch(heading); {
+	case named == nil && unit == "" && belowOne.MatchString(number):
+		return "", errors.New(", which as a bare number is less than one sat; write its unit after it")
+	case named == nil:
+	case unit == "":
+		unit = named[1]
+	case named[1] != "sat" && strings.TrimSuffix(strings.ToLower(unit), "s") != named[1]:
+		return "", fmt.Errorf("; write a plain number of %s", named[1])
+	}
+	return number + unit, nil
+}
+
+// plainDigits drops the marks between thousands, and makes the decimal mark a dot.
+func plainDigits(number string) string {
+	for _, spelling := range spellings {
+		if parts := spelling.FindStringSubmatch(number); parts != nil {
+			return strings.TrimSuffix(nonDigit.ReplaceAllString(parts[1], "")+"."+parts[2], ".")
+		}
+	}
+	return number
 }

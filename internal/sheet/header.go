@@ -2,6 +2,7 @@ package sheet
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"regexp"
 	"strings"
@@ -49,18 +50,22 @@ func findHeader(text []byte, layout Layout) (*header, []byte, error) {
 			delimiters = []rune{rune(match[1][0])}
 			continue
 		}
-		for _, delimiter := range delimiters {
-			h := readHeader(line, delimiter, layout)
-			h.line = number
-			switch {
-			case len(h.columns) == 0:
-			case len(h.missing) == 0 && h.repeated != "":
-				return nil, nil, Row{Line: number}.Errorf("two columns give %s; remove one", h.repeated)
-			case len(h.missing) == 0:
-				return h, text, nil
-			case closest == nil || len(h.missing) < len(closest.missing):
-				closest = h
+		// "payee;" names a column under any delimiter; the right one splits it.
+		h := readHeader(line, delimiters[0], layout)
+		for _, delimiter := range delimiters[1:] {
+			if other := readHeader(line, delimiter, layout); cmp.Or(len(other.columns)-len(h.columns), other.width-h.width) > 0 {
+				h = other
 			}
+		}
+		h.line = number
+		switch {
+		case len(h.columns) == 0:
+		case len(h.missing) == 0 && h.repeated != "":
+			return nil, nil, Row{Line: number}.Errorf("two columns give %s; remove or rename one", h.repeated)
+		case len(h.missing) == 0:
+			return h, text, nil
+		case closest == nil || len(h.missing) < len(closest.missing):
+			closest = h
 		}
 	}
 	required := strings.Join(readHeader(nil, ',', layout).missing, ", ")

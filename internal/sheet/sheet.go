@@ -23,6 +23,8 @@ const MaxBytes = 16 << 20
 type Layout struct {
 	Columns []Column
 	MaxRows int
+	// KeepBadRows sets Row.Err for too many cells or too few, instead of failing.
+	KeepBadRows bool
 }
 
 // Column is found under any of its headings, whatever their case, spaces and
@@ -40,12 +42,16 @@ type Sheet struct {
 	// Ignored has the headings that the layout does not know. Tell the user: one
 	// may be a misspelt optional column.
 	Ignored []string
+
+	absent []Column
 }
 
 // Row is a row that is not empty.
 type Row struct {
 	// Line is where the row starts in the file, from 1.
 	Line int
+	// Err says that the cells cannot be trusted: see Layout.KeepBadRows.
+	Err error
 
 	header *header
 	cells  []string
@@ -87,6 +93,11 @@ func Parse(text []byte, layout Layout) (*Sheet, error) {
 		return nil, err
 	}
 	s, reader := &Sheet{Ignored: h.ignored}, newReader(body, h.delimiter)
+	for _, column := range layout.Columns {
+		if _, ok := h.columns[column.Headings[0]]; !ok {
+			s.absent = append(s.absent, column)
+		}
+	}
 	for {
 		cells, err := readCells(reader)
 		if errors.Is(err, io.EOF) {
@@ -107,8 +118,8 @@ func Parse(text []byte, layout Layout) (*Sheet, error) {
 		if len(s.Rows) == layout.MaxRows {
 			return nil, row.Errorf("the limit is %d rows; split the file", layout.MaxRows)
 		}
-		if err := row.check(layout); err != nil {
-			return nil, err
+		if row.Err = row.check(layout); row.Err != nil && !layout.KeepBadRows {
+			return nil, row.Err
 		}
 		s.Rows = append(s.Rows, row)
 	}

@@ -1,0 +1,131 @@
+package cli
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/lnpatience/patience/internal/payouts"
+	"github.com/lnpatience/patience/internal/rpcjson"
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/patiencerpc"
+)
+
+// payeeCells is enough for most addresses, and to tell invoices apart.
+const payeeCells = 40
+
+// batchAnswer is what an import did or would do. Its sums are of the new rows.
+type batchAnswer struct {
+	Queued         bool           `json:"queued"`
+	New            int64          `json:"new"`
+	Known          int64          `json:"known"`
+	KnownUnpaid    int64          `json:"known_unpaid"`
+	AmountMsat     int64          `json:"amount_msat"`
+	MaxFeeMsat     int64          `json:"max_fee_msat"`
+	IgnoredColumns []string       `json:"ignored_columns"`
+	Payments       []batchPayment `json:"payments"`
+}
+
+type batchPayment struct {
+	ID              string   `json:"id"`
+	State           string   `json:"state"`
+	Existing        bool     `json:"existing"`
+	Payee           string   `json:"payee"`
+	AmountMsat      int64    `json:"amount_msat"`
+	MaxFeeMsat      int64    `json:"max_fee_msat"`
+	DeadlineUnix    int64    `json:"deadline_unix"`
+	Label           string   `json:"label"`
+	FallbackAddress string   `json:"fallback_address"`
+	IdempotencyKey  string   `json:"idempotency_key"`
+	Notices         []string `json:"notices"`
+}
+
+func newBatchAnswer(list *payouts.List, response *patiencerpc.PayBatchResponse) (*batchAnswer, error) {
+	answer := &batchAnswer{Queued: response.GetQueued(), IgnoredColumns: append([]string{}, list.Ignored...)}
+	for i, row := range response.GetRows() {
+		p := row.GetPayment()
+		answer.Payments = append(answer.Payments, batchPayment{
+			ID: p.GetId(), State: rpcjson.EnumName(p.GetState()), Existing: p.GetExisting(), Payee: p.GetPayee(),
+			AmountMsat: p.GetAmountMsat(), MaxFeeMsat: p.GetMaxFeeMsat(), DeadlineUnix: p.GetDeadlineUnix(), Label: p.GetLabel(),
+			FallbackAddress: p.GetFallbackAddress(), IdempotencyKey: list.Payouts[i].Key, Notices: append([]string{}, p.GetNotices()...),
+		})
+		if p.GetExisting() {
+			answer.Known++
+			if endedUnpaid(p) {
+				answer.KnownUnpaid++
+			}
+			continue
+		}
+		answer.New++
+		answer.AmountMsat += p.GetAmountMsat()
+		answer.MaxFeeMsat += p.GetMaxFeeMsat()
+		if !answer.Queued && max(answer.AmountMsat, answer.MaxFeeMsat) > int64(ln.MaxAmount) {
+			return nil, errors.New("nothing was queued, because the rows add up to more than 21 million bitcoin; check their units")
+		}
+	}
+	return answer, nil
+}
+
+func endedUnpaid(p *patiencerpc.Payment) bool {
+	return isFinal(p.GetState()) && p.GetState() != patiencerpc.State_STATE_PAID
+}
+
+func (a *app) printBatch(b *batchAnswer) {
+	t := newTable(column{"PAYEE", clipped}, column{"AMOUNT", number}, column{"CAP", number},
+		column{"DUE (UTC)", plain}, column{"KNOWN", plain}, column{"LABEL", clipped})
+	var onchain int64
+	for _, p := range b.Payments {
+		known := absent
+		if p.Existing {
+			known = p.State
+		} else if p.FallbackAddress != "" {
+			onchain++
+		}
+		t.add(cut(p.Payee, payeeCells), bareSat(p.AmountMsat), bareSat(p.MaxFeeMsat),
+			time.Unix(p.DeadlineUnix, 0).UTC().Format("2006-01-02 15:04"), known, cmp.Or(p.Label, absent))
+	}
+	a.out.table(t)
+
+	totals := newFields()
+	totals.addField("New", count(b.New, "payment"))
+	totals.addField("Amount", sat(b.AmountMsat))
+	totals.addField("Fees", "at most "+sat(b.MaxFeeMsat))
+	if onchain > 0 {
+		totals.addField("Fallback", count(onchain, "payment")+" may go on chain")
+	}
+	if b.Known > 0 {
+		totals.addField("Known", count(b.Known, "row")+", not queued again; the first terms stand. "+
+			"To pay an address or a node the same again, give a new --batch NAME.")
+	}
+	if b.KnownUnpaid > 0 {
+		totals.addField("Unpaid", fmt.Sprintf("%d of the known ended unpaid; to queue only those again, add --retry.", b.KnownUnpaid))
+	}
+	for _, note := range batchNotes(b.Payments) {
+		totals.addField("Note", note)
+	}
+	a.out.line("")
+	a.out.table(totals)
+}
+
+// batchNotes gives each of the daemon's notices once, with whom it is about.
+func batchNotes(payments []batchPayment) []string {
+	var notes []string
+	payees := map[string][]string{}
+	for _, p := range payments {
+		for _, notice := range p.Notices {
+			if payees[notice] == nil {
+				notes = append(notes, notice)
+			}
+			payees[notice] = append(payees[notice], p.Payee)
+		}
+	}
+	for i, notice := range notes {
+		who := cut(payees[notice][0], payeeCells)
+		if others := len(payees[notice]) - 1; others > 0 {
+			who += fmt.Sprintf(" and %d more", others)
+		}
+		notes[i] = who + ": " + notice
+	}
+	return notes
+}

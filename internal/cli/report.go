@@ -1,0 +1,165 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+
+	"github.com/lnpatience/patience/internal/rpcjson"
+	"github.com/lnpatience/patience/patiencerpc"
+	"github.com/lnpatience/patience/scheduler"
+)
+
+const estimateNote = "The quote is an estimate, made when each payment was queued, of the fee for paying at once. " +
+	"That route was not tried, so the saving is an estimate too."
+
+type reportCommand struct{ period }
+
+// savings sets the fees of paid payments against their quotes.
+type savings struct {
+	Kind       string `json:"kind,omitempty"`
+	Payments   int64  `json:"payments"`
+	AmountMsat int64  `json:"amount_msat"`
+	QuoteMsat  int64  `json:"quote_msat"`
+	FeeMsat    int64  `json:"fee_msat"`
+	// SavingMsat is net: GainMsat less LossMsat.
+	SavingMsat  int64 `json:"estimated_saving_msat"`
+	Cheaper     int64 `json:"cheaper"`
+	GainMsat    int64 `json:"gain_msat"`
+	Dearer      int64 `json:"dearer"`
+	LossMsat    int64 `json:"loss_msat"`
+	MeanWait    int64 `json:"mean_wait_seconds"`
+	MedianWait  int64 `json:"median_wait_seconds"`
+	LongestWait int64 `json:"longest_wait_seconds"`
+}
+
+// tally counts payments that cannot be set against a quote.
+type tally struct {
+	Payments   int64 `json:"payments"`
+	AmountMsat int64 `json:"amount_msat"`
+	FeeMsat    int64 `json:"fee_msat"`
+}
+
+func (t *tally) add(p *patiencerpc.Payment) {
+	t.Payments++
+	t.AmountMsat += p.GetAmountMsat()
+	t.FeeMsat += p.GetFeeMsat()
+}
+
+type savingsReport struct {
+	Total         savings   `json:"total"`
+	Kinds         []savings `json:"kinds"`
+	NoQuote       tally     `json:"no_quote"`
+	PaidElsewhere tally     `json:"paid_elsewhere"`
+	Unpaid        tally     `json:"unpaid"`
+	Unfinished    tally     `json:"unfinished"`
+	Note          string    `json:"note"`
+}
+
+func (c *reportCommand) run(ctx context.Context, a *app) error {
+	payments, err := c.payments(ctx, a, nil)
+	if err != nil {
+		return err
+	}
+	r := newSavingsReport(payments)
+	if a.JSON {
+		return a.printDocument(r)
+	}
+	if r.Total.Payments == 0 {
+		a.out.line("No paid payment with a quote to compare.")
+	} else {
+		a.printSavings(r)
+	}
+	a.printApart(r)
+	return nil
+}
+
+func newSavingsReport(payments []*patiencerpc.Payment) savingsReport {
+	r := savingsReport{Kinds: []savings{}, Note: estimateNote}
+	var compared []*patiencerpc.Payment
+	byKind := map[patiencerpc.Kind][]*patiencerpc.Payment{}
+	for _, p := range payments {
+		switch {
+		case !isFinal(p.GetState()):
+			r.Unfinished.add(p)
+		case endedUnpaid(p):
+			r.Unpaid.add(p)
+		case p.GetReasonCode() == string(scheduler.CodePaidElsewhere):
+			r.PaidElsewhere.add(p)
+		case p.QuoteMsat == nil:
+			r.NoQuote.add(p)
+		default:
+			compared = append(compared, p)
+			byKind[p.GetKind()] = append(byKind[p.GetKind()], p)
+		}
+	}
+	r.Total = sumSavings("", compared)
+	for _, kind := range slices.Sorted(maps.Keys(byKind)) {
+		r.Kinds = append(r.Kinds, sumSavings(rpcjson.EnumName(kind), byKind[kind]))
+	}
+	return r
+}
+
+func sumSavings(kind string, payments []*patiencerpc.Payment) savings {
+	s := savings{Kind: kind, Payments: int64(len(payments))}
+	var waits []int64
+	var waited int64
+	for _, p := range payments {
+		s.AmountMsat += p.GetAmountMsat()
+		s.QuoteMsat += p.GetQuoteMsat()
+		s.FeeMsat += p.GetFeeMsat()
+		if saving := p.GetQuoteMsat() - p.GetFeeMsat(); saving > 0 {
+			s.Cheaper++
+			s.GainMsat += saving
+		} else if saving < 0 {
+			s.Dearer++
+			s.LossMsat -= saving
+		}
+		wait := max(p.GetFinishedUnix()-p.GetCreatedUnix(), 0)
+		waits, waited = append(waits, wait), waited+wait
+	}
+	s.SavingMsat = s.GainMsat - s.LossMsat
+	if n := len(waits); n > 0 {
+		slices.Sort(waits)
+		s.MeanWait, s.MedianWait, s.LongestWait = waited/s.Payments, (waits[(n-1)/2]+waits[n/2])/2, waits[n-1]
+	}
+	return s
+}
+
+func (a *app) printSavings(r savingsReport) {
+	fees := newTable(column{"KIND", plain}, column{"PAID", number}, column{"AMOUNT", number},
+		column{"QUOTED", number}, column{"FEES", number}, column{"NET SAVING", number})
+	waits := newTable(column{"KIND", plain}, column{"MEAN", number}, column{"MEDIAN", number}, column{"LONGEST", number})
+	total := r.Total
+	total.Kind = "total"
+	for _, s := range append(r.Kinds, total) {
+		fees.add(s.Kind, strconv.FormatInt(s.Payments, 10), bareSat(s.AmountMsat), bareSat(s.QuoteMsat), bareSat(s.FeeMsat), bareSat(s.SavingMsat))
+		waits.add(s.Kind, span(s.MeanWait), span(s.MedianWait), span(s.LongestWait))
+	}
+	a.out.line("Fees paid against the quote, in sat:")
+	a.out.table(fees)
+	a.out.heading(fmt.Sprintf("%d cost less than quoted, saving %s; %d cost more, losing %s; %d cost the same.",
+		total.Cheaper, sat(total.GainMsat), total.Dearer, sat(total.LossMsat), total.Payments-total.Cheaper-total.Dearer))
+	a.out.line(r.Note)
+	a.out.heading("Time from queued to paid:")
+	a.out.table(waits)
+}
+
+func (a *app) printApart(r savingsReport) {
+	t := newTable(column{"WHY", plain}, column{"PAYMENTS", number}, column{"AMOUNT", number}, column{"FEES", number})
+	add := func(why string, apart tally) {
+		if apart.Payments > 0 {
+			t.add(why, strconv.FormatInt(apart.Payments, 10), bareSat(apart.AmountMsat), bareSat(apart.FeeMsat))
+		}
+	}
+	add("paid without a quote", r.NoQuote)
+	add("paid by another program", r.PaidElsewhere)
+	add("ended unpaid", r.Unpaid)
+	add("not ended yet", r.Unfinished)
+	if len(t.rows) > 1 {
+		a.out.heading("Not counted as savings or losses, in sat:")
+		a.out.table(t)
+	}
+}

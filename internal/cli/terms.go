@@ -1,0 +1,81 @@
+package cli
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"time"
+	"unicode/utf8"
+
+	"github.com/lnpatience/patience/internal/payouts"
+	"github.com/lnpatience/patience/internal/units"
+	"github.com/lnpatience/patience/patiencerpc"
+)
+
+// terms are the flags of the commands that queue one payment.
+type terms struct {
+	Within         *units.Duration `long:"within" value-name:"TIME" description:"How long the payment may wait, such as 90m, 6h or 3d (default: the daemon's)"`
+	MaxFee         *units.Fee      `long:"max-fee" value-name:"FEE" description:"Never pay more than this: 2000 (sat), 500ppm or 0.1% (default: the daemon's)"`
+	TargetFee      *units.Fee      `long:"target-fee" value-name:"FEE" description:"Stop waiting as soon as the fee is this low"`
+	Label          string          `long:"label" value-name:"TEXT" unquote:"false" description:"A note for your own records"`
+	IdempotencyKey string          `long:"idempotency-key" value-name:"TEXT" unquote:"false" description:"A second call with this key returns the first payment"`
+	Follow         bool            `long:"follow" description:"Stay until the payment ends; exit with 0 only if it is paid"`
+	DryRun         bool            `long:"dry-run" description:"Show the terms and options, and queue nothing"`
+}
+
+type fallbackOption struct {
+	Fallback string `long:"fallback" choice:"onchain" description:"At the deadline, pay the payee's on-chain address if that is cheaper or the only way, and within the cap"`
+}
+
+func checkUTF8(name, text string) error {
+	if !utf8.ValidString(text) {
+		return usageErrorf("%s is not UTF-8 text; check your terminal's encoding", name)
+	}
+	return nil
+}
+
+func (t *terms) newRequest(amount *units.Amount) (request *patiencerpc.PayRequest, err error) {
+	if err := errors.Join(checkUTF8("--label", t.Label), checkUTF8("--idempotency-key", t.IdempotencyKey)); err != nil {
+		return nil, err
+	}
+	request = &patiencerpc.PayRequest{MaxFee: feeLimit(t.MaxFee), TargetFee: feeLimit(t.TargetFee), Label: t.Label, IdempotencyKey: t.IdempotencyKey}
+	if request.AmountMsat, err = optionalAmount(amount); err != nil {
+		return nil, err
+	}
+	if t.Within != nil {
+		request.WithinSeconds, err = wholeSeconds(time.Duration(*t.Within))
+	}
+	return request, err
+}
+
+func (t *terms) submit(ctx context.Context, a *app, request *patiencerpc.PayRequest) error {
+	switch {
+	case t.DryRun && t.Follow:
+		return usageErrorf("--dry-run queues nothing to follow; leave out one of --dry-run and --follow")
+	case t.DryRun:
+		return a.preview(ctx, request)
+	}
+	// Only an invoice is known again by itself, should the answer be lost.
+	again := "run the same command again"
+	if request.GetIdempotencyKey() == "" && !payouts.IsInvoice(request.GetPayee()) {
+		request.IdempotencyKey = rand.Text()
+		again = "run the command again with --idempotency-key " + request.GetIdempotencyKey()
+	}
+	payment, err := call(ctx, a, toSpend, (*client).Pay, request)
+	if isUnanswered(err) {
+		return fmt.Errorf("%w; the payment may have been queued: %s, which cannot pay twice", err, again)
+	}
+	if err != nil {
+		return err
+	}
+	if payment.GetExisting() && !a.JSON {
+		a.out.line("This payment was already known, and keeps its terms. Nothing new was queued.")
+	}
+	return a.report(ctx, payment, t.Follow)
+}
+
+func isUnanswered(err error) bool {
+	failure, ok := errors.AsType[callError](err)
+	return ok && failure.unanswered
+}
