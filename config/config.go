@@ -31,6 +31,8 @@ type Config struct {
 	LogLevel        slog.Level
 	Lnd             Lnd
 	Queue           Queue
+	Budget          Budget
+	LNURL           LNURL
 	Coalition       Coalition
 }
 

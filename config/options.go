@@ -31,6 +31,8 @@ type options struct {
 	Lnd   lndOptions   `group:"lnd" namespace:"lnd"`
 	Queue queueOptions `group:"queue" namespace:"queue"`
 
+	Budget    budgetOptions    `group:"budget" namespace:"budget"`
+	LNURL     lnurlOptions     `group:"lnurl" namespace:"lnurl"`
 	Coalition coalitionOptions `group:"coalition" namespace:"coalition"`
 }
 
@@ -87,6 +89,10 @@ func (o *options) resolve() (*Config, error) {
 		return nil, err
 	}
 	if c.Queue, err = o.Queue.resolve(); err != nil {
+		return nil, err
+	}
+	c.Budget = o.Budget.resolve()
+	if c.LNURL, err = o.LNURL.resolve(); err != nil {
 		return nil, err
 	}
 	if c.Coalition, err = o.Coalition.resolve(); err != nil {

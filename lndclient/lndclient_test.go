@@ -70,6 +70,21 @@ func TestHistoryMergesAliasesAndRepeats(t *testing.T) {
 	require.Equal(t, flow(time.Hour, -3), h.flows[7][0])
 }
 
+func TestPickCoins(t *testing.T) {
+	pick := func(amount ln.Msat, taken ...string) []string {
+		var coins []*lnrpc.Utxo
+		for i, sat := range []int64{50_000, 200_000, 102_000} {
+			coins = append(coins, &lnrpc.Utxo{AmountSat: sat, Outpoint: &lnrpc.OutPoint{TxidStr: "t", OutputIndex: uint32(i)}})
+		}
+		transfer, _ := pickCoins(Transfer{Amount: amount * ln.Sat, SatPerVbyte: 10}, coins, taken)
+		return transfer.Coins
+	}
+	require.Equal(t, []string{"t:2"}, pick(90_000))
+	require.Equal(t, []string{"t:1"}, pick(99_500), "the change would be dust")
+	require.Equal(t, []string{"t:2", "t:0"}, pick(99_500, "t:1"))
+	require.Empty(t, pick(350_000))
+}
+
 func TestCheckVersion(t *testing.T) {
 	for _, version := range []string{"0.19.0-beta", "0.21.2-beta", "1.0.0"} {
 		require.NoError(t, checkVersion(version))

@@ -2,6 +2,7 @@ package lndclient
 
 import (
 	"context"
+	"crypto/sha256"
 	"encoding/hex"
 	"errors"
 	"time"
@@ -22,6 +23,9 @@ var (
 	ErrAlreadyKnown = errors.New("lnd is already paying this hash, or has paid it")
 )
 
+// keysendRecord is the TLV type that carries a keysend's preimage.
+const keysendRecord = 5482373484
+
 // Outcome is how far a payment has come in lnd.
 type Outcome int
 
@@ -35,6 +39,8 @@ const (
 	NoBalance
 	// Rejected means that the payee turned the payment down.
 	Rejected
+	// CoinsSpent means that a Transfer can no longer be made.
+	CoinsSpent
 )
 
 // Payment is lnd's record of a payment.
@@ -43,14 +49,21 @@ type Payment struct {
 	Outcome  Outcome
 	Fee      ln.Msat
 	Preimage ln.Preimage
+	// TxID is set, instead of Preimage, for a Transfer.
+	TxID string
 	// Failure says in words why the payment failed.
 	Failure string
 }
 
-// SendRequest asks lnd to pay an invoice.
+// SendRequest asks lnd to pay an invoice or, without one, to make a keysend.
 type SendRequest struct {
 	Invoice string
-	// Amount is set only for an invoice that has none.
+	// Destination and Preimage make a keysend.
+	Destination ln.NodeID
+	Preimage    ln.Preimage
+	// LastHop is set for a payment to ourselves: the peer that it returns through.
+	LastHop ln.NodeID
+	// Amount is set only if no invoice names one.
 	Amount ln.Msat
 	// FeeLimit is for all parts together. Zero allows only free routes.
 	FeeLimit ln.Msat
@@ -70,6 +83,18 @@ func (n *Node) Send(ctx context.Context, req SendRequest, progress func(Payment)
 		AmtMsat:        int64(req.Amount),
 		FeeLimitMsat:   int64(req.FeeLimit),
 		TimeoutSeconds: int32(max(1, req.Timeout/time.Second)),
+	}
+	var err error
+	if req.Invoice == "" {
+		hash := sha256.Sum256(req.Preimage[:])
+		request.PaymentHash, request.DestCustomRecords = hash[:], map[uint64][]byte{keysendRecord: req.Preimage[:]}
+		request.Dest, err = hex.DecodeString(string(req.Destination))
+	} else if req.LastHop != "" {
+		request.AllowSelfPayment = true
+		request.LastHopPubkey, err = hex.DecodeString(string(req.LastHop))
+	}
+	if err != nil {
+		return Payment{}, err
 	}
 	if !req.Split {
 		request.MaxParts = 1
@@ -157,7 +182,7 @@ func describeFailure(raw *lnrpc.Payment) (Outcome, string) {
 	text := "lnd gave up"
 	switch raw.FailureReason {
 	case lnrpc.PaymentFailureReason_FAILURE_REASON_INCORRECT_PAYMENT_DETAILS:
-		return Rejected, "the payee rejected it: the invoice is unknown to them, cancelled, or already paid"
+		return Rejected, "the payee rejected it: the invoice is unknown to them, cancelled or already paid, or they take no keysend"
 	case lnrpc.PaymentFailureReason_FAILURE_REASON_INSUFFICIENT_BALANCE:
 		return NoBalance, "lnd found too little balance in our channel"
 	case lnrpc.PaymentFailureReason_FAILURE_REASON_NO_ROUTE:

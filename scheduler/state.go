@@ -51,18 +51,22 @@ type Code string
 
 // Why a payment waits.
 const (
-	CodeQueued         Code = "queued"
-	CodeCheaperRoute   Code = "cheaper_route"
-	CodeLittleHistory  Code = "little_history"
-	CodePeerOffline    Code = "peer_offline"
-	CodeBusy           Code = "busy"
-	CodeOverCap        Code = "over_cap"
-	CodeNoLiquidity    Code = "no_liquidity"
-	CodeBackoff        Code = "backoff"
-	CodeLndUnavailable Code = "lnd_unavailable"
-	CodeCoalition      Code = "coalition"
-	CodeReleased       Code = "released"
-	CodeStoreError     Code = "store_error"
+	CodeQueued             Code = "queued"
+	CodeCheaperRoute       Code = "cheaper_route"
+	CodeLittleHistory      Code = "little_history"
+	CodePeerOffline        Code = "peer_offline"
+	CodeBusy               Code = "busy"
+	CodeOverCap            Code = "over_cap"
+	CodeNoLiquidity        Code = "no_liquidity"
+	CodeBackoff            Code = "backoff"
+	CodeLndUnavailable     Code = "lnd_unavailable"
+	CodeCoalition          Code = "coalition"
+	CodeReleased           Code = "released"
+	CodeFetchingInvoice    Code = "fetching_invoice"
+	CodeInvoiceUnavailable Code = "invoice_unavailable"
+	CodePaused             Code = "paused"
+	CodeBudget             Code = "budget"
+	CodeStoreError         Code = "store_error"
 )
 
 // Why a payment is being sent.
@@ -74,6 +78,7 @@ const (
 	CodeSendNow      Code = "send_now"
 	CodeNoQuote      Code = "no_quote"
 	CodeCoalitionLeg Code = "coalition_leg"
+	CodeOnchain      Code = "onchain"
 	CodeStuck        Code = "stuck"
 )
 
@@ -83,6 +88,7 @@ const (
 	CodePaidElsewhere  Code = "paid_elsewhere"
 	CodeDeadline       Code = "deadline"
 	CodeCancelled      Code = "cancelled"
+	CodeNotNeeded      Code = "not_needed"
 	CodeRejected       Code = "rejected"
 	CodeOutcomeUnknown Code = "outcome_unknown"
 )

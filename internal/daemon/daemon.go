@@ -13,6 +13,7 @@ import (
 	"github.com/lnpatience/patience/config"
 	"github.com/lnpatience/patience/internal/coalition/live"
 	"github.com/lnpatience/patience/internal/forecast"
+	"github.com/lnpatience/patience/internal/lnurl"
 	"github.com/lnpatience/patience/internal/queue"
 	"github.com/lnpatience/patience/internal/scorecard"
 	"github.com/lnpatience/patience/internal/server"
@@ -39,10 +40,17 @@ func Run(ctx context.Context, cfg *config.Config, log *slog.Logger) error {
 	}
 	defer node.Close()
 
+	invoices, err := lnurl.New(lnurl.Options{
+		Network: cfg.Network, Proxy: cfg.LNURL.Proxy, AllowPrivate: cfg.LNURL.AllowPrivate, CAFile: cfg.LNURL.CAFile,
+		Timeout: cfg.LNURL.Timeout, Now: clock.Now,
+	})
+	if err != nil {
+		return err
+	}
 	forecasts := forecast.New(node, clock)
 	card := scorecard.New(scorecard.Config{Node: node, Forecasts: forecasts, Store: db, Clock: clock, Log: log})
 	payments, err := queue.New(queue.Config{
-		Queue: cfg.Queue, Coalition: cfg.Coalition.Enabled(), Network: cfg.Network,
+		Queue: cfg.Queue, Budget: cfg.Budget, Invoices: invoices, Coalition: cfg.Coalition.Enabled(), Network: cfg.Network,
 		Node: node, Store: db, Forecasts: forecasts, Waits: card.Note, Clock: clock, Log: log,
 	})
 	if err != nil {

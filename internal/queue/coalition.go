@@ -93,7 +93,7 @@ func (q *Queue) startLeg(e *entry, route graph.Route) error {
 		return q.release(e, err.Error())
 	}
 	first := part{route.Hops[0].Channel, route.Hops[0].Amount}
-	if !q.market.Ready || q.market.availability(first) != scheduler.Open {
+	if _, barred := q.barrier(e, route.Fee); barred || !q.market.Ready || q.market.availability(first) != scheduler.Open {
 		return nil
 	}
 	return q.send(e, quote{parts: []part{first}, fee: route.Fee, route: &route}, scheduler.Decision{

@@ -3,6 +3,7 @@ package queue
 import (
 	"context"
 	"strings"
+	"time"
 
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/scheduler"
@@ -53,7 +54,7 @@ func (q *Queue) SendNow(ctx context.Context, prefix string) (Detail, error) {
 			return err
 		}
 		if e.State == scheduler.Waiting {
-			e.failures = scheduler.Failures{}
+			e.failures, e.fetch.retryAt = scheduler.Failures{}, time.Time{}
 			q.review([]*entry{e})
 		}
 		return nil

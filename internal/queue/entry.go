@@ -38,6 +38,10 @@ type entry struct {
 	failures scheduler.Failures
 	strikes  map[routeKey]strikes
 
+	onErrand bool
+	fetch    fetching
+	chain    chainQuote
+
 	// changed is closed at the next change of state or reason. It is nil until
 	// someone follows the payment.
 	changed chan struct{}
@@ -54,6 +58,19 @@ func (e *entry) terms(cfg config.Queue) scheduler.Payment {
 		Failures:  e.failures,
 		Waiting:   e.Reason,
 	}
+}
+
+// wait is a decision to wait until a time, or the deadline if that is earlier.
+func (e *entry) wait(code scheduler.Code, text string, until time.Time) scheduler.Decision {
+	if until.After(e.Deadline) {
+		until = e.Deadline
+	}
+	return scheduler.Decision{Reason: scheduler.Reason{Code: code, Text: text}, Until: until}
+}
+
+// splittable is true of an invoice that is not parsed yet.
+func (e *entry) splittable() bool {
+	return (e.Kind == store.Invoice || e.Kind == store.LNURL) && (e.invoice == nil || e.invoice.Splittable)
 }
 
 func (e *entry) announce() {

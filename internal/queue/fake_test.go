@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/lnpatience/patience/estimator"
 	"github.com/lnpatience/patience/graph"
@@ -45,6 +46,8 @@ type fakeNode struct {
 	// paid lists the fees paid for each hash.
 	paid  map[ln.Hash][]ln.Msat
 	sends int
+	// transfers lists the coins of each transaction on chain.
+	transfers []string
 }
 
 func newFakeNode(payee ln.NodeID) *fakeNode {
@@ -176,4 +179,43 @@ func (n *fakeNode) Lookup(_ context.Context, hash ln.Hash) (lndclient.Payment, e
 		return record, lndclient.ErrUnknownPayment
 	}
 	return record, nil
+}
+
+func (n *fakeNode) AddInvoice(context.Context, ln.Msat, string, time.Duration) (string, error) {
+	return "", errors.New("the fake issues no invoices")
+}
+
+// PlanTransfer has two coins, and prefers another after each attempt.
+func (n *fakeNode) PlanTransfer(_ context.Context, address string, amount ln.Msat, taken []string) (lndclient.Transfer, error) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	for _, coin := range [][]string{{"a:0", "b:0"}, {"b:0", "a:0"}}[n.sends%2] {
+		if !slices.Contains(taken, coin) && !slices.Contains(n.transfers, coin) {
+			return lndclient.Transfer{Address: address, Amount: amount, Coins: []string{coin}, MaxFee: 1000 * ln.Sat}, nil
+		}
+	}
+	return lndclient.Transfer{}, errors.New("no coins")
+}
+
+func (n *fakeNode) SendTransfer(ctx context.Context, t lndclient.Transfer) (lndclient.Payment, error) {
+	var outcome fate
+	n.change(func() {
+		n.sends++
+		if outcome = n.fate(); outcome != lose {
+			n.transfers = append(n.transfers, t.Coins...)
+		}
+	})
+	if outcome != succeed {
+		return lndclient.Payment{}, errors.New("the stream broke")
+	}
+	return n.FindTransfer(ctx, t)
+}
+
+func (n *fakeNode) FindTransfer(_ context.Context, t lndclient.Transfer) (lndclient.Payment, error) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if !slices.Contains(n.transfers, t.Coins[0]) {
+		return lndclient.Payment{}, lndclient.ErrUnknownPayment
+	}
+	return lndclient.Payment{Outcome: lndclient.Succeeded, Fee: t.MaxFee, TxID: t.Coins[0]}, nil
 }

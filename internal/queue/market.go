@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
 	"github.com/lnpatience/patience/scheduler"
@@ -17,7 +18,8 @@ const offlinePatience = time.Hour
 // claimed and lnd does not show yet.
 type market struct {
 	lndclient.View
-	now time.Time
+	now    time.Time
+	paused bool
 	// channels has an element under each of a channel's ids.
 	channels map[ln.ChannelID]*channel
 	// total and largest are over what the channels have free.
@@ -98,16 +100,20 @@ func (m *market) availability(p part) scheduler.Availability {
 
 // covers reports whether the channels hold the payment's amount, by any route.
 func (m *market) covers(e *entry) bool {
-	if e.invoice != nil && !e.invoice.Splittable {
+	switch {
+	case e.Kind == store.Rebalance:
+		return m.channels[e.To] != nil && m.availability(part{e.From, e.Amount}) == scheduler.Open
+	case e.splittable():
+		return m.total >= e.Amount
+	default:
 		return m.largest >= e.Amount
 	}
-	return m.total >= e.Amount
 }
 
 // outlook is the part of the market that can make a payment due. It is cheap
 // enough to work out for every waiting payment at every event.
 type outlook struct {
-	ready, covered bool
+	ready, paused, covered, rebalanced bool
 	// firstOpen indexes the cheapest open quote; busy counts those before it
 	// that only a claim keeps closed.
 	firstOpen, busy int
@@ -117,7 +123,7 @@ func (m *market) outlook(e *entry) outlook {
 	if !m.Ready {
 		return outlook{}
 	}
-	o := outlook{ready: true, covered: m.covers(e)}
+	o := outlook{ready: true, paused: m.paused, covered: m.covers(e), rebalanced: m.rebalanced(e)}
 	for _, q := range e.quotes {
 		availability := m.availability(q.parts[0])
 		if availability == scheduler.Open && !e.setAside(q.key, m.now) {

@@ -3,12 +3,12 @@ package queue
 import (
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/lnpatience/patience/graph"
 	"github.com/lnpatience/patience/internal/payee"
+	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/ln"
-	"github.com/lnpatience/patience/scheduler"
+	"github.com/lnpatience/patience/lndclient"
 )
 
 // How lnd splits a payment.
@@ -28,6 +28,8 @@ type quote struct {
 	key   routeKey
 	// route is set if the payment must take exactly this one.
 	route *graph.Route
+	// transfer is set if it goes on chain.
+	transfer *lndclient.Transfer
 }
 
 func (q quote) channels() []ln.ChannelID {
@@ -41,8 +43,8 @@ func (q quote) channels() []ln.ChannelID {
 }
 
 func (q *Queue) parse(e *entry) (err error) {
-	if e.invoice == nil {
-		e.invoice, err = payee.ParseInvoice(e.Payee, q.cfg.Network)
+	if e.invoice == nil && e.Invoice != "" {
+		e.invoice, err = payee.ParseInvoice(e.Invoice, q.cfg.Network)
 	}
 	return err
 }
@@ -58,25 +60,50 @@ func (q *Queue) price(e *entry) error {
 	return nil
 }
 
-func (q *Queue) query(e *entry, amount ln.Msat) graph.Query {
-	target, hints := e.invoice.Target()
-	return graph.Query{
-		From: q.market.Info.ID, To: target, Amount: amount, Hints: hints,
-		Dry: q.market.Dry, DearestParallel: true,
-		FeeLimit: ln.MaxAmount, FinalDelta: e.invoice.FinalDelta + BlockPadding,
+// defaultFinalDelta is the last time lock that lnd uses unless told otherwise.
+const defaultFinalDelta = 80
+
+// target is where a payment's routes end.
+type target struct {
+	node       ln.NodeID
+	hints      []graph.Channel
+	finalDelta uint16
+}
+
+func (q *Queue) target(e *entry) (target, bool) {
+	switch {
+	case e.Kind == store.Rebalance:
+		return q.rebalanceTarget(e)
+	case e.Kind == store.Keysend:
+		return target{node: e.Destination, finalDelta: defaultFinalDelta}, true
+	case e.invoice == nil:
+		return target{}, false
+	default:
+		node, hints := e.invoice.Target()
+		return target{node, hints, e.invoice.FinalDelta}, true
 	}
 }
 
 // quotes prices amount through each channel as if it were full, cheapest first.
 func (q *Queue) quotes(e *entry, amount ln.Msat) []quote {
+	to, ok := q.target(e)
+	if !ok {
+		return nil
+	}
 	var routes []graph.Route
-	q.cfg.Node.ReadGraph(func(g *graph.Graph) { routes = g.CheapestByFirstHop(q.query(e, amount)) })
+	q.cfg.Node.ReadGraph(func(g *graph.Graph) {
+		routes = g.CheapestByFirstHop(graph.Query{
+			From: q.market.Info.ID, To: to.node, Amount: amount, Hints: to.hints,
+			Dry: q.market.Dry, DearestParallel: true,
+			FeeLimit: ln.MaxAmount, FinalDelta: to.finalDelta + BlockPadding,
+		})
+	})
 
 	quotes := make([]quote, 0, len(routes))
 	for _, route := range routes {
 		// The graph can also hold channels of ours that are closing, or not open yet.
 		first := q.market.channels[route.Hops[0].Channel]
-		if first == nil || slices.ContainsFunc(quotes, func(q quote) bool { return q.parts[0].channel == first.ID }) {
+		if first == nil || e.Kind == store.Rebalance && first.ID != e.From || slices.ContainsFunc(quotes, func(q quote) bool { return q.parts[0].channel == first.ID }) {
 			continue
 		}
 		key := fmt.Append(nil, int64(route.Fee))
@@ -119,100 +146,4 @@ func (q *Queue) split(e *entry) (quote, bool) {
 	}
 	split.key = routeKey(fmt.Sprint("split ", int64(split.fee)))
 	return split, true
-}
-
-// assessment is a payment's options, and what the scheduler makes of them.
-// quotes[i] is behind options[i].
-type assessment struct {
-	quotes   []quote
-	options  []scheduler.Option
-	decision scheduler.Decision
-}
-
-func (a *assessment) add(q quote, availability scheduler.Availability, chance func(time.Duration) (float64, bool)) {
-	a.quotes = append(a.quotes, q)
-	a.options = append(a.options, scheduler.Option{Channels: q.channels(), Split: len(q.parts) > 1, Fee: q.fee, Availability: availability, Chance: chance})
-}
-
-// openFee is what paying at once would cost, if any route is open.
-func (a *assessment) openFee() *ln.Msat {
-	for _, option := range a.options {
-		if option.Availability == scheduler.Open && len(option.Channels) > 0 {
-			return &option.Fee
-		}
-	}
-	return nil
-}
-
-// assess changes nothing but e's quotes.
-func (q *Queue) assess(e *entry) assessment {
-	m, terms := &q.market, e.terms(q.cfg.Queue)
-	var a assessment
-	stalled := func(code scheduler.Code, text string) assessment {
-		a.decision = scheduler.Decision{Reason: scheduler.Reason{Code: code, Text: text}, Until: e.Deadline}
-		return a
-	}
-	switch {
-	case !m.now.Before(e.Deadline):
-	case !m.Ready:
-		return stalled(scheduler.CodeLndUnavailable, m.Reason)
-	default:
-		if err := q.price(e); err != nil {
-			return stalled(scheduler.CodeStoreError, "the stored invoice cannot be used: "+err.Error())
-		}
-		q.listOptions(e, &a)
-	}
-	if q.inCoalition(e) {
-		a = stalled(scheduler.CodeCoalition, "the coalition holds it until a round sends or releases it")
-		a.decision.Until = terms.LastCall
-		return a
-	}
-	a.decision = scheduler.Decide(terms, a.options, m.now)
-	return a
-}
-
-func (q *Queue) listOptions(e *entry, a *assessment) {
-	m := &q.market
-	for _, quote := range e.quotes {
-		if !e.setAside(quote.key, m.now) {
-			a.add(quote, m.availability(quote.parts[0]), q.chance(e, quote.parts[0]))
-		}
-	}
-	if !m.covers(e) {
-		return
-	}
-	// lnd splits only when no single route works, so only then is a split priced.
-	if fee := a.openFee(); e.invoice.Splittable && (fee == nil || *fee > e.MaxFee) {
-		if split, ok := q.split(e); ok && (fee == nil || split.fee < *fee) && !e.setAside(split.key, m.now) {
-			a.add(split, scheduler.Open, nil)
-		}
-	}
-	a.add(quote{}, scheduler.Open, nil)
-}
-
-// chance forecasts only if the scheduler asks, which it does not when the best
-// route is open.
-func (q *Queue) chance(e *entry, p part) func(time.Duration) (float64, bool) {
-	return func(within time.Duration) (float64, bool) {
-		forecast, err := q.cfg.Forecasts.Forecast(q.market.channels[p.channel].Channel, p.amount, q.ahead(e, p.channel), within)
-		if err != nil {
-			q.cfg.Log.Warn("cannot forecast", "channel", p.channel, "error", err)
-			return 0, false
-		}
-		return forecast.Within(within), forecast.Enough()
-	}
-}
-
-// ahead sums what earlier payments want from the same refill.
-func (q *Queue) ahead(e *entry, channel ln.ChannelID) ln.Msat {
-	var sum ln.Msat
-	for _, earlier := range q.entries {
-		if earlier == e {
-			break
-		}
-		if earlier.State == scheduler.Waiting && earlier.wants == channel {
-			sum = min(sum+earlier.need, ln.MaxAmount)
-		}
-	}
-	return sum
 }

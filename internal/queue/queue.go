@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net/url"
 	"sync"
 	"time"
 
@@ -17,6 +18,7 @@ import (
 	"github.com/lnpatience/patience/config"
 	"github.com/lnpatience/patience/graph"
 	"github.com/lnpatience/patience/internal/forecast"
+	"github.com/lnpatience/patience/internal/payee"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
@@ -33,11 +35,22 @@ type Node interface {
 	SendToRoute(context.Context, lndclient.RouteRequest, func(lndclient.Payment)) (lndclient.Payment, error)
 	Track(context.Context, ln.Hash, func(lndclient.Payment)) (lndclient.Payment, error)
 	Lookup(context.Context, ln.Hash) (lndclient.Payment, error)
+	AddInvoice(ctx context.Context, amount ln.Msat, memo string, life time.Duration) (string, error)
+	PlanTransfer(ctx context.Context, address string, amount ln.Msat, taken []string) (lndclient.Transfer, error)
+	SendTransfer(context.Context, lndclient.Transfer) (lndclient.Payment, error)
+	FindTransfer(context.Context, lndclient.Transfer) (lndclient.Payment, error)
+}
+
+// Invoices fetches invoices from payees; *lnurl.Client states the contract.
+type Invoices interface {
+	FetchInvoice(ctx context.Context, endpoint *url.URL, amount ln.Msat) (*payee.Invoice, error)
 }
 
 // Config holds the queue's settings and what it works with.
 type Config struct {
 	config.Queue
+	Budget   config.Budget
+	Invoices Invoices
 	// Coalition says that rounds run, so that payments can be offered to them.
 	Coalition bool
 	Network   ln.Network
@@ -77,6 +90,8 @@ type Queue struct {
 	cfg     Config
 	calls   chan func()
 	stopped chan struct{}
+	// errands holds a token for each that is running.
+	errands chan struct{}
 
 	// The fields below belong to Run's goroutine.
 	ctx      context.Context
@@ -94,12 +109,17 @@ func New(cfg Config) (*Queue, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot load the queue: %w", err)
 	}
+	paused, err := cfg.Store.Paused()
+	if err != nil {
+		return nil, fmt.Errorf("cannot load the queue: %w", err)
+	}
 	q := &Queue{
+		errands: make(chan struct{}, maxErrands),
 		cfg:     cfg,
 		calls:   make(chan func()),
 		stopped: make(chan struct{}),
 		byID:    map[store.PaymentID]*entry{},
-		market:  market{claims: map[*entry]claim{}},
+		market:  market{paused: paused, claims: map[*entry]claim{}},
 	}
 	for _, payment := range payments {
 		if payment.State == scheduler.Waiting && cfg.Clock.Now().After(payment.Deadline) {

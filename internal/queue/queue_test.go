@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"math/rand/v2"
 	"path/filepath"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -39,7 +40,10 @@ type rig struct {
 	node     *fakeNode
 	db       *store.Store
 	stop     func()
-	invoices int
+	invoices atomic.Int64
+	budget   config.Budget
+	// serve answers for every Lightning address.
+	serve func(amount ln.Msat) (string, error)
 }
 
 func withRig(t *testing.T, test func(*testing.T, *rig)) {
@@ -62,8 +66,8 @@ func (r *rig) start() {
 			ExpiryMargin: time.Minute, AttemptTimeout: time.Minute, Poll: 10 * time.Minute, MaxWaiting: 40,
 		},
 		Waits:     func(store.PaymentID, lndclient.Channel, ln.Msat, time.Duration) {},
-		Coalition: true,
-		Network:   ln.Regtest, Node: r.node, Store: r.db, Forecasts: forecast.New(r.node, clock), Clock: clock, Log: slog.New(slog.DiscardHandler),
+		Coalition: true, Budget: r.budget, Invoices: r,
+		Network: ln.Regtest, Node: r.node, Store: r.db, Forecasts: forecast.New(r.node, clock), Clock: clock, Log: slog.New(slog.DiscardHandler),
 	})
 	require.NoError(r.t, err)
 	ctx, cancel := context.WithCancel(r.t.Context())
@@ -73,9 +77,8 @@ func (r *rig) start() {
 }
 
 func (r *rig) invoice(sat ln.Msat) string {
-	r.invoices++
 	features := lnwire.NewFeatureVector(lnwire.NewRawFeatureVector(lnwire.TLVOnionPayloadRequired, lnwire.PaymentAddrRequired), lnwire.Features)
-	invoice, err := zpay32.NewInvoice(&chaincfg.RegressionNetParams, chainhash.HashH(fmt.Append(nil, r.invoices)), time.Now(),
+	invoice, err := zpay32.NewInvoice(&chaincfg.RegressionNetParams, chainhash.HashH(fmt.Append(nil, r.invoices.Add(1))), time.Now(),
 		zpay32.Amount(lnwire.MilliSatoshi(sat*ln.Sat)), zpay32.Description(""), zpay32.Expiry(24*time.Hour),
 		zpay32.PaymentAddr([32]byte{1}), zpay32.Features(features))
 	require.NoError(r.t, err)
@@ -88,7 +91,7 @@ func (r *rig) invoice(sat ln.Msat) string {
 
 func (r *rig) submit(req Request) Detail {
 	r.t.Helper()
-	detail, err := r.Submit(r.t.Context(), req)
+	detail, err := r.Submit(r.t.Context(), req, false)
 	require.NoError(r.t, err)
 	return detail
 }
@@ -260,7 +263,7 @@ func TestAFullQueueRefuses(t *testing.T) {
 		for range r.cfg.MaxWaiting {
 			r.pay(500_000)
 		}
-		_, err := r.Submit(t.Context(), Request{Payee: r.invoice(1)})
+		_, err := r.Submit(t.Context(), Request{Payee: r.invoice(1)}, false)
 		require.ErrorIs(t, err, ErrFull)
 
 		r.node.refill(cheap, ln.BTC)

@@ -20,6 +20,7 @@ const (
 	// Gossip never stops, so each waiting payment adds this much to the time
 	// between routine reviews.
 	reviewSpacing = 500 * time.Millisecond
+	quoteWindow   = time.Minute
 	storeRetry    = 5 * time.Second
 )
 
@@ -125,8 +126,18 @@ func (q *Queue) act(e *entry, a assessment) {
 	m, decision := &q.market, a.decision
 	e.seen, e.reviewedAt, e.decideAt, e.held = m.outlook(e), m.now, decision.Until, false
 
+	if a.errand != nil {
+		q.runErrand(e, a.errand)
+	}
+	// A payment that had no invoice on arrival gets its quote a moment later.
+	if e.Quote == nil && e.Attempts == 0 && m.now.Sub(e.Created) < quoteWindow {
+		e.Quote = a.openFee()
+	}
+
 	var err error
 	switch {
+	case decision.Reason.Code == scheduler.CodeNotNeeded:
+		err = q.move(e, scheduler.Cancelled, decision.Reason)
 	case decision.Action == scheduler.Expire:
 		err = q.move(e, scheduler.Expired, decision.Reason)
 	case decision.Action == scheduler.Wait:
@@ -150,7 +161,7 @@ func (q *Queue) lineUp(e *entry, a assessment) {
 	i := slices.IndexFunc(a.options, func(o scheduler.Option) bool {
 		return o.Availability != scheduler.Unusable && len(o.Channels) == 1 && !o.Split && o.Fee <= e.MaxFee
 	})
-	if i < 0 || e.Coalition == store.Offered {
+	if i < 0 || e.Coalition == store.Offered || e.Kind == store.Rebalance {
 		return
 	}
 	e.wants, e.need = a.quotes[i].parts[0].channel, a.quotes[i].parts[0].amount

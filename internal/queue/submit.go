@@ -10,234 +10,228 @@ import (
 
 	"github.com/lnpatience/patience/internal/payee"
 	"github.com/lnpatience/patience/internal/store"
-	"github.com/lnpatience/patience/internal/units"
-	"github.com/lnpatience/patience/ln"
-	"github.com/lnpatience/patience/lndclient"
 	"github.com/lnpatience/patience/scheduler"
 )
 
-// Limits on a request.
 const (
-	MaxWithin   = 365 * 24 * time.Hour
-	maxLabel    = 500
-	maxKey      = 200
+	// MaxBatch is the most requests that SubmitAll takes.
+	MaxBatch    = 1000
 	lookupLimit = 5 * time.Second
 )
 
-// Request asks for a payment. Zero values take the defaults.
-type Request struct {
-	Payee             string
-	Amount            ln.Msat
-	Within            time.Duration
-	MaxFee, TargetFee *units.Fee
-	Label             string
-	IdempotencyKey    string
-	// Retry queues an invoice again whose payment is known to have ended unpaid.
-	Retry bool
-	// Coalition offers the payment to the next round.
-	Coalition bool
-	// DryRun changes nothing.
-	DryRun bool
+// Row is the answer to one request of a batch.
+type Row struct {
+	Detail
+	Err error
+}
+
+// submission is a request on its way into the queue.
+type submission struct {
+	Request
+	to *payee.Payee
+	// inLnd means that lnd has paid the invoice, or is paying it.
+	inLnd bool
+
+	entry    *entry
+	existing bool
+	notices  []string
+	err      error
 }
 
 // Submit queues a payment, or returns the one that has its invoice or its key.
-func (q *Queue) Submit(ctx context.Context, req Request) (Detail, error) {
-	if err := req.check(); err != nil {
-		return Detail{}, err
-	}
-	invoice, invoiceErr := payee.ParseInvoice(req.Payee, q.cfg.Network)
-	if invoiceErr != nil {
-		return Detail{}, errorOf(ErrInvalid, "%w", invoiceErr)
-	}
-	// Asked first, because the queue's goroutine never waits for lnd.
-	inLnd := q.lookUp(ctx, invoice.Hash)
-
+// A dry run changes nothing.
+func (q *Queue) Submit(ctx context.Context, req Request, dryRun bool) (Detail, error) {
+	s := q.prepare(ctx, req)
 	var detail Detail
 	err := q.do(ctx, func() error {
-		old, err := q.existing(req, invoice)
-		known := err == nil
-		if err != nil && !errors.Is(err, ErrNotFound) {
+		queued, err := q.admit([]*submission{s}, dryRun)
+		if err = errors.Join(s.err, err); err != nil {
 			return err
 		}
-		if known && (!req.Retry || !retriable(old)) {
-			detail, err = q.repeat(req, invoice, q.entryOf(old))
-			return err
+		if queued && !s.existing {
+			q.review([]*entry{s.entry})
 		}
-		if known && old.Hash != invoice.Hash {
-			return errorOf(ErrConflict, "that idempotency key belongs to payment %s, of another invoice; give this invoice a new key", old.ID)
+		if detail, err = q.detail(s.entry); dryRun && !s.existing {
+			detail.Reason, detail.History = q.assess(s.entry).decision.Reason, nil
 		}
-		if inLnd != nil {
-			return inLnd
-		}
-		e, notices, err := q.newEntry(req, invoice)
-		if err != nil {
-			return err
-		}
-		if known {
-			e.Seq, e.ID, e.Attempts, e.IdempotencyKey = old.Seq, old.ID, old.Attempts, old.IdempotencyKey
-		}
-		detail, err = q.admit(e, req)
-		detail.Notices = notices
+		detail.Existing, detail.Notices = s.existing, s.notices
 		return err
 	})
-	if err != nil {
-		return Detail{}, err
-	}
-	return q.withForecasts(detail), nil
+	return q.withForecasts(detail), err
 }
 
-func (r Request) check() error {
-	switch {
-	case r.Amount < 0 || r.Amount > ln.MaxAmount:
-		return errorOf(ErrInvalid, "the amount must be between 0 and %s", ln.MaxAmount)
-	case r.Within < 0 || r.Within > MaxWithin:
-		return errorOf(ErrInvalid, "the time allowed must be positive, and at most %s", units.FormatDuration(MaxWithin))
-	case len(r.Label) > maxLabel:
-		return errorOf(ErrInvalid, "the label has %d bytes; the limit is %d", len(r.Label), maxLabel)
-	case len(r.IdempotencyKey) > maxKey:
-		return errorOf(ErrInvalid, "the idempotency key has %d bytes; the limit is %d", len(r.IdempotencyKey), maxKey)
+// SubmitAll is Submit for a batch, which it queues whole or, if any row has an
+// error, not at all. The rows have no options or history.
+func (q *Queue) SubmitAll(ctx context.Context, requests []Request, dryRun bool) (rows []Row, queued bool, err error) {
+	if len(requests) > MaxBatch {
+		return nil, false, errorOf(ErrInvalid, "a batch of %d payments is over the limit of %d; split it", len(requests), MaxBatch)
 	}
-	return nil
+	batch := make([]*submission, len(requests))
+	for i, req := range requests {
+		batch[i] = q.prepare(ctx, req)
+	}
+	err = q.do(ctx, func() (err error) {
+		queued, err = q.admit(batch, dryRun)
+		for _, s := range batch {
+			row := Row{Err: s.err}
+			if s.err == nil {
+				row.Detail = Detail{Payment: s.entry.Payment, Existing: s.existing, Notices: s.notices}
+			}
+			rows = append(rows, row)
+		}
+		return err
+	})
+	return rows, queued, err
 }
 
-// lookUp refuses a hash that lnd has paid or is paying. If lnd cannot be asked,
-// it refuses the duplicate itself when the time comes.
-func (q *Queue) lookUp(ctx context.Context, hash ln.Hash) error {
-	if !q.cfg.Node.View().Ready {
-		return nil
+// prepare does the slow checks, for which the queue's goroutine must not wait.
+func (q *Queue) prepare(ctx context.Context, req Request) *submission {
+	s := &submission{Request: req}
+	if s.to, s.err = req.check(q.cfg.Network); s.err != nil {
+		return s
 	}
-	ctx, cancel := context.WithTimeout(ctx, lookupLimit)
-	defer cancel()
-	if payment, err := q.cfg.Node.Lookup(ctx, hash); err == nil {
-		switch payment.Outcome {
-		case lndclient.Succeeded:
-			return errorOf(ErrConflict, "this node has already paid that invoice; nothing was queued")
-		case lndclient.InFlight:
-			return errorOf(ErrConflict, "lnd is paying that invoice already; wait for it with `lncli trackpayment %s`", hash)
+	if s.to.Kind == payee.KindOnchain && s.IdempotencyKey == "" {
+		// An address has no hash, so the same address and amount stand in for one.
+		s.IdempotencyKey = fmt.Sprintf("%s %d", s.to.Address, int64(max(s.Amount, s.to.Amount)))
+	}
+	// If lnd cannot be asked, it refuses a duplicate itself when the time comes.
+	if s.to.Invoice != nil && q.cfg.Node.View().Ready {
+		ctx, cancel := context.WithTimeout(ctx, lookupLimit)
+		defer cancel()
+		s.inLnd, _ = q.lndHas(ctx, s.to.Invoice.Hash)
+	}
+	return s
+}
+
+// admit resolves each submission, and stores them all in one write if none failed.
+func (q *Queue) admit(batch []*submission, dryRun bool) (queued bool, err error) {
+	var fresh []*entry
+	seen, sound := map[string]int{}, true
+	for i, s := range batch {
+		if s.err == nil {
+			s.err = q.resolve(s)
+		}
+		if s.err == nil {
+			s.err = s.claimNames(seen, i)
+		}
+		if sound = sound && s.err == nil; s.err == nil && !s.existing {
+			fresh = append(fresh, s.entry)
 		}
 	}
+	if len(q.byID)+len(fresh) > q.cfg.MaxWaiting && len(fresh) > 0 {
+		return false, errorOf(ErrFull, "the queue would pass its limit of %d payments; wait, or raise --queue.maxwaiting", q.cfg.MaxWaiting)
+	}
+	for _, e := range fresh {
+		a := q.assess(e)
+		e.Quote = a.openFee()
+	}
+	if dryRun || !sound {
+		return false, nil
+	}
+
+	var payments []*store.Payment
+	for _, e := range fresh {
+		if e.ID == "" {
+			e.ID = newID()
+		}
+		payments = append(payments, &e.Payment)
+	}
+	keys := map[string]store.PaymentID{}
+	for _, s := range batch {
+		if s.IdempotencyKey != "" {
+			keys[s.IdempotencyKey] = s.entry.ID
+		}
+	}
+	if err := q.cfg.Store.Admit(payments, keys); err != nil {
+		return false, fmt.Errorf("nothing was queued, because the database cannot be written: %w", err)
+	}
+	for _, e := range fresh {
+		q.add(e)
+		q.cfg.Log.Info("payment queued", "payment", e.ID, "amount", e.Amount, "cap", e.MaxFee, "deadline", e.Deadline.Format(time.RFC3339))
+	}
+	return true, nil
+}
+
+// claimNames refuses a submission that repeats an earlier one of its batch.
+func (s *submission) claimNames(seen map[string]int, index int) error {
+	var names []string
+	if s.to.Invoice != nil {
+		names = append(names, "hash "+s.to.Invoice.Hash.String())
+	}
+	if s.IdempotencyKey != "" {
+		names = append(names, "key "+s.IdempotencyKey)
+	}
+	for _, name := range names {
+		if earlier, ok := seen[name]; ok {
+			return errorOf(ErrInvalid, "it repeats the invoice or key of payment %d of this batch, and can be paid only once", earlier+1)
+		}
+		seen[name] = index
+	}
 	return nil
 }
 
-func (q *Queue) existing(req Request, invoice *payee.Invoice) (store.Payment, error) {
-	if req.IdempotencyKey != "" {
-		if old, err := q.cfg.Store.ByKey(req.IdempotencyKey); !errors.Is(err, ErrNotFound) {
+// resolve finds the payment that s repeats, or makes a new one.
+func (q *Queue) resolve(s *submission) (err error) {
+	old, err := q.existing(s)
+	known := err == nil
+	switch {
+	case err != nil && !errors.Is(err, ErrNotFound):
+		return err
+	case known && (!s.Retry || !retriable(old)):
+		return s.repeat(q.entryOf(old))
+	case known && old.Payee != s.to.Text:
+		return errorOf(ErrConflict, "that hash or idempotency key belongs to payment %s, of another payee; give this one a new key", old.ID)
+	case s.inLnd:
+		return errorOf(ErrConflict, "this node has already paid that invoice, or lnd is paying it now; nothing was queued")
+	}
+	if s.entry, s.notices, err = q.newEntry(s.Request, s.to); err != nil || !known {
+		return err
+	}
+	e := s.entry
+	e.Seq, e.ID, e.Attempts, e.IdempotencyKey = old.Seq, old.ID, old.Attempts, old.IdempotencyKey
+	if e.Kind == store.Keysend {
+		e.Hash, e.Preimage = old.Hash, old.Preimage
+	}
+	if old.Coins != "" {
+		e.Amount, e.Address, e.Coins, e.FeeRate, e.FeeLimit = old.Amount, old.Address, old.Coins, old.FeeRate, old.FeeLimit
+	}
+	return nil
+}
+
+func (q *Queue) existing(s *submission) (store.Payment, error) {
+	if s.IdempotencyKey != "" {
+		if old, err := q.cfg.Store.ByKey(s.IdempotencyKey); !errors.Is(err, ErrNotFound) {
 			return old, err
 		}
 	}
-	return q.cfg.Store.ByHash(invoice.Hash)
+	if s.to.Invoice == nil {
+		return store.Payment{}, ErrNotFound
+	}
+	return q.cfg.Store.ByHash(s.to.Invoice.Hash)
 }
 
 func retriable(p store.Payment) bool {
 	return p.State.Final() && p.State != scheduler.Paid && p.Reason.Code != scheduler.CodeOutcomeUnknown
 }
 
-// repeat answers a request with the payment that it repeats.
-func (q *Queue) repeat(req Request, invoice *payee.Invoice, e *entry) (Detail, error) {
-	if e.Hash == invoice.Hash && req.Amount != 0 && req.Amount != e.Amount {
-		return Detail{}, errorOf(ErrInvalid, "that invoice is already payment %s, for %s, which conflicts with the amount of %s", e.ID, e.Amount, req.Amount)
-	}
-	if req.IdempotencyKey != "" && !req.DryRun {
-		if err := q.cfg.Store.AddKey(req.IdempotencyKey, e.ID); err != nil {
-			return Detail{}, err
-		}
-	}
-	notice := "this invoice was submitted before; nothing new was queued, and the first terms stand"
+// repeat answers s with the payment that it repeats.
+func (s *submission) repeat(e *entry) error {
+	sameHash, otherAmount := s.to.Invoice != nil && e.Hash == s.to.Invoice.Hash, s.Amount != 0 && s.Amount != e.Amount
+	notice := "this was submitted before; nothing new was queued, and the first terms stand"
 	switch {
-	case e.Payee != invoice.Text && e.Hash == invoice.Hash:
+	case sameHash && otherAmount:
+		return errorOf(ErrInvalid, "that invoice is already payment %s, for %s, which conflicts with the amount of %s", e.ID, e.Amount, s.Amount)
+	case sameHash && e.Invoice != s.to.Invoice.Text:
 		notice = "an earlier invoice has the same payment hash; this one was NOT queued, and the payment shown is the earlier one"
-	case e.Payee != invoice.Text:
-		notice = "the idempotency key was used for another invoice; this one was NOT queued, and the payment shown is the earlier one"
+	case !sameHash && e.Kind != store.Onchain && (e.Payee != s.to.Text || otherAmount):
+		notice = "the idempotency key was used for another payee or amount; this one was NOT queued, and the payment shown is the earlier one"
 	case retriable(e.Payment):
-		notice = fmt.Sprintf("this invoice was submitted before, and is %s; add --retry to queue it again", e.State)
+		notice = fmt.Sprintf("this was submitted before, and is %s; add --retry to queue it again", e.State)
+	case e.Kind == store.Onchain:
+		notice = "this address and amount, or this key, was submitted before, and nothing new was queued; to pay again, give a new --idempotency-key"
 	}
-	detail, err := q.detail(e)
-	detail.Existing, detail.Notices = true, []string{notice}
-	return detail, err
-}
-
-func (q *Queue) newEntry(req Request, invoice *payee.Invoice) (*entry, []string, error) {
-	now := q.market.now
-	if err := invoice.CheckExpiry(now); err != nil {
-		return nil, nil, errorOf(ErrInvalid, "%w", err)
-	}
-	amount, err := invoice.AmountToPay(req.Amount)
-	if err != nil {
-		return nil, nil, errorOf(ErrInvalid, "%w", err)
-	}
-	if invoice.Destination == q.market.Info.ID {
-		return nil, nil, errorOf(ErrInvalid, "that invoice is this node's own")
-	}
-	e := &entry{invoice: invoice, Payment: store.Payment{
-		Hash: invoice.Hash, Payee: invoice.Text, Destination: invoice.Destination, Description: invoice.Description,
-		Label: req.Label, IdempotencyKey: req.IdempotencyKey,
-		Amount: amount, MaxFee: max(q.cfg.MaxFee.Of(amount), q.cfg.MaxFeeFloor),
-		Created: now, State: scheduler.Waiting,
-	}}
-	if req.Coalition {
-		switch e.Coalition = store.Offered; {
-		case !q.cfg.Coalition:
-			return nil, nil, errorOf(ErrConflict, "this node is in no coalition; leave out --coalition, or start patienced with --coalition.broker")
-		case invoice.Blinded():
-			return nil, nil, errorOf(ErrInvalid, "a coalition cannot plan a route to a blinded invoice; leave out --coalition")
-		}
-	}
-	if req.MaxFee != nil {
-		e.MaxFee = req.MaxFee.Of(amount)
-	}
-	if req.TargetFee != nil {
-		if e.TargetFee = new(req.TargetFee.Of(amount)); *e.TargetFee > e.MaxFee {
-			return nil, nil, errorOf(ErrInvalid, "the target fee of %s is above the cap of %s; lower it, or raise --max-fee", *e.TargetFee, e.MaxFee)
-		}
-	}
-	e.Reason = scheduler.Reason{Code: scheduler.CodeQueued, Text: fmt.Sprintf("queued with a cap of %s", e.MaxFee)}
-
-	var notices []string
-	within := req.Within
-	if within == 0 {
-		within = q.cfg.Within
-	}
-	// An invoice that is about to expire keeps half of its time.
-	life := invoice.Expires.Sub(now)
-	if usable := life - min(q.cfg.ExpiryMargin, life/2); usable < within {
-		notices = append(notices, fmt.Sprintf("the invoice expires in %s, so the deadline is cut from %s to %s; ask for a longer invoice to wait longer",
-			units.FormatDuration(life), units.FormatDuration(within), units.FormatDuration(usable)))
-		within = usable
-	}
-	// A deadline is a time on the wall clock, also across a suspend.
-	e.Deadline = now.Add(within).Round(0)
-	return e, notices, nil
-}
-
-// admit stores a new or retried payment, and reviews it at once.
-func (q *Queue) admit(e *entry, req Request) (Detail, error) {
-	if len(q.byID) >= q.cfg.MaxWaiting {
-		return Detail{}, errorOf(ErrFull, "the queue holds its limit of %d payments; wait, or raise --queue.maxwaiting", q.cfg.MaxWaiting)
-	}
-	a := q.assess(e)
-	e.Quote = a.openFee()
-	if req.DryRun {
-		e.Reason = a.decision.Reason
-		return Detail{Payment: e.Payment, Options: q.describe(e, a), lastCall: e.terms(q.cfg.Queue).LastCall}, nil
-	}
-
-	var err error
-	if e.ID == "" {
-		e.ID = newID()
-		err = q.cfg.Store.Insert(&e.Payment)
-	} else if err = q.cfg.Store.Save(e.Created, e.Payment); err == nil && req.IdempotencyKey != "" {
-		// The payment is queued whether or not its new key is kept.
-		if err := q.cfg.Store.AddKey(req.IdempotencyKey, e.ID); err != nil {
-			q.cfg.Log.Error("cannot record an idempotency key", "payment", e.ID, "error", err)
-		}
-	}
-	if err != nil {
-		return Detail{}, fmt.Errorf("nothing was queued, because the database cannot be written: %w", err)
-	}
-	q.add(e)
-	q.cfg.Log.Info("payment queued", "payment", e.ID, "amount", e.Amount, "cap", e.MaxFee, "deadline", e.Deadline.Format(time.RFC3339))
-	q.review([]*entry{e})
-	return q.detail(e)
+	s.entry, s.existing, s.notices = e, true, []string{notice}
+	return nil
 }
 
 func newID() store.PaymentID {

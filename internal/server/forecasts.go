@@ -90,9 +90,9 @@ func (s *service) pickChannels(only string) ([]lndclient.Channel, error) {
 	if only == "" {
 		return view.Channels, nil
 	}
-	id, err := ln.ParseChannelID(only)
+	id, err := readChannel(only)
 	if err != nil {
-		return nil, invalid("%v", err)
+		return nil, err
 	}
 	channel, ok := view.Channel(id)
 	if !ok {

@@ -34,6 +34,7 @@ var readOnlyMethods = map[string]bool{
 	patiencerpc.Patience_ListRounds_FullMethodName:       true,
 	patiencerpc.Patience_GetRound_FullMethodName:         true,
 	patiencerpc.Patience_GetLedger_FullMethodName:        true,
+	patiencerpc.Patience_PreviewBatch_FullMethodName:     true,
 	patiencerpc.Patience_ListFlows_FullMethodName:        true,
 }
 

@@ -25,30 +25,48 @@ var rpcStates = map[scheduler.State]patiencerpc.State{
 	scheduler.Cancelled: patiencerpc.State_STATE_CANCELLED,
 }
 
+var rpcKinds = map[store.Kind]patiencerpc.Kind{
+	store.Invoice:   patiencerpc.Kind_KIND_INVOICE,
+	store.LNURL:     patiencerpc.Kind_KIND_LNURL,
+	store.Keysend:   patiencerpc.Kind_KIND_KEYSEND,
+	store.Rebalance: patiencerpc.Kind_KIND_REBALANCE,
+	store.Onchain:   patiencerpc.Kind_KIND_ONCHAIN,
+}
+
 func rpcPayment(p store.Payment) *patiencerpc.Payment {
 	payment := &patiencerpc.Payment{
-		Id:             string(p.ID),
-		State:          rpcStates[p.State],
-		ReasonCode:     string(p.Reason.Code),
-		Reason:         text(p.Reason.Text),
-		AmountMsat:     int64(p.Amount),
-		FeeMsat:        int64(p.Fee),
-		MaxFeeMsat:     int64(p.MaxFee),
-		TargetFeeMsat:  (*int64)(p.TargetFee),
-		QuoteMsat:      (*int64)(p.Quote),
-		Payee:          p.Payee,
-		Destination:    string(p.Destination),
-		Description:    text(p.Description),
-		Label:          p.Label,
-		IdempotencyKey: p.IdempotencyKey,
-		PaymentHash:    p.Hash.String(),
-		CreatedUnix:    unix(p.Created),
-		DeadlineUnix:   unix(p.Deadline),
-		FinishedUnix:   unix(p.Finished),
-		Coalition:      string(p.Coalition),
-		Attempts:       int64(p.Attempts),
+		Id:              string(p.ID),
+		State:           rpcStates[p.State],
+		ReasonCode:      string(p.Reason.Code),
+		Reason:          text(p.Reason.Text),
+		AmountMsat:      int64(p.Amount),
+		FeeMsat:         int64(p.Fee),
+		MaxFeeMsat:      int64(p.MaxFee),
+		TargetFeeMsat:   (*int64)(p.TargetFee),
+		QuoteMsat:       (*int64)(p.Quote),
+		Payee:           p.Payee,
+		Destination:     string(p.Destination),
+		Description:     text(p.Description),
+		Label:           p.Label,
+		IdempotencyKey:  p.IdempotencyKey,
+		Kind:            rpcKinds[p.Kind],
+		Invoice:         p.Invoice,
+		FallbackAddress: p.Address,
+		Txid:            p.TxID,
+		CreatedUnix:     unix(p.Created),
+		DeadlineUnix:    unix(p.Deadline),
+		FinishedUnix:    unix(p.Finished),
+		Coalition:       string(p.Coalition),
+		Attempts:        int64(p.Attempts),
 	}
-	if p.State == scheduler.Paid {
+	if p.Hash != (ln.Hash{}) {
+		payment.PaymentHash = p.Hash.String()
+	}
+	if p.Kind == store.Rebalance {
+		payment.Rebalance = &patiencerpc.Rebalance{FromChannelId: p.From.String(), ToChannelId: p.To.String()}
+	}
+	// Until it is paid, a keysend's preimage is a secret.
+	if p.State == scheduler.Paid && p.TxID == "" {
 		payment.Preimage = p.Preimage.String()
 	}
 	return payment

@@ -1,9 +1,12 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"strconv"
 	"time"
+
+	"google.golang.org/grpc/status"
 
 	"github.com/lnpatience/patience/internal/queue"
 	"github.com/lnpatience/patience/internal/units"
@@ -26,22 +29,71 @@ func (s *service) Preview(ctx context.Context, req *patiencerpc.PayRequest) (*pa
 }
 
 func (s *service) submit(ctx context.Context, req *patiencerpc.PayRequest, dryRun bool) (*patiencerpc.Payment, error) {
-	within, err := readSeconds(req.WithinSeconds)
+	request, err := readRequest(req)
 	if err != nil {
 		return nil, err
 	}
-	maxFee, err := readFee(req.MaxFee, "cap")
+	return answer(s.Queue.Submit(ctx, request, dryRun))
+}
+
+func (s *service) PayBatch(ctx context.Context, req *patiencerpc.PayBatchRequest) (*patiencerpc.PayBatchResponse, error) {
+	return s.submitAll(ctx, req, false)
+}
+
+func (s *service) PreviewBatch(ctx context.Context, req *patiencerpc.PayBatchRequest) (*patiencerpc.PayBatchResponse, error) {
+	return s.submitAll(ctx, req, true)
+}
+
+func (s *service) submitAll(ctx context.Context, req *patiencerpc.PayBatchRequest, dryRun bool) (*patiencerpc.PayBatchResponse, error) {
+	requests, faults := make([]queue.Request, len(req.Payments)), make([]error, len(req.Payments))
+	for i, payment := range req.Payments {
+		// The other rows are still checked, so that all errors come at once.
+		if requests[i], faults[i] = readRequest(payment); faults[i] != nil {
+			dryRun = true
+		}
+	}
+	rows, queued, err := s.Queue.SubmitAll(ctx, requests, dryRun)
 	if err != nil {
 		return nil, err
 	}
-	targetFee, err := readFee(req.TargetFee, "target fee")
-	if err != nil {
-		return nil, err
+	reply := &patiencerpc.PayBatchResponse{Queued: queued}
+	for i, row := range rows {
+		answer := &patiencerpc.PayBatchResponse_Row{}
+		if fault := cmp.Or(faults[i], row.Err); fault != nil {
+			answer.Error = text(status.Convert(fault).Message())
+		} else {
+			answer.Payment = rpcDetail(row.Detail)
+		}
+		reply.Rows = append(reply.Rows, answer)
 	}
-	return answer(s.Queue.Submit(ctx, queue.Request{
-		Payee: req.Payee, Amount: ln.Msat(req.AmountMsat), Within: within, MaxFee: maxFee, TargetFee: targetFee,
-		Label: req.Label, IdempotencyKey: req.IdempotencyKey, Retry: req.Retry, Coalition: req.Coalition, DryRun: dryRun,
-	}))
+	return reply, nil
+}
+
+func readRequest(req *patiencerpc.PayRequest) (queue.Request, error) {
+	r := queue.Request{
+		Payee: req.Payee, Amount: ln.Msat(req.AmountMsat), Label: req.Label, IdempotencyKey: req.IdempotencyKey,
+		Retry: req.Retry, Coalition: req.Coalition, Onchain: req.FallbackOnchain,
+	}
+	if req.DeadlineUnix != 0 {
+		r.Deadline = time.Unix(req.DeadlineUnix, 0)
+	}
+	var withinErr, maxErr, targetErr, fromErr, toErr error
+	r.Within, withinErr = readSeconds(req.WithinSeconds)
+	r.MaxFee, maxErr = readFee(req.MaxFee, "cap")
+	r.TargetFee, targetErr = readFee(req.TargetFee, "target fee")
+	if req.Rebalance != nil {
+		r.From, fromErr = readChannel(req.Rebalance.FromChannelId)
+		r.To, toErr = readChannel(req.Rebalance.ToChannelId)
+	}
+	return r, cmp.Or(withinErr, maxErr, targetErr, fromErr, toErr)
+}
+
+func readChannel(text string) (ln.ChannelID, error) {
+	id, err := ln.ParseChannelID(text)
+	if err != nil {
+		return 0, invalid("%v", err)
+	}
+	return id, nil
 }
 
 func readSeconds(seconds int64) (time.Duration, error) {

@@ -27,7 +27,7 @@ import (
 	"github.com/lnpatience/patience/patiencerpc"
 )
 
-const maxRequestSize = 1 << 20
+const maxRequestSize = 4 << 20
 
 // Backend is what the server answers from.
 type Backend struct {
@@ -105,8 +105,23 @@ func invalid(format string, args ...any) error {
 	return status.Errorf(codes.InvalidArgument, format, args...)
 }
 
+func (s *service) SetPaused(ctx context.Context, req *patiencerpc.SetPausedRequest) (*patiencerpc.Status, error) {
+	if err := s.Queue.SetPaused(ctx, req.Paused); err != nil {
+		return nil, err
+	}
+	return s.GetStatus(ctx, nil)
+}
+
 func (s *service) GetStatus(context.Context, *patiencerpc.GetStatusRequest) (*patiencerpc.Status, error) {
 	counts, err := s.Store.Count()
+	if err != nil {
+		return nil, err
+	}
+	paused, err := s.Store.Paused()
+	if err != nil {
+		return nil, err
+	}
+	spent, err := s.Queue.Spent()
 	if err != nil {
 		return nil, err
 	}
@@ -123,7 +138,12 @@ func (s *service) GetStatus(context.Context, *patiencerpc.GetStatusRequest) (*pa
 		Payments:             map[string]int64{},
 		DefaultMaxFee:        fmt.Sprintf("%s, at least %s", defaults.MaxFee, defaults.MaxFeeFloor),
 		DefaultWithinSeconds: int64(defaults.Within / time.Second),
-		ForecastRecord:       rpcRecord(s.Scorecard.Record()),
+		Paused:               paused,
+		Budget: &patiencerpc.Budget{
+			AmountMsat: int64(spent.Amount), FeesMsat: int64(spent.Fees),
+			AmountLimitMsat: (*int64)(s.Config.Budget.Amount), FeesLimitMsat: (*int64)(s.Config.Budget.Fees),
+		},
+		ForecastRecord: rpcRecord(s.Scorecard.Record()),
 	}
 	for state := range rpcStates {
 		reply.Payments[string(state)] = int64(counts[state])

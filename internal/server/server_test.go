@@ -65,7 +65,7 @@ func TestEveryMethodChecksItsMacaroon(t *testing.T) {
 			}
 		}
 	}
-	require.ElementsMatch(t, []string{"Pay", "CancelPayment", "SendNow"}, writers)
+	require.ElementsMatch(t, []string{"Pay", "CancelPayment", "SendNow", "PayBatch", "SetPaused"}, writers)
 }
 
 func TestCredentialsArePrivateAndLast(t *testing.T) {

@@ -20,6 +20,18 @@ const maxEvents = 200
 // PaymentID names a payment.
 type PaymentID string
 
+// Kind says how a payment reaches its payee.
+type Kind string
+
+// The kinds. All but Rebalance are those of package payee.
+const (
+	Invoice   Kind = "invoice"
+	LNURL     Kind = "lnurl"
+	Keysend   Kind = "keysend"
+	Onchain   Kind = "onchain"
+	Rebalance Kind = "rebalance"
+)
+
 // Membership says whether a payment was offered to the coalition.
 type Membership string
 
@@ -32,11 +44,14 @@ const (
 
 // Payment is everything that must survive a crash.
 type Payment struct {
-	// Seq orders payments by arrival. Insert sets it.
-	Seq            int64
-	ID             PaymentID
-	Hash           ln.Hash
-	Payee          string
+	// Seq orders payments by arrival. Admit sets it.
+	Seq   int64
+	ID    PaymentID
+	Hash  ln.Hash
+	Kind  Kind
+	Payee string
+	// Invoice is the one to pay. An LNURL or a rebalance gets it later, with its Hash.
+	Invoice        string
 	Destination    ln.NodeID
 	Description    string
 	Label          string
@@ -50,6 +65,16 @@ type Payment struct {
 	Deadline  time.Time
 	Hurried   bool
 	Coalition Membership
+
+	// A rebalance is done when channel To has Goal to spare.
+	From, To ln.ChannelID
+	Goal     ln.Msat
+
+	// Address is set if the payment may go on chain. Coins, which holds outpoints
+	// between spaces, and FeeRate are set once an attempt has gone there.
+	Address, Coins string
+	FeeRate        int64
+	TxID           string
 
 	State  scheduler.State
 	Reason scheduler.Reason
@@ -74,40 +99,50 @@ type Event struct {
 
 const paymentColumns = `id, hash, payee, destination, description, label, idempotency_key,
 	amount, max_fee, target_fee, quote, created, deadline, hurried, state, reason_code, reason,
-	attempts, fee_limit, acknowledged, fee, preimage, finished, coalition`
+	attempts, fee_limit, acknowledged, fee, preimage, finished, coalition,
+	kind, invoice, from_channel, to_channel, goal, address, coins, fee_rate, txid`
 
 // fields follows paymentColumns, for reading and for writing.
 func (p *Payment) fields() []any {
 	return []any{&p.ID, bytes32{(*[32]byte)(&p.Hash)}, &p.Payee, &p.Destination, &p.Description, &p.Label, &p.IdempotencyKey,
 		&p.Amount, &p.MaxFee, &p.TargetFee, &p.Quote, millis{&p.Created}, millis{&p.Deadline}, &p.Hurried,
 		&p.State, &p.Reason.Code, &p.Reason.Text,
-		&p.Attempts, &p.FeeLimit, &p.Acknowledged, &p.Fee, bytes32{(*[32]byte)(&p.Preimage)}, millis{&p.Finished}, &p.Coalition}
+		&p.Attempts, &p.FeeLimit, &p.Acknowledged, &p.Fee, bytes32{(*[32]byte)(&p.Preimage)}, millis{&p.Finished}, &p.Coalition,
+		&p.Kind, &p.Invoice, channelID{&p.From}, channelID{&p.To}, &p.Goal, &p.Address, &p.Coins, &p.FeeRate, &p.TxID}
 }
 
 var paymentValues = placeholders(len(new(Payment).fields()))
 
 func placeholders(n int) string { return "(?" + strings.Repeat(", ?", n-1) + ")" }
 
-// Insert adds a payment. It fails if the hash or the key is taken.
-func (s *Store) Insert(p *Payment) error {
+// Admit adds payments, or replaces those that have a Seq, and makes keys lead to
+// payments, all or nothing. A key that is taken keeps its payment, and a hash
+// that is taken is an error.
+func (s *Store) Admit(payments []*Payment, keys map[string]PaymentID) error {
 	return s.transact(func(tx *sql.Tx) error {
-		err := tx.QueryRow(`INSERT INTO payments (`+paymentColumns+`) VALUES `+paymentValues+` RETURNING seq`, p.fields()...).Scan(&p.Seq)
-		if err != nil {
-			return err
-		}
-		if p.IdempotencyKey != "" {
-			if _, err := tx.Exec(`INSERT INTO idempotency_keys VALUES (?, ?)`, p.IdempotencyKey, p.ID); err != nil {
+		for _, p := range payments {
+			if err := admit(tx, p); err != nil {
 				return err
 			}
 		}
-		return addEvent(tx, p, p.Created)
+		for key, id := range keys {
+			if _, err := tx.Exec(`INSERT INTO idempotency_keys VALUES (?, ?) ON CONFLICT DO NOTHING`, key, id); err != nil {
+				return err
+			}
+		}
+		return nil
 	})
 }
 
-// AddKey makes a further idempotency key lead to a payment, unless it is taken.
-func (s *Store) AddKey(key string, id PaymentID) error {
-	_, err := s.db.Exec(`INSERT INTO idempotency_keys VALUES (?, ?) ON CONFLICT DO NOTHING`, key, id)
-	return err
+func admit(tx *sql.Tx, p *Payment) error {
+	if p.Seq != 0 {
+		return save(tx, p, p.Created)
+	}
+	err := tx.QueryRow(`INSERT INTO payments (`+paymentColumns+`) VALUES `+paymentValues+` RETURNING seq`, p.fields()...).Scan(&p.Seq)
+	if err != nil {
+		return err
+	}
+	return addEvent(tx, p, p.Created)
 }
 
 // Save writes all the payments or none. As a last defence against a fault in the

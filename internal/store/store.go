@@ -106,7 +106,7 @@ func (s *Store) migrate() error {
 
 func (s *Store) claimNetwork(network ln.Network) error {
 	var owner ln.Network
-	err := s.db.QueryRow(`INSERT INTO owner VALUES (1, ?, '')
+	err := s.db.QueryRow(`INSERT INTO owner (only_row, network, node_id) VALUES (1, ?, '')
 		ON CONFLICT DO UPDATE SET network = network RETURNING network`, network).Scan(&owner)
 	if err == nil && owner != network {
 		err = fmt.Errorf("%s belongs to another network: %s, not %s; choose another --datadir", s.dir, owner, network)

@@ -33,14 +33,43 @@ func sample(n byte) Payment {
 	}
 }
 
+func insert(s *Store, p *Payment) error {
+	return s.Admit([]*Payment{p}, map[string]PaymentID{p.IdempotencyKey: p.ID})
+}
+
+func TestSpentCountsWhatMayHaveLeft(t *testing.T) {
+	s := open(t, tempPath(t))
+	for i, change := range []func(*Payment){
+		func(p *Payment) {},
+		func(p *Payment) { p.Kind = Rebalance },
+		func(p *Payment) {
+			p.State, p.Reason.Code, p.Finished = scheduler.Sending, scheduler.CodeStuck, time.Time{}
+		},
+		func(p *Payment) { p.State, p.Reason.Code = scheduler.Failed, scheduler.CodeOutcomeUnknown },
+		func(p *Payment) { p.Finished = now.Add(-time.Millisecond) },
+		func(p *Payment) { p.Reason.Code = scheduler.CodePaidElsewhere },
+		func(p *Payment) { p.State, p.Reason.Code = scheduler.Expired, scheduler.CodeDeadline },
+	} {
+		p := sample(byte(i + 1))
+		p.State, p.Reason.Code, p.Finished, p.Amount, p.Fee, p.FeeLimit = scheduler.Paid, scheduler.CodePaid, now, 1000, 1, 10
+		change(&p)
+		require.NoError(t, insert(s, &p))
+	}
+	spent, err := s.Spent(now)
+	require.NoError(t, err)
+	require.Equal(t, Spending{Amount: 3000, Fees: 22}, spent)
+}
+
 func TestPaymentsSurviveReopening(t *testing.T) {
 	path := tempPath(t)
 	s, p := open(t, path), sample(1)
-	require.NoError(t, s.Insert(&p))
+	require.NoError(t, insert(s, &p))
 	p.State, p.Attempts, p.FeeLimit, p.Acknowledged, p.Hurried = scheduler.Paid, 1, 60, true, true
+	p.Kind, p.Invoice, p.From, p.To, p.Goal, p.Coalition = Rebalance, "lnbcrt2", 1<<63+1, 2, -3, Released
+	p.Address, p.Coins, p.FeeRate, p.TxID = "bcrt1", "aa:0 bb:1", 4, "cc"
 	p.Quote, p.Fee, p.Preimage, p.Finished = new(ln.Msat(70)), 50, ln.Preimage{9}, now.Add(time.Minute)
 	require.NoError(t, s.Save(now, p))
-	require.NoError(t, s.AddKey("second", p.ID))
+	require.NoError(t, s.Admit(nil, map[string]PaymentID{"second": p.ID}))
 	require.NoError(t, s.Close())
 
 	s = open(t, path)
@@ -80,11 +109,10 @@ func TestRefusesAnotherOwner(t *testing.T) {
 
 func TestRefusesUnsafeWrites(t *testing.T) {
 	s, p := open(t, tempPath(t)), sample(1)
-	require.NoError(t, s.Insert(&p))
-	sameHash, sameKey := sample(2), sample(3)
-	sameHash.Hash, sameKey.IdempotencyKey = p.Hash, p.IdempotencyKey
-	require.Error(t, s.Insert(&sameHash))
-	require.Error(t, s.Insert(&sameKey))
+	require.NoError(t, insert(s, &p))
+	sound, sameHash := sample(2), sample(3)
+	sameHash.Hash = p.Hash
+	require.Error(t, s.Admit([]*Payment{&sound, &sameHash}, nil))
 
 	write := func(state scheduler.State, attempts int, limit ln.Msat) error {
 		p.State, p.Attempts, p.FeeLimit = state, attempts, limit
@@ -105,7 +133,7 @@ func TestRefusesUnsafeWrites(t *testing.T) {
 
 func TestHistoryIsBoundedAndKeepsItsStart(t *testing.T) {
 	s, p := open(t, tempPath(t)), sample(1)
-	require.NoError(t, s.Insert(&p))
+	require.NoError(t, insert(s, &p))
 	var changes []Payment
 	for i := range 2 * maxEvents {
 		p.Reason.Code = []scheduler.Code{scheduler.CodeBusy, scheduler.CodeOverCap}[i%2]
@@ -125,7 +153,7 @@ func TestListAndPrefix(t *testing.T) {
 	all := []Payment{sample(1), sample(2), sample(3)}
 	all[1].State = scheduler.Expired
 	for i := range all {
-		require.NoError(t, s.Insert(&all[i]))
+		require.NoError(t, insert(s, &all[i]))
 	}
 	page, err := s.List(all[0].Seq, 1)
 	require.NoError(t, err)

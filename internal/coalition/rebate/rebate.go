@@ -41,7 +41,7 @@ type Node interface {
 
 // Queue is where rebates are paid; *queue.Queue states the contract.
 type Queue interface {
-	Submit(context.Context, queue.Request) (queue.Detail, error)
+	Submit(ctx context.Context, req queue.Request, dryRun bool) (queue.Detail, error)
 }
 
 // Config holds what a Clerk works with.
@@ -229,16 +229,15 @@ func (c *Clerk) pay(ctx context.Context, r store.Rebate, now time.Time) error {
 	}
 	limit := new(units.FixedFee(c.RebateFee.Of(r.Amount)))
 	request := queue.Request{
-		Payee: r.Invoice, Within: payWithin, MaxFee: limit, TargetFee: limit, DryRun: true,
+		Payee: r.Invoice, Within: payWithin, MaxFee: limit, TargetFee: limit,
 		Label: fmt.Sprintf("coalition rebate to %.10s", r.Creditor),
 	}
-	p, err := c.Queue.Submit(ctx, request)
+	p, err := c.Queue.Submit(ctx, request, true)
 	if err == nil && !p.Existing {
 		if code := p.Reason.Code; code == scheduler.CodeOverCap || code == scheduler.CodeNoLiquidity {
 			return carry(p.Reason.Text)
 		}
-		request.DryRun = false
-		p, err = c.Queue.Submit(ctx, request)
+		p, err = c.Queue.Submit(ctx, request, false)
 	}
 	switch {
 	case errors.Is(err, queue.ErrInvalid):

@@ -1,0 +1,241 @@
+package queue
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/lnpatience/patience/internal/store"
+	"github.com/lnpatience/patience/lndclient"
+	"github.com/lnpatience/patience/scheduler"
+)
+
+const (
+	// requestGrace is the time that a request may still be on its way into lnd
+	// after we have lost sight of it.
+	requestGrace = 3 * time.Second
+	trackRetry   = 500 * time.Millisecond
+)
+
+// attempt follows one call to lnd to its end, beside the queue's goroutine.
+type attempt struct {
+	q *Queue
+	// e may be touched only through q.do; intent is a copy for reading.
+	e            *entry
+	intent       store.Payment
+	acknowledged bool
+	// foreign means that lnd was already paying the hash at someone else's request.
+	foreign bool
+}
+
+// follow makes the call in fresh, or with none looks up an earlier run's.
+func (q *Queue) follow(e *entry, fresh *dispatch) {
+	a := &attempt{q: q, e: e, intent: e.Payment, acknowledged: e.Acknowledged}
+	over := make(chan struct{})
+	q.attempts.Go(func() {
+		defer close(over)
+		a.run(fresh)
+	})
+	q.attempts.Go(func() {
+		select {
+		case <-over:
+		case <-q.cfg.Clock.TickAfter(q.cfg.AttemptTimeout + requestGrace):
+			a.note(scheduler.CodeStuck, "lnd has not resolved it yet: a node on the route, or the payee, may be holding it; "+
+				"it is tracked until it settles or fails, and is neither sent again nor expired")
+		}
+	})
+}
+
+func (a *attempt) run(fresh *dispatch) {
+	q := a.q
+	var (
+		result lndclient.Payment
+		route  quote
+	)
+	sendErr := errors.New("the daemon stopped before lnd received it")
+	if fresh != nil {
+		route = fresh.route
+		result, sendErr = fresh.call(a.progress)
+		a.foreign = errors.Is(sendErr, lndclient.ErrAlreadyKnown)
+	}
+	found := sendErr == nil
+	if !found {
+		result, found = a.track()
+	}
+	if q.ctx.Err() != nil {
+		return
+	}
+
+	// The next decision needs the balances and the lessons of this attempt. A
+	// success is recorded first, since it depends on neither.
+	record := func() error { return a.conclude(result, found, sendErr, route) }
+	if result.Outcome == lndclient.Succeeded {
+		a.insist(record)
+		record = func() error { return nil }
+	}
+	if err := q.cfg.Node.Refresh(q.ctx); err != nil {
+		q.cfg.Log.Debug("cannot refresh after an attempt", "error", err)
+	}
+	a.insist(func() error {
+		delete(q.market.claims, a.e)
+		return record()
+	})
+}
+
+// insist repeats a write until the store takes it. The payment stays `sending`
+// until then, which is always safe.
+func (a *attempt) insist(write func() error) {
+	for a.q.do(a.q.ctx, write) != nil && a.q.sleep(storeRetry) {
+	}
+}
+
+// track asks lnd until it gives a final answer: a record, or that it has none.
+// A broken stream or an absent lnd is no answer.
+func (a *attempt) track() (lndclient.Payment, bool) {
+	q, graceOver := a.q, false
+	for {
+		pause := trackRetry
+		// Ready also means that this is the node that was asked to pay.
+		if view := q.cfg.Node.View(); !view.Ready {
+			graceOver = false
+			a.note(scheduler.CodeLndUnavailable, "it may be in flight, and only lnd can say how it ended: "+view.Reason)
+		} else if result, err := a.ask(); err == nil || errors.Is(err, lndclient.ErrUnknownPayment) {
+			// Until lnd has shown us this attempt, no record or a failed one
+			// (which may be an earlier try's) does not rule out a request in transit.
+			if a.acknowledged || graceOver || result.Outcome == lndclient.Succeeded {
+				return result, err == nil
+			}
+			pause, graceOver = requestGrace, true
+		} else if q.ctx.Err() == nil {
+			a.note(scheduler.CodeLndUnavailable, "it may be in flight, and only lnd can say how it ended: "+err.Error())
+		}
+		if !q.sleep(pause) {
+			return lndclient.Payment{}, false
+		}
+	}
+}
+
+func (a *attempt) ask() (lndclient.Payment, error) {
+	if transfer, onchain := pinned(a.intent); onchain {
+		return a.q.findTransfer(a.intent, transfer)
+	}
+	return a.q.cfg.Node.Track(a.q.ctx, a.intent.Hash, a.progress)
+}
+
+// progress records that lnd knows the attempt. If lnd later denies that, its
+// record was deleted, and the payment must not be sent again.
+func (a *attempt) progress(report lndclient.Payment) {
+	if report.Outcome != lndclient.InFlight {
+		return
+	}
+	a.acknowledged = true
+	a.update(func(p *store.Payment) {
+		p.Acknowledged = true
+		if p.Reason.Code == scheduler.CodeLndUnavailable {
+			p.Reason = scheduler.Reason{Code: scheduler.CodeStuck, Text: "lnd has it in flight; it is tracked until it settles or fails"}
+		}
+	})
+}
+
+func (a *attempt) note(code scheduler.Code, text string) {
+	a.update(func(p *store.Payment) {
+		// That lnd is away explains more than that the payment is slow.
+		if p.Reason.Code != scheduler.CodeLndUnavailable || code == scheduler.CodeLndUnavailable {
+			p.Reason = scheduler.Reason{Code: code, Text: text}
+		}
+	})
+}
+
+// update changes the payment while this attempt lasts. A failure is logged, and
+// the next report from lnd tries again.
+func (a *attempt) update(change func(*store.Payment)) {
+	_ = a.q.do(a.q.ctx, func() error {
+		changed := a.e.Payment
+		change(&changed)
+		if a.e.State != scheduler.Sending || a.e.Attempts != a.intent.Attempts || changed == a.e.Payment {
+			return nil
+		}
+		return a.q.commit(a.e, change)
+	})
+}
+
+// conclude runs on the queue's goroutine.
+func (a *attempt) conclude(result lndclient.Payment, found bool, sendErr error, route quote) error {
+	q, e := a.q, a.e
+	if e.Coins != "" {
+		q.forgetChainQuotes()
+	}
+	switch {
+	case result.Outcome == lndclient.Succeeded:
+		return q.markPaid(e, result, result.TxID == "" && (a.foreign || result.Fee > e.FeeLimit || e.Coins != ""))
+	case !found && (a.acknowledged || a.foreign):
+		return q.move(e, scheduler.Failed, scheduler.Reason{Code: scheduler.CodeOutcomeUnknown,
+			Text: "lnd started this payment, but its record has been deleted, so it MAY HAVE BEEN PAID; " +
+				"it will not be sent again: ask the payee"})
+	case result.Outcome == lndclient.Rejected && e.fetches():
+		e.fetch.rejected = true
+	case result.Outcome == lndclient.Rejected:
+		return q.move(e, scheduler.Failed, scheduler.Reason{Code: scheduler.CodeRejected, Text: result.Failure})
+	}
+
+	cause := result.Failure
+	if sendErr != nil && !a.acknowledged && result.Outcome != lndclient.CoinsSpent {
+		cause = sendErr.Error()
+	}
+	err := q.commit(e, func(p *store.Payment) {
+		p.State, p.Reason = scheduler.Waiting, scheduler.Reason{Code: scheduler.CodeBackoff, Text: "the last attempt failed: " + cause}
+		leaveCoalition(p)
+		if result.Outcome == lndclient.CoinsSpent {
+			p.Coins = ""
+		}
+	})
+	if err != nil {
+		return err
+	}
+	now, terms := q.market.now, e.terms(q.cfg.Queue)
+	if sendErr == nil && result.Outcome == lndclient.NoRoute && route.key != "" {
+		// A failed split can tie up money for minutes, and late there is no time to spare.
+		weight := 1
+		if len(route.parts) > 1 || !now.Before(terms.LastCall) {
+			weight = maxStrikes
+		}
+		e.strike(route.key, weight, now)
+	}
+	e.failures, e.decideAt = terms.Failed(e.FeeLimit, cause, now), time.Time{}
+	return nil
+}
+
+func (q *Queue) markPaid(e *entry, result lndclient.Payment, elsewhere bool) error {
+	reason := scheduler.Reason{Code: scheduler.CodePaid, Text: fmt.Sprintf("paid with a fee of %s", result.Fee)}
+	if result.TxID != "" {
+		reason.Text = fmt.Sprintf("broadcast on chain with a fee of %s", result.Fee)
+	}
+	if elsewhere {
+		reason = scheduler.Reason{Code: scheduler.CodePaidElsewhere,
+			Text: fmt.Sprintf("lnd paid this invoice at another program's request, with a fee of %s", result.Fee)}
+	}
+	return q.commit(e, func(p *store.Payment) {
+		p.State, p.Reason, p.Fee, p.Preimage, p.TxID = scheduler.Paid, reason, result.Fee, result.Preimage, result.TxID
+	})
+}
+
+// NotePaid takes word of any payment that lnd has completed. It ends a waiting
+// payment that the operator has paid by other means, and corrects one that we
+// gave up for lost while its request was in fact on its way.
+func (q *Queue) NotePaid(result lndclient.Payment) {
+	err := q.do(context.Background(), func() error {
+		stored, err := q.cfg.Store.ByHash(result.Hash)
+		if err != nil {
+			return err
+		}
+		lost := stored.Attempts > 0 && !stored.Acknowledged && result.Fee <= stored.FeeLimit
+		if stored.State == scheduler.Waiting || lost && stored.Coins == "" && stored.State.Final() && stored.State != scheduler.Paid {
+			return q.markPaid(q.entryOf(stored), result, !lost)
+		}
+		return nil
+	})
+	if err != nil && !errors.Is(err, ErrNotFound) && !errors.Is(err, ErrStopped) {
+		q.cfg.Log.Error("cannot record a payment that lnd completed", "hash", result.Hash, "error", err)
+	}
+}

@@ -1,0 +1,112 @@
+package queue
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/lnpatience/patience/internal/payee"
+	"github.com/lnpatience/patience/internal/store"
+	"github.com/lnpatience/patience/internal/units"
+	"github.com/lnpatience/patience/scheduler"
+)
+
+const (
+	// minInvoiceLife is what a fetched invoice must have left to be sent.
+	minInvoiceLife = 10 * time.Second
+	ownInvoiceLife = time.Hour
+	maxFetchPause  = 10 * time.Minute
+)
+
+// fetching is a payment's memory of the invoices that it could not get or use.
+type fetching struct {
+	// rejected means that the payee has turned down the present invoice.
+	rejected bool
+	failures int
+	retryAt  time.Time
+	cause    string
+}
+
+// fetches reports whether e gets its invoices by itself.
+func (e *entry) fetches() bool { return e.Kind == store.LNURL || e.Kind == store.Rebalance }
+
+// needsInvoice holds only for a waiting payment, which has no HTLC outstanding:
+// its present invoice is unpaid, and can no longer be paid.
+func (e *entry) needsInvoice(now time.Time) bool {
+	return e.fetches() && (e.invoice == nil || e.fetch.rejected || e.invoice.Expires.Sub(now) < minInvoiceLife)
+}
+
+// awaitInvoice makes a wait for an invoice, and fetches one when it is time.
+func (q *Queue) awaitInvoice(e *entry, a *assessment) {
+	now := q.market.now
+	a.decision = e.wait(scheduler.CodeFetchingInvoice, "asking the payee for an invoice", e.Deadline)
+	if e.fetch.failures > 0 {
+		a.decision.Reason = scheduler.Reason{Code: scheduler.CodeInvoiceUnavailable, Text: "no invoice could be had: " + e.fetch.cause}
+	}
+	if now.Before(e.fetch.retryAt) {
+		a.decision = e.wait(scheduler.CodeInvoiceUnavailable, fmt.Sprintf("%s; trying again in %s",
+			a.decision.Reason.Text, units.FormatDuration(max(e.fetch.retryAt.Sub(now), time.Second))), e.fetch.retryAt)
+		return
+	}
+	p := e.Payment
+	a.errand = func(ctx context.Context) func() {
+		invoice, err := q.fetchInvoice(ctx, p)
+		return func() {
+			if err == nil {
+				err = q.adopt(e, invoice)
+			}
+			if err != nil {
+				// The pause shrinks near the deadline, so that a few more tries fit.
+				pause := min(time.Second<<min(e.fetch.failures, 10), maxFetchPause, max(e.Deadline.Sub(q.market.now)/4, time.Second))
+				e.fetch = fetching{e.fetch.rejected, e.fetch.failures + 1, q.market.now.Add(pause), err.Error()}
+			}
+		}
+	}
+}
+
+func (q *Queue) fetchInvoice(ctx context.Context, p store.Payment) (*payee.Invoice, error) {
+	if p.Kind == store.Rebalance {
+		text, err := q.cfg.Node.AddInvoice(ctx, p.Amount, "Patience rebalance", ownInvoiceLife)
+		if err != nil {
+			return nil, err
+		}
+		return payee.ParseInvoice(text, q.cfg.Network)
+	}
+	to, err := payee.Parse(p.Payee, q.cfg.Network)
+	if err != nil {
+		return nil, err
+	}
+	invoice, err := q.cfg.Invoices.FetchInvoice(ctx, to.URL, p.Amount)
+	if err != nil {
+		return nil, err
+	}
+	// An invoice that lnd has paid before would make this payment look paid.
+	if known, err := q.lndHas(ctx, invoice.Hash); err != nil {
+		return nil, err
+	} else if known {
+		return nil, errors.New("the server returned an invoice that this node has paid already")
+	}
+	return invoice, nil
+}
+
+// adopt stores a fetched invoice, before any attempt can use it.
+func (q *Queue) adopt(e *entry, invoice *payee.Invoice) error {
+	switch _, err := q.cfg.Store.ByHash(invoice.Hash); {
+	case err == nil:
+		return errors.New("the server returned an invoice that it has given before")
+	case !errors.Is(err, ErrNotFound):
+		return err
+	case invoice.Amount != e.Amount:
+		return fmt.Errorf("the invoice is for %s, not %s", invoice.Amount, e.Amount)
+	case invoice.Expires.Sub(q.market.now) < 2*minInvoiceLife:
+		return errors.New("the invoice expires too soon to be paid")
+	}
+	err := q.commit(e, func(p *store.Payment) {
+		p.Invoice, p.Hash, p.Destination = invoice.Text, invoice.Hash, invoice.Destination
+	})
+	if err == nil {
+		e.invoice, e.fetch, e.pricedAt = invoice, fetching{}, time.Time{}
+	}
+	return err
+}

@@ -1,0 +1,135 @@
+package queue
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/lnpatience/patience/internal/store"
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/lndclient"
+	"github.com/lnpatience/patience/scheduler"
+)
+
+// How old an on-chain quote may be: to act on, to show, and if there was none.
+const (
+	transferLife  = time.Minute
+	transferShown = 10 * time.Minute
+	transferRetry = 10 * time.Second
+)
+
+// chainQuote is lnd's latest answer on what the fallback would take.
+type chainQuote struct {
+	transfer lndclient.Transfer
+	err      error
+	at       time.Time
+}
+
+// pinned gives the transfer that an attempt has used. From then on the payment
+// can go no other way, since that attempt's transaction may yet appear.
+func pinned(p store.Payment) (lndclient.Transfer, bool) {
+	return lndclient.Transfer{
+		Address: p.Address, Amount: p.Amount, Label: "patience " + string(p.ID),
+		Coins: strings.Fields(p.Coins), SatPerVbyte: p.FeeRate, MaxFee: p.FeeLimit,
+	}, p.Coins != ""
+}
+
+// weighChain amends the decision about a payment that may go on chain.
+func (q *Queue) weighChain(e *entry, terms scheduler.Payment, a *assessment) {
+	now := q.market.now
+	transfer, committed := pinned(e.Payment)
+	if !committed {
+		if !q.freshChainQuote(e, terms, a) {
+			return
+		}
+		transfer = e.chain.transfer
+	}
+	var onchain bool
+	if a.decision, onchain = scheduler.Fallback(terms, a.options, a.decision, transfer.MaxFee, now); onchain {
+		a.decision.Option = len(a.options)
+		a.add(quote{fee: transfer.MaxFee, transfer: &transfer}, scheduler.Unusable)
+	}
+}
+
+// freshChainQuote reports whether e has a quote to go by, and asks for one if due.
+func (q *Queue) freshChainQuote(e *entry, terms scheduler.Payment, a *assessment) bool {
+	now := q.market.now
+	deciding, life := a.decision.Action == scheduler.Send || terms.Late(now), transferShown
+	switch {
+	case deciding && e.chain.err != nil:
+		life = transferRetry
+	case deciding:
+		life = transferLife
+	}
+	stale := now.Sub(e.chain.at) >= life
+	var taken []string
+	if stale || deciding {
+		for _, other := range q.entries {
+			if other.Coins != "" && !other.State.Final() {
+				taken = append(taken, strings.Fields(other.Coins)...)
+			}
+		}
+	}
+	if stale || slices.ContainsFunc(e.chain.transfer.Coins, func(coin string) bool { return slices.Contains(taken, coin) }) {
+		address, amount := e.Address, e.Amount
+		a.errand = func(ctx context.Context) func() {
+			transfer, err := q.cfg.Node.PlanTransfer(ctx, address, amount, taken)
+			return func() { e.chain = chainQuote{transfer, err, q.market.now} }
+		}
+		if deciding || e.Kind == store.Onchain {
+			a.decision = e.wait(scheduler.CodeOnchain, "asking lnd what it would cost on chain", e.Deadline)
+		}
+		return false
+	}
+	if e.chain.err != nil && a.decision.Action == scheduler.Wait {
+		a.decision.Reason.Text += "; it cannot go on chain now: " + e.chain.err.Error()
+	}
+	if renew := e.chain.at.Add(life); a.decision.Action == scheduler.Wait && renew.Before(a.decision.Until) {
+		a.decision.Until = renew
+	}
+	return e.chain.err == nil
+}
+
+// forgetChainQuotes follows a transfer, whose coins other quotes may name.
+func (q *Queue) forgetChainQuotes() {
+	for _, e := range q.entries {
+		e.chain = chainQuote{}
+	}
+}
+
+func (q *Queue) transferCall(p store.Payment, transfer lndclient.Transfer) call {
+	return func(func(lndclient.Payment)) (lndclient.Payment, error) {
+		// We have no HTLC out for the invoice, but another program may.
+		if known, err := q.lndHas(q.ctx, p.Hash); err != nil {
+			return lndclient.Payment{}, err
+		} else if known {
+			return lndclient.Payment{}, errors.New("lnd is paying the invoice at another program's request")
+		}
+		return q.cfg.Node.SendTransfer(q.ctx, transfer)
+	}
+}
+
+// findTransfer is Track for a payment on chain.
+func (q *Queue) findTransfer(p store.Payment, transfer lndclient.Transfer) (lndclient.Payment, error) {
+	found, err := q.cfg.Node.FindTransfer(q.ctx, transfer)
+	if errors.Is(err, lndclient.ErrUnknownPayment) && p.Hash != (ln.Hash{}) {
+		if paid, err := q.cfg.Node.Lookup(q.ctx, p.Hash); err == nil && paid.Outcome == lndclient.Succeeded {
+			return paid, nil
+		}
+	}
+	return found, err
+}
+
+// lndHas reports whether lnd has paid a hash, or is paying it.
+func (q *Queue) lndHas(ctx context.Context, hash ln.Hash) (bool, error) {
+	if hash == (ln.Hash{}) {
+		return false, nil
+	}
+	payment, err := q.cfg.Node.Lookup(ctx, hash)
+	if errors.Is(err, lndclient.ErrUnknownPayment) {
+		return false, nil
+	}
+	return err == nil && (payment.Outcome == lndclient.InFlight || payment.Outcome == lndclient.Succeeded), err
+}

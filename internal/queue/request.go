@@ -1,0 +1,181 @@
+package queue
+
+import (
+	"cmp"
+	"crypto/rand"
+	"crypto/sha256"
+	"fmt"
+	"time"
+
+	"github.com/lnpatience/patience/internal/payee"
+	"github.com/lnpatience/patience/internal/store"
+	"github.com/lnpatience/patience/internal/units"
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/scheduler"
+)
+
+// Limits on a request.
+const (
+	MaxWithin = 365 * 24 * time.Hour
+	maxLabel  = 500
+	maxKey    = 200
+	// minOnchain is the smallest output that any kind of address may have.
+	minOnchain = 546 * ln.Sat
+)
+
+// Request asks for a payment. Zero values take the defaults.
+type Request struct {
+	// Payee is empty for a rebalance, which names From and To instead.
+	Payee    string
+	From, To ln.ChannelID
+	Amount   ln.Msat
+	// Deadline may be given instead of Within.
+	Within            time.Duration
+	Deadline          time.Time
+	MaxFee, TargetFee *units.Fee
+	Label             string
+	IdempotencyKey    string
+	// Retry queues a payment again that is known to have ended unpaid.
+	Retry bool
+	// Coalition offers the payment to the next round.
+	Coalition bool
+	// Onchain lets it go to the payee's address at its deadline.
+	Onchain bool
+}
+
+// check makes the checks that need no state, and reads the payee.
+func (r Request) check(network ln.Network) (*payee.Payee, error) {
+	rebalance := r.From != 0 || r.To != 0
+	switch {
+	case r.Amount < 0 || r.Amount > ln.MaxAmount:
+		return nil, errorOf(ErrInvalid, "the amount must be between 0 and %s", ln.MaxAmount)
+	case r.Within != 0 && !r.Deadline.IsZero():
+		return nil, errorOf(ErrInvalid, "give a deadline or a time allowed, not both")
+	case len(r.Label) > maxLabel:
+		return nil, errorOf(ErrInvalid, "the label has %d bytes; the limit is %d", len(r.Label), maxLabel)
+	case len(r.IdempotencyKey) > maxKey:
+		return nil, errorOf(ErrInvalid, "the idempotency key has %d bytes; the limit is %d", len(r.IdempotencyKey), maxKey)
+	case rebalance && r.Payee != "":
+		return nil, errorOf(ErrInvalid, "a rebalance has no payee")
+	case rebalance:
+		return &payee.Payee{Kind: payee.Kind(store.Rebalance), Text: rebalanceText(r.From, r.To)}, nil
+	}
+	to, err := payee.Parse(r.Payee, network)
+	if err != nil {
+		return nil, errorOf(ErrInvalid, "%w", err)
+	}
+	return to, nil
+}
+
+// newEntry makes a payment, and notices of what the caller may not expect.
+func (q *Queue) newEntry(req Request, to *payee.Payee) (*entry, []string, error) {
+	e := &entry{invoice: to.Invoice, Payment: store.Payment{
+		Kind: store.Kind(to.Kind), Payee: to.Text, Description: to.Description, Amount: req.Amount,
+		Label: req.Label, IdempotencyKey: req.IdempotencyKey, Created: q.market.now, State: scheduler.Waiting,
+	}}
+	var notices []string
+	for _, step := range []func(*entry, Request, *payee.Payee) (string, error){q.setPayee, q.setFees, q.setDeadline, q.setCoalition, setFallback} {
+		notice, err := step(e, req, to)
+		if err != nil {
+			return nil, nil, err
+		}
+		if notice != "" {
+			notices = append(notices, notice)
+		}
+	}
+	e.Reason = scheduler.Reason{Code: scheduler.CodeQueued, Text: fmt.Sprintf("queued with a cap of %s", e.MaxFee)}
+	return e, notices, nil
+}
+
+func (q *Queue) setPayee(e *entry, req Request, to *payee.Payee) (_ string, err error) {
+	switch e.Kind {
+	case store.Rebalance:
+		return "", q.planRebalance(&e.Payment, req)
+	case store.Invoice:
+		if err := to.Invoice.CheckExpiry(e.Created); err != nil {
+			return "", errorOf(ErrInvalid, "%w", err)
+		}
+		e.Invoice, e.Hash, e.Destination = to.Invoice.Text, to.Invoice.Hash, to.Invoice.Destination
+	case store.Keysend:
+		// The preimage is stored with the payment, so that every attempt has one hash.
+		_, _ = rand.Read(e.Preimage[:])
+		e.Hash, e.Destination = sha256.Sum256(e.Preimage[:]), to.Node
+	}
+	switch e.Amount, err = to.AmountToPay(req.Amount); {
+	case err != nil:
+		return "", errorOf(ErrInvalid, "%w", err)
+	case e.Destination != "" && e.Destination == q.market.Info.ID:
+		return "", errorOf(ErrInvalid, "the payee is this node itself; to move funds between channels, use `patience rebalance`")
+	case q.cfg.Budget.Amount != nil && e.Amount > *q.cfg.Budget.Amount:
+		return "", errorOf(ErrInvalid, "%s is more than a whole day's budget of %s; raise --budget.amount", e.Amount, *q.cfg.Budget.Amount)
+	}
+	return "", nil
+}
+
+func (q *Queue) setFees(e *entry, req Request, _ *payee.Payee) (string, error) {
+	if e.MaxFee = max(q.cfg.MaxFee.Of(e.Amount), q.cfg.MaxFeeFloor); req.MaxFee != nil {
+		e.MaxFee = req.MaxFee.Of(e.Amount)
+	}
+	if req.TargetFee != nil {
+		if e.TargetFee = new(req.TargetFee.Of(e.Amount)); *e.TargetFee > e.MaxFee {
+			return "", errorOf(ErrInvalid, "the target fee of %s is above the cap of %s; lower it, or raise --max-fee", *e.TargetFee, e.MaxFee)
+		}
+	}
+	return "", nil
+}
+
+func (q *Queue) setDeadline(e *entry, req Request, to *payee.Payee) (notice string, _ error) {
+	within := cmp.Or(req.Within, q.cfg.Within)
+	if !req.Deadline.IsZero() {
+		within = req.Deadline.Sub(e.Created)
+	}
+	if within <= 0 || within > MaxWithin {
+		return "", errorOf(ErrInvalid, "the deadline must be in the future, and at most %s away", units.FormatDuration(MaxWithin))
+	}
+	if to.Invoice != nil {
+		// An invoice that is about to expire keeps half of its time.
+		life := to.Invoice.Expires.Sub(e.Created)
+		if usable := life - min(q.cfg.ExpiryMargin, life/2); usable < within {
+			notice = fmt.Sprintf("the invoice expires in %s, so the deadline is cut from %s to %s; to wait longer, ask for a longer one, or pay a Lightning address",
+				units.FormatDuration(life), units.FormatDuration(within), units.FormatDuration(usable))
+			within = usable
+		}
+	}
+	// A deadline is a time on the wall clock, also across a suspend.
+	e.Deadline = e.Created.Add(within).Round(0)
+	return notice, nil
+}
+
+func (q *Queue) setCoalition(e *entry, req Request, to *payee.Payee) (string, error) {
+	switch {
+	case !req.Coalition:
+		return "", nil
+	case !q.cfg.Coalition:
+		return "", errorOf(ErrConflict, "this node is in no coalition; leave out --coalition, or start patienced with --coalition.broker")
+	case to.Invoice == nil || to.Invoice.Blinded():
+		return "", errorOf(ErrInvalid, "a coalition takes only invoices, and not blinded ones; leave out --coalition")
+	}
+	e.Coalition = store.Offered
+	return "", nil
+}
+
+func setFallback(e *entry, req Request, to *payee.Payee) (string, error) {
+	obstacle := ""
+	switch {
+	case !req.Onchain && e.Kind == store.Onchain:
+		return "", errorOf(ErrInvalid, "that payee can be paid only on chain; add --fallback onchain to allow it")
+	case !req.Onchain:
+		return "", nil
+	case to.Address == "":
+		obstacle = "the payee gives no address"
+	case e.Amount%ln.Sat != 0 || e.Amount < minOnchain:
+		obstacle = fmt.Sprintf("the amount is not whole sat, or is under %s", minOnchain)
+	default:
+		e.Address = to.Address
+		return "", nil
+	}
+	if e.Kind == store.Onchain {
+		return "", errorOf(ErrInvalid, "it cannot be paid on chain: %s", obstacle)
+	}
+	return "it cannot fall back on chain: " + obstacle, nil
+}

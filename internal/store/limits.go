@@ -1,0 +1,33 @@
+package store
+
+import (
+	"time"
+
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/scheduler"
+)
+
+// Spending is what payments have used, or may yet use.
+type Spending struct{ Amount, Fees ln.Msat }
+
+// Spent sums what this daemon has paid since a time, and every payment that may
+// have been paid at its fee limit. A rebalance uses only its fee.
+func (s *Store) Spent(since time.Time) (spent Spending, err error) {
+	err = s.db.QueryRow(`SELECT coalesce(sum(iif(kind = ?, 0, amount)), 0), coalesce(sum(iif(state = ?, fee, fee_limit)), 0)
+		FROM payments WHERE state = ? OR (finished >= ? AND reason_code IN (?, ?))`,
+		Rebalance, scheduler.Paid, scheduler.Sending, millis{&since}, scheduler.CodePaid, scheduler.CodeOutcomeUnknown,
+	).Scan(&spent.Amount, &spent.Fees)
+	return spent, err
+}
+
+// Paused reports whether the operator has stopped all sending.
+func (s *Store) Paused() (paused bool, err error) {
+	err = s.db.QueryRow(`SELECT paused FROM owner`).Scan(&paused)
+	return paused, err
+}
+
+// SetPaused stops or resumes all sending.
+func (s *Store) SetPaused(paused bool) error {
+	_, err := s.db.Exec(`UPDATE owner SET paused = ?`, paused)
+	return err
+}
