@@ -1,4 +1,5 @@
-# Needs only Go and make. docs/development.md describes the targets.
+# Needs only Go and make, and Docker for test-docker.
+# docs/development.md describes the targets.
 
 export CGO_ENABLED = 0
 
@@ -11,7 +12,7 @@ LINT_DIR = $(CURDIR)/bin/tools/golangci-lint-$(LINT_VERSION)
 LINT_ON_PATH = $(filter $(LINT_VERSION) v$(LINT_VERSION),$(shell golangci-lint version --short 2>/dev/null))
 LINT = $(if $(LINT_ON_PATH),golangci-lint,"$(LINT_DIR)/golangci-lint")
 
-.PHONY: build install regtest-tools test demo bench lint proto
+.PHONY: build install regtest-tools test test-docker demo demo-coalition demo-program bench lint proto
 
 build:
 	go build -ldflags "$(LDFLAGS)" -o bin/ $(COMMANDS)
@@ -25,11 +26,19 @@ regtest-tools:
 test: regtest-tools
 	go test -timeout 20m ./...
 
+test-docker: regtest-tools
+	go test -count 1 -timeout 30m -v ./itest/coalition -docker
+
 # Not `go run`, which reports Ctrl-C as a failure.
-demo: regtest-tools
+demo-program: regtest-tools
 	@echo "Building the demo..."
 	@go build -o bin/itest/ ./itest/demo
+
+demo: demo-program
 	@exec bin/itest/demo $(if $(filter-out 0,$(KEEP)),-keep)
+
+demo-coalition: demo-program
+	@exec bin/itest/demo -coalition
 
 # One package at a time, so that benchmarks do not compete for cores.
 bench:

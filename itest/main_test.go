@@ -4,10 +4,7 @@ import (
 	"context"
 	"flag"
 	"fmt"
-	"io/fs"
 	"os"
-	"path/filepath"
-	"slices"
 	"strconv"
 	"sync"
 	"testing"
@@ -45,18 +42,7 @@ func run(m *testing.M) int {
 		}
 	}
 	code := m.Run()
-	switch {
-	case network == nil:
-	case code != 0:
-		network.Stop()
-		fmt.Fprintln(os.Stderr, "The logs of the network are in", network.Dir)
-	default:
-		if err := network.Remove(); err != nil {
-			fmt.Fprintln(os.Stderr, err)
-			return 1
-		}
-	}
-	return code
+	return network.Finish(code)
 }
 
 // world is the network that the tests share: a market, and two more payees.
@@ -77,7 +63,7 @@ func newWorld() (*world, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := dependOnSources(built); err != nil {
+	if err := built.DependOnSources(); err != nil {
 		return nil, err
 	}
 	if network, err = regtest.Start(ctx, built); err != nil {
@@ -106,22 +92,6 @@ func newWorld() (*world, error) {
 		Opener: w.Carol, Peer: w.frank, Capacity: ln.BTC, OpenerPolicy: regtest.DearPolicy, PeerPolicy: regtest.LeafPolicy,
 	}
 	return w, network.Open(ctx, private, dry, w.dearEntry)
-}
-
-// dependOnSources looks at all that the programs came from. `go test` reuses a
-// result until something that a test itself read changes, and it sees neither
-// TestMain's reads nor the compiler's.
-func dependOnSources(built programs.Paths) error {
-	_ = os.Getenv("LND_BIN")
-	if _, err := os.Stat(built.Lnd); err != nil {
-		return err
-	}
-	return filepath.WalkDir(built.Root, func(_ string, entry fs.DirEntry, err error) error {
-		if err == nil && entry.IsDir() && slices.Contains([]string{".git", "bin", "dist"}, entry.Name()) {
-			return fs.SkipDir
-		}
-		return err
-	})
 }
 
 func sharedWorld(t *testing.T) *world {

@@ -111,7 +111,7 @@ func (s *story) payPatiently(ctx context.Context) (_ *lnrpc.Payment, err error) 
 	if err != nil {
 		return nil, err
 	}
-	if err := s.patience(ctx, "pay", invoice.Text, "--within", "6h", "--max-fee", "2000"); err != nil {
+	if err := patience(ctx, "", s.daemon, "pay", invoice.Text, "--within", "6h", "--max-fee", "2000"); err != nil {
 		return nil, err
 	}
 	queue, err := s.daemon.Client.ListPayments(ctx, &patiencerpc.ListPaymentsRequest{})
@@ -137,7 +137,7 @@ func (s *story) payPatiently(ctx context.Context) (_ *lnrpc.Payment, err error) 
 	if err != nil {
 		return nil, err
 	}
-	if err := s.patience(ctx, "show", id); err != nil {
+	if err := patience(ctx, "", s.daemon, "show", id); err != nil {
 		return nil, err
 	}
 	payment, err := s.alice.Payment(ctx, invoice)
@@ -148,9 +148,9 @@ func (s *story) payPatiently(ctx context.Context) (_ *lnrpc.Payment, err error) 
 }
 
 // patience runs the command line, and shows it as a terminal would.
-func (s *story) patience(ctx context.Context, args ...string) error {
+func patience(ctx context.Context, prompt string, daemon *regtest.Daemon, args ...string) error {
 	const longestShown = 32
-	fmt.Print("    $ patience")
+	fmt.Printf("    %s$ patience", prompt)
 	for _, arg := range args {
 		if len(arg) > longestShown {
 			arg = arg[:longestShown] + "..."
@@ -158,7 +158,7 @@ func (s *story) patience(ctx context.Context, args ...string) error {
 		fmt.Print(" ", arg)
 	}
 	fmt.Println()
-	output, err := s.daemon.CLI(ctx, args...)
+	output, err := daemon.CLI(ctx, args...)
 	for line := range strings.Lines(output) {
 		fmt.Print("    ", line)
 	}

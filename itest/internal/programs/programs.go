@@ -10,10 +10,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"os/exec"
 	"path"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -38,6 +40,22 @@ type Paths struct {
 	Root                string
 	Lnd, Lncli, Btcd    string
 	Patienced, Patience string
+}
+
+// DependOnSources looks at all that the programs came from. `go test` reuses a
+// result until something that a test itself read changes, and it sees neither
+// TestMain's reads nor the compiler's.
+func (p Paths) DependOnSources() error {
+	_ = os.Getenv("LND_BIN")
+	if _, err := os.Stat(p.Lnd); err != nil {
+		return err
+	}
+	return filepath.WalkDir(p.Root, func(_ string, entry fs.DirEntry, err error) error {
+		if err == nil && entry.IsDir() && slices.Contains([]string{".git", "bin", "dist"}, entry.Name()) {
+			return fs.SkipDir
+		}
+		return err
+	})
 }
 
 // Build brings every program up to date.

@@ -39,14 +39,14 @@ func startChain(ctx context.Context, n *Network) (*chain, error) {
 		return nil, err
 	}
 	c := &chain{certPath: filepath.Join(dir, "rpc.cert")}
-	if c.address, err = n.ReserveAddress(ctx); err != nil {
+	if c.address, err = n.launcher.address(ctx, dir, rpcPlane); err != nil {
 		return nil, err
 	}
 	miner, err := btcutil.NewAddressScriptHash(minerScript, &chaincfg.RegressionNetParams)
 	if err != nil {
 		return nil, err
 	}
-	btcd, err := n.spawn(dir+".log", n.programs.Btcd,
+	btcd, err := n.spawn(ctx, dir, n.programs.Btcd,
 		"--regtest", "--txindex", "--nolisten", "--nodnsseed", "--nocfilters",
 		"--datadir="+dir, "--logdir="+dir, "--miningaddr="+miner.String(),
 		"--rpclisten="+c.address, "--rpcuser="+chainLogin, "--rpcpass="+chainLogin,

@@ -22,48 +22,54 @@ import (
 type Daemon struct {
 	DataDir    string
 	RPCAddress string
-	// LndAddress is the node's address, or that of a Proxy.
+	// LndAddress is the node's address, or that of a Proxy or Tap.
 	LndAddress string
 	Flags      []string
 	// Client holds the admin macaroon. Start replaces it.
 	Client patiencerpc.PatienceClient
 
-	node                  *Node
-	macaroonPath, logPath string
-	process               *process
+	node         *Node
+	macaroonPath string
+	process      *process
 }
 
 // NewDaemon prepares a daemon with an empty data directory, and with only the
 // lnd permissions that docs/lnd.md lists.
 func (n *Node) NewDaemon(ctx context.Context, flags ...string) (*Daemon, error) {
+	return n.newDaemon(ctx, flags, "lnd.md")
+}
+
+func (n *Node) newDaemon(ctx context.Context, flags []string, pages ...string) (*Daemon, error) {
 	dir, err := n.network.newDir(n.Name + "-patienced")
 	if err != nil {
 		return nil, err
 	}
 	d := &Daemon{
 		DataDir: dir, LndAddress: n.RPCAddress, Flags: flags,
-		node: n, macaroonPath: dir + ".macaroon", logPath: dir + ".log",
+		node: n, macaroonPath: dir + ".macaroon",
 	}
-	if d.RPCAddress, err = n.network.ReserveAddress(ctx); err != nil {
+	if d.RPCAddress, err = n.network.launcher.address(ctx, dir, rpcPlane); err != nil {
 		return nil, err
 	}
-	return d, n.bakeDocumentedMacaroon(ctx, d.macaroonPath)
+	return d, n.bakeDocumentedMacaroon(ctx, d.macaroonPath, pages)
 }
 
 var documentedURI = regexp.MustCompile(`uri:(/\w+\.\w+/\w+)`)
 
-func (n *Node) bakeDocumentedMacaroon(ctx context.Context, path string) error {
-	doc, err := os.ReadFile(filepath.Join(n.network.programs.Root, "docs", "lnd.md"))
-	if err != nil {
-		return err
-	}
+func (n *Node) bakeDocumentedMacaroon(ctx context.Context, path string, pages []string) error {
 	request := &lnrpc.BakeMacaroonRequest{}
-	for _, match := range documentedURI.FindAllSubmatch(doc, -1) {
-		request.Permissions = append(request.Permissions, &lnrpc.MacaroonPermission{Entity: "uri", Action: string(match[1])})
+	for _, page := range pages {
+		doc, err := os.ReadFile(filepath.Join(n.network.programs.Root, "docs", page))
+		if err != nil {
+			return err
+		}
+		for _, match := range documentedURI.FindAllSubmatch(doc, -1) {
+			request.Permissions = append(request.Permissions, &lnrpc.MacaroonPermission{Entity: "uri", Action: string(match[1])})
+		}
 	}
 	baked, err := n.Lightning.BakeMacaroon(ctx, request)
 	if err != nil {
-		return fmt.Errorf("baking the macaroon of docs/lnd.md: %w", err)
+		return fmt.Errorf("baking the macaroon of %s: %w", pages, err)
 	}
 	macaroon, err := hex.DecodeString(baked.Macaroon)
 	if err != nil {
@@ -76,8 +82,9 @@ func (n *Node) bakeDocumentedMacaroon(ctx context.Context, path string) error {
 // error holds its last words.
 func (d *Daemon) Start(ctx context.Context) (err error) {
 	network := d.node.network
-	d.process, err = network.spawn(d.logPath, network.programs.Patienced, slices.Concat([]string{
+	d.process, err = network.spawn(ctx, d.DataDir, network.programs.Patienced, slices.Concat([]string{
 		"--network=regtest", "--datadir=" + d.DataDir, "--rpclisten=" + d.RPCAddress, "--debuglevel=debug",
+		"--tlsextraip=" + hostOf(d.RPCAddress),
 		"--lnd.host=" + d.LndAddress, "--lnd.tlspath=" + d.node.TLSPath(), "--lnd.macaroonpath=" + d.macaroonPath,
 	}, d.Flags)...)
 	if err != nil {
@@ -134,8 +141,11 @@ func (d *Daemon) Kill() {
 	}
 }
 
+// Forget empties the data directory of a daemon that is not running.
+func (d *Daemon) Forget() error { return os.RemoveAll(filepath.Join(d.DataDir, "regtest")) }
+
 // LogTail is the end of the daemon's output.
-func (d *Daemon) LogTail() string { return logTail(d.logPath) }
+func (d *Daemon) LogTail() string { return logTail(d.DataDir + ".log") }
 
 // Command is the patience command line for this daemon, without a subcommand.
 func (d *Daemon) Command() []string {

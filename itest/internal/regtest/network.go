@@ -1,7 +1,7 @@
-// Package regtest runs a throwaway Lightning network on loopback: one btcd,
-// any number of lnd nodes, and patienced beside any of them. The end-to-end
-// tests and the demo share it, so it returns errors and knows nothing of
-// package testing.
+// Package regtest runs a throwaway Lightning network on loopback or in
+// containers: one btcd, any number of lnd nodes, and patienced beside any of
+// them. The end-to-end tests and the demo share it, so it returns errors and
+// knows nothing of package testing.
 //
 // A call returns once its effect can be seen: an opened channel is active and
 // in every node's graph, and moved funds have left no HTLC behind.
@@ -25,6 +25,7 @@ type Network struct {
 	// Dir holds every program's data, and its output as NAME.log.
 	Dir      string
 	programs programs.Paths
+	launcher launcher
 	chain    *chain
 
 	mu       sync.Mutex
@@ -34,14 +35,21 @@ type Network struct {
 	cleanups []func()
 }
 
-// Start starts a chain without nodes.
+// Start starts a chain without nodes, on loopback.
 func Start(ctx context.Context, paths programs.Paths) (*Network, error) {
+	return start(ctx, paths, func(_ context.Context, n *Network) (launcher, error) { return loopback{n}, nil })
+}
+
+func start(ctx context.Context, paths programs.Paths, newLauncher func(context.Context, *Network) (launcher, error)) (*Network, error) {
 	dir, err := os.MkdirTemp("", "patience-regtest-")
 	if err != nil {
 		return nil, err
 	}
 	n := &Network{Dir: dir, programs: paths, names: map[string]int{}}
-	if n.chain, err = startChain(ctx, n); err != nil {
+	if n.launcher, err = newLauncher(ctx, n); err == nil {
+		n.chain, err = startChain(ctx, n)
+	}
+	if err != nil {
 		return nil, errors.Join(err, n.Remove())
 	}
 	return n, nil
@@ -62,6 +70,23 @@ func (n *Network) Stop() {
 func (n *Network) Remove() error {
 	n.Stop()
 	return os.RemoveAll(n.Dir)
+}
+
+// Finish ends a run of tests, and returns its exit code. A failed run keeps its
+// files. The network is nil if no test started it.
+func (n *Network) Finish(code int) int {
+	switch {
+	case n == nil:
+	case code != 0:
+		n.Stop()
+		fmt.Fprintln(os.Stderr, "The logs of the network are in", n.Dir)
+	default:
+		if err := n.Remove(); err != nil {
+			fmt.Fprintln(os.Stderr, err)
+			return 1
+		}
+	}
+	return code
 }
 
 // Mine mines blocks and waits until every running node has them.

@@ -51,6 +51,7 @@ type Node struct {
 	conn        *grpc.ClientConn
 	up          atomic.Bool
 	holds       sync.Map // ln.Hash to *Hold
+	failures    sync.Map // a set of ln.Hash
 }
 
 // AddNodes starts nodes side by side, and gives each coins for its channels.
@@ -74,10 +75,10 @@ func (n *Network) addNode(ctx context.Context, name string) (node *Node, err err
 	if node.Dir, err = n.newDir(name); err != nil {
 		return nil, err
 	}
-	if node.RPCAddress, err = n.ReserveAddress(ctx); err != nil {
+	if node.RPCAddress, err = n.launcher.address(ctx, node.Dir, rpcPlane); err != nil {
 		return nil, err
 	}
-	if node.peerAddress, err = n.ReserveAddress(ctx); err != nil {
+	if node.peerAddress, err = n.launcher.address(ctx, node.Dir, peerPlane); err != nil {
 		return nil, err
 	}
 	if err := node.createWallet(); err != nil {
@@ -99,6 +100,11 @@ func (n *Network) addNode(ctx context.Context, name string) (node *Node, err err
 // TLSPath is the node's certificate.
 func (n *Node) TLSPath() string { return filepath.Join(n.Dir, "tls.cert") }
 
+func (n *Node) keyPath() string { return filepath.Join(n.Dir, "tls.key") }
+
+// URI is how a peer finds the node: PUBKEY@HOST:PORT.
+func (n *Node) URI() string { return string(n.ID) + "@" + n.peerAddress }
+
 // Command is the lncli command line for this node, without a subcommand.
 func (n *Node) Command() []string {
 	return []string{n.network.programs.Lncli, "--network=regtest", "--lnddir=" + n.Dir, "--rpcserver=" + n.RPCAddress}
@@ -107,8 +113,10 @@ func (n *Node) Command() []string {
 // Start starts lnd, and waits until its channels to running peers are active.
 func (n *Node) Start(ctx context.Context) (err error) {
 	chain := n.network.chain
-	n.process, err = n.network.spawn(n.Dir+".log", n.network.programs.Lnd, slices.Concat(lndFlags, []string{
+	n.process, err = n.network.spawn(ctx, n.Dir, n.network.programs.Lnd, slices.Concat(lndFlags, []string{
 		"--lnddir=" + n.Dir, "--alias=" + n.Name, "--rpclisten=" + n.RPCAddress, "--listen=" + n.peerAddress,
+		// A Tap shows the node's certificate at our own address.
+		"--tlsextraip=" + hostOf(n.RPCAddress), "--tlsextraip=" + n.network.launcher.ownHost(),
 		"--btcd.rpchost=" + chain.address, "--btcd.rpccert=" + chain.certPath,
 	})...)
 	if err != nil {
@@ -169,7 +177,7 @@ func (n *Node) Stop() error {
 // DiscardCertificate makes a stopped lnd create a new certificate and key at
 // its next start, as it does when the old ones expire.
 func (n *Node) DiscardCertificate() error {
-	return errors.Join(os.Remove(n.TLSPath()), os.Remove(filepath.Join(n.Dir, "tls.key")))
+	return errors.Join(os.Remove(n.TLSPath()), os.Remove(n.keyPath()))
 }
 
 // Connect makes two nodes peers, and waits until each takes the other's gossip.

@@ -79,13 +79,19 @@ func (c *Channel) graphID(ctx context.Context, end *Node) (uint64, error) {
 // Payment is lnd's record of its payment of an invoice, in any state, or nil
 // if it has none.
 func (n *Node) Payment(ctx context.Context, invoice Invoice) (*lnrpc.Payment, error) {
-	list, err := n.Lightning.ListPayments(ctx, &lnrpc.ListPaymentsRequest{IncludeIncomplete: true, MaxPayments: math.MaxInt32})
-	for _, payment := range list.GetPayments() {
+	payments, err := n.Payments(ctx)
+	for _, payment := range payments {
 		if payment.PaymentHash == invoice.Hash.String() {
 			return payment, nil
 		}
 	}
 	return nil, err
+}
+
+// Payments is every payment that lnd has on record, oldest first.
+func (n *Node) Payments(ctx context.Context) ([]*lnrpc.Payment, error) {
+	list, err := n.Lightning.ListPayments(ctx, &lnrpc.ListPaymentsRequest{IncludeIncomplete: true, MaxPayments: math.MaxInt32})
+	return list.GetPayments(), err
 }
 
 // Hold keeps the HTLCs of one invoice at a forwarding node.
@@ -100,6 +106,13 @@ func (n *Node) Hold(invoice Invoice) *Hold {
 	n.holds.Store(invoice.Hash, hold)
 	return hold
 }
+
+// HoldAll is Hold for every invoice.
+func (n *Node) HoldAll() *Hold { return n.Hold(Invoice{}) }
+
+// FailOnce makes the node fail the invoice's next HTLC, as if the channel to
+// forward it over lacked the balance.
+func (n *Node) FailOnce(invoice Invoice) { n.failures.Store(invoice.Hash, true) }
 
 // Await waits until an HTLC is held.
 func (h *Hold) Await(ctx context.Context) error {
@@ -116,8 +129,8 @@ func (h *Hold) Await(ctx context.Context) error {
 // Release forwards the held HTLCs, and any later ones.
 func (h *Hold) Release() { h.release.Do(func() { close(h.released) }) }
 
-// interceptForwards serves Hold. It runs from the node's start, because lnd
-// takes only one interceptor and does not say when it is in place.
+// interceptForwards serves Hold and FailOnce. It runs from the node's start,
+// because lnd takes only one interceptor and does not say when it is in place.
 func (n *Node) interceptForwards(ctx context.Context) error {
 	stream, err := n.Router.HtlcInterceptor(context.WithoutCancel(ctx))
 	if err != nil {
@@ -125,7 +138,11 @@ func (n *Node) interceptForwards(ctx context.Context) error {
 	}
 	var sending sync.Mutex
 	forward := func(htlc *routerrpc.ForwardHtlcInterceptRequest) {
-		if value, held := n.holds.Load(ln.Hash(htlc.PaymentHash)); held {
+		value, held := n.holds.Load(ln.Hash(htlc.PaymentHash))
+		if !held {
+			value, held = n.holds.Load(ln.Hash{})
+		}
+		if held {
 			hold, _ := value.(*Hold)
 			hold.arrive.Do(func() { close(hold.arrived) })
 			select {
@@ -133,10 +150,14 @@ func (n *Node) interceptForwards(ctx context.Context) error {
 			case <-stream.Context().Done():
 			}
 		}
+		action := routerrpc.ResolveHoldForwardAction_RESUME
+		if _, fail := n.failures.LoadAndDelete(ln.Hash(htlc.PaymentHash)); fail {
+			action = routerrpc.ResolveHoldForwardAction_FAIL
+		}
 		sending.Lock()
 		defer sending.Unlock()
 		_ = stream.Send(&routerrpc.ForwardHtlcInterceptResponse{ // a failure ends Recv too
-			IncomingCircuitKey: htlc.IncomingCircuitKey, Action: routerrpc.ResolveHoldForwardAction_RESUME,
+			IncomingCircuitKey: htlc.IncomingCircuitKey, Action: action,
 		})
 	}
 	go func() {

@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -13,26 +11,31 @@ import (
 	"strings"
 	"syscall"
 	"time"
-
-	"github.com/gofrs/flock"
 )
 
 // process is a child that cannot outlive us.
 type process struct {
+	// cmd is the program, or a command that shows its output and ends with it.
 	cmd     *exec.Cmd
+	signal  func(syscall.Signal) error
+	name    string
 	logPath string
 	exited  chan struct{}
 	exitErr error // set before exited closes
 }
 
-// spawn starts a program, which appends its output to logPath.
-func (n *Network) spawn(logPath, program string, args ...string) (*process, error) {
-	log, err := os.OpenFile(logPath, os.O_CREATE|os.O_APPEND|os.O_WRONLY, 0o600)
+// spawn starts a program, which appends its output to dir.log.
+func (n *Network) spawn(ctx context.Context, dir, program string, args ...string) (*process, error) {
+	p, err := n.launcher.prepare(ctx, dir, program, args)
+	if err != nil {
+		return nil, err
+	}
+	p.name, p.logPath, p.exited = filepath.Base(program), dir+".log", make(chan struct{})
+	log, err := os.OpenFile(p.logPath, os.O_CREATE|os.O_APPEND|os.O_WRONLY, 0o600)
 	if err != nil {
 		return nil, err
 	}
 	defer func() { _ = log.Close() }()
-	p := &process{cmd: detached(program, args...), logPath: logPath, exited: make(chan struct{})}
 	p.cmd.Stdout, p.cmd.Stderr = log, log
 	if err := p.cmd.Start(); err != nil {
 		return nil, err
@@ -65,13 +68,20 @@ func detached(program string, args ...string) *exec.Cmd {
 }
 
 func (p *process) kill() {
-	_ = p.cmd.Process.Kill() // fails only if it has ended
+	select {
+	case <-p.exited:
+		return
+	default:
+	}
+	if p.signal(syscall.SIGKILL) != nil {
+		_ = p.cmd.Process.Kill() // fails only if it has ended
+	}
 	<-p.exited
 }
 
 // stop asks the process to end, and fails unless it does so cleanly.
 func (p *process) stop() error {
-	_ = p.cmd.Process.Signal(syscall.SIGTERM) // fails only if it has ended
+	_ = p.signal(syscall.SIGTERM) // fails only if it has ended
 	select {
 	case <-p.exited:
 		if p.exitErr != nil {
@@ -97,7 +107,7 @@ func (p *process) await(ctx context.Context, what string, check func(context.Con
 }
 
 func (p *process) obituary() error {
-	return fmt.Errorf("%s ended (%s):\n%s", filepath.Base(p.cmd.Path), p.cmd.ProcessState, logTail(p.logPath))
+	return fmt.Errorf("%s ended (%s):\n%s", p.name, p.cmd.ProcessState, logTail(p.logPath))
 }
 
 func logTail(path string) string {
@@ -107,33 +117,4 @@ func logTail(path string) string {
 	}
 	lines := strings.Split(strings.TrimSpace(string(text)), "\n")
 	return strings.Join(lines[max(0, len(lines)-40):], "\n")
-}
-
-// ReserveAddress returns a loopback address that stays ours until the network
-// stops, even while nothing listens on it. The port lies below the range that
-// kernels give to outgoing connections, and a lock file keeps other runs off it.
-func (n *Network) ReserveAddress(ctx context.Context) (string, error) {
-	const firstPort, ports = 20000, 2000
-	dir := filepath.Join(os.TempDir(), fmt.Sprintf("patience-ports-%d", os.Getuid()))
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return "", err
-	}
-	offset := rand.IntN(ports)
-	for i := range ports {
-		port := strconv.Itoa(firstPort + (offset+i)%ports)
-		lock := flock.New(filepath.Join(dir, port))
-		locked, err := lock.TryLock()
-		if err != nil {
-			return "", err
-		}
-		if !locked {
-			continue
-		}
-		n.onStop(func() { _ = lock.Unlock() })
-		address := net.JoinHostPort("127.0.0.1", port)
-		if listener, err := new(net.ListenConfig).Listen(ctx, "tcp", address); err == nil {
-			return address, listener.Close()
-		}
-	}
-	return "", fmt.Errorf("no free port from %d to %d", firstPort, firstPort+ports-1)
 }

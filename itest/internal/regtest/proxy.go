@@ -20,7 +20,7 @@ type Proxy struct {
 
 // NewProxy starts a proxy in front of the node's RPC server.
 func (n *Node) NewProxy(ctx context.Context) (*Proxy, error) {
-	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", net.JoinHostPort(n.network.launcher.ownHost(), "0"))
 	if err != nil {
 		return nil, err
 	}
