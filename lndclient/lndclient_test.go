@@ -85,6 +85,15 @@ func TestPickCoins(t *testing.T) {
 	require.Empty(t, pick(350_000))
 }
 
+func TestATransferKnowsItsOwnTransaction(t *testing.T) {
+	transfer := Transfer{Name: "b", Address: "bcrt1x", Amount: 1000 * ln.Sat}
+	for label, want := range map[string]bool{"patience b": true, "patience a": false, "rent": true} {
+		tx := &lnrpc.Transaction{Label: label, OutputDetails: []*lnrpc.OutputDetail{{Address: "bcrt1x", Amount: 1000}}}
+		require.Equal(t, want, transfer.is(tx), label)
+	}
+	require.False(t, transfer.is(&lnrpc.Transaction{Label: "rent"}))
+}
+
 func TestCheckVersion(t *testing.T) {
 	for _, version := range []string{"0.19.0-beta", "0.21.2-beta", "1.0.0"} {
 		require.NoError(t, checkVersion(version))

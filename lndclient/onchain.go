@@ -16,6 +16,7 @@ import (
 
 const (
 	confirmationTarget = 6
+	labelPrefix        = "patience "
 	// Upper bounds in vbytes: a transaction with two outputs of the largest
 	// kind, and an input of an unknown kind.
 	baseSize    = 11 + 2*51
@@ -32,8 +33,8 @@ var coinSizes = map[lnrpc.AddressType]int64{lnrpc.AddressType_WITNESS_PUBKEY_HAS
 type Transfer struct {
 	Address string
 	Amount  ln.Msat
-	// Label goes into lnd's wallet, and must name this transfer alone.
-	Label string
+	// Name goes into the transaction's label, and must be this transfer's alone.
+	Name string
 	// Coins are outpoints, as TXID:INDEX.
 	Coins       []string
 	SatPerVbyte int64
@@ -96,7 +97,7 @@ func pickCoins(t Transfer, coins []*lnrpc.Utxo, taken []string) (Transfer, bool)
 // SendTransfer broadcasts a transfer. An error says nothing of whether money
 // moved: call FindTransfer.
 func (n *Node) SendTransfer(ctx context.Context, t Transfer) (Payment, error) {
-	request := &lnrpc.SendCoinsRequest{Addr: t.Address, Amount: int64(t.Amount / ln.Sat), SatPerVbyte: uint64(t.SatPerVbyte), MinConfs: 1, Label: t.Label}
+	request := &lnrpc.SendCoinsRequest{Addr: t.Address, Amount: int64(t.Amount / ln.Sat), SatPerVbyte: uint64(t.SatPerVbyte), MinConfs: 1, Label: labelPrefix + t.Name}
 	for _, coin := range t.Coins {
 		txid, output, _ := strings.Cut(coin, ":")
 		index, err := strconv.ParseUint(output, 10, 32)
@@ -126,12 +127,21 @@ func (n *Node) FindTransfer(ctx context.Context, t Transfer) (Payment, error) {
 		if !slices.ContainsFunc(tx.PreviousOutpoints, func(in *lnrpc.PreviousOutPoint) bool { return slices.Contains(t.Coins, in.Outpoint) }) {
 			continue
 		}
-		if t.Label != "" && tx.Label == t.Label || slices.ContainsFunc(tx.OutputDetails, func(out *lnrpc.OutputDetail) bool {
-			return strings.EqualFold(out.Address, t.Address) && sat(out.Amount) == t.Amount
-		}) {
+		if t.is(tx) {
 			return Payment{Outcome: Succeeded, Fee: sat(tx.TotalFees), TxID: tx.TxHash}, nil
 		}
 		found, err = Payment{Outcome: CoinsSpent, Failure: "another transaction spent the coins that were picked for it"}, nil
 	}
 	return found, err
+}
+
+// is goes by our label, since two transfers can have one address and amount. If
+// the operator has replaced the label, it goes by those.
+func (t Transfer) is(tx *lnrpc.Transaction) bool {
+	if name, ours := strings.CutPrefix(tx.Label, labelPrefix); ours {
+		return name == t.Name
+	}
+	return slices.ContainsFunc(tx.OutputDetails, func(out *lnrpc.OutputDetail) bool {
+		return strings.EqualFold(out.Address, t.Address) && sat(out.Amount) == t.Amount
+	})
 }

@@ -31,7 +31,7 @@ type chainQuote struct {
 // can go no other way, since that attempt's transaction may yet appear.
 func pinned(p store.Payment) (lndclient.Transfer, bool) {
 	return lndclient.Transfer{
-		Address: p.Address, Amount: p.Amount, Label: "patience " + string(p.ID),
+		Address: p.Address, Amount: p.Amount, Name: string(p.ID),
 		Coins: strings.Fields(p.Coins), SatPerVbyte: p.FeeRate, MaxFee: p.FeeLimit,
 	}, p.Coins != ""
 }
