@@ -22,23 +22,25 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	Patience_GetStatus_FullMethodName        = "/patiencerpc.Patience/GetStatus"
-	Patience_Pay_FullMethodName              = "/patiencerpc.Patience/Pay"
-	Patience_Preview_FullMethodName          = "/patiencerpc.Patience/Preview"
-	Patience_PayBatch_FullMethodName         = "/patiencerpc.Patience/PayBatch"
-	Patience_PreviewBatch_FullMethodName     = "/patiencerpc.Patience/PreviewBatch"
-	Patience_SetPaused_FullMethodName        = "/patiencerpc.Patience/SetPaused"
-	Patience_ListPayments_FullMethodName     = "/patiencerpc.Patience/ListPayments"
-	Patience_GetPayment_FullMethodName       = "/patiencerpc.Patience/GetPayment"
-	Patience_FollowPayment_FullMethodName    = "/patiencerpc.Patience/FollowPayment"
-	Patience_CancelPayment_FullMethodName    = "/patiencerpc.Patience/CancelPayment"
-	Patience_SendNow_FullMethodName          = "/patiencerpc.Patience/SendNow"
-	Patience_ForecastChannels_FullMethodName = "/patiencerpc.Patience/ForecastChannels"
-	Patience_ListFlows_FullMethodName        = "/patiencerpc.Patience/ListFlows"
-	Patience_GetCoalition_FullMethodName     = "/patiencerpc.Patience/GetCoalition"
-	Patience_ListRounds_FullMethodName       = "/patiencerpc.Patience/ListRounds"
-	Patience_GetRound_FullMethodName         = "/patiencerpc.Patience/GetRound"
-	Patience_GetLedger_FullMethodName        = "/patiencerpc.Patience/GetLedger"
+	Patience_GetStatus_FullMethodName         = "/patiencerpc.Patience/GetStatus"
+	Patience_Diagnose_FullMethodName          = "/patiencerpc.Patience/Diagnose"
+	Patience_Pay_FullMethodName               = "/patiencerpc.Patience/Pay"
+	Patience_Preview_FullMethodName           = "/patiencerpc.Patience/Preview"
+	Patience_PayBatch_FullMethodName          = "/patiencerpc.Patience/PayBatch"
+	Patience_PreviewBatch_FullMethodName      = "/patiencerpc.Patience/PreviewBatch"
+	Patience_SetPaused_FullMethodName         = "/patiencerpc.Patience/SetPaused"
+	Patience_ListPayments_FullMethodName      = "/patiencerpc.Patience/ListPayments"
+	Patience_GetPayment_FullMethodName        = "/patiencerpc.Patience/GetPayment"
+	Patience_FollowPayment_FullMethodName     = "/patiencerpc.Patience/FollowPayment"
+	Patience_SubscribePayments_FullMethodName = "/patiencerpc.Patience/SubscribePayments"
+	Patience_CancelPayment_FullMethodName     = "/patiencerpc.Patience/CancelPayment"
+	Patience_SendNow_FullMethodName           = "/patiencerpc.Patience/SendNow"
+	Patience_ForecastChannels_FullMethodName  = "/patiencerpc.Patience/ForecastChannels"
+	Patience_ListFlows_FullMethodName         = "/patiencerpc.Patience/ListFlows"
+	Patience_GetCoalition_FullMethodName      = "/patiencerpc.Patience/GetCoalition"
+	Patience_ListRounds_FullMethodName        = "/patiencerpc.Patience/ListRounds"
+	Patience_GetRound_FullMethodName          = "/patiencerpc.Patience/GetRound"
+	Patience_GetLedger_FullMethodName         = "/patiencerpc.Patience/GetLedger"
 )
 
 // PatienceClient is the client API for Patience service.
@@ -50,6 +52,8 @@ const (
 type PatienceClient interface {
 	// GetStatus answers even while lnd is away.
 	GetStatus(ctx context.Context, in *GetStatusRequest, opts ...grpc.CallOption) (*Status, error)
+	// Diagnose checks the daemon's connection to lnd, and says how to mend it.
+	Diagnose(ctx context.Context, in *DiagnoseRequest, opts ...grpc.CallOption) (*Diagnosis, error)
 	// Pay queues a payment. The same invoice, or the same idempotency key,
 	// returns the existing payment.
 	Pay(ctx context.Context, in *PayRequest, opts ...grpc.CallOption) (*Payment, error)
@@ -69,6 +73,11 @@ type PatienceClient interface {
 	// FollowPayment sends the payment now, and again when its state or reason
 	// changes. The stream ends after a final state.
 	FollowPayment(ctx context.Context, in *PaymentRef, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Payment], error)
+	// SubscribePayments sends each payment, without options or history, when it is
+	// queued and when its state or kind of reason changes. The response headers
+	// say that the subscription is live. A reader that falls 4,096 events behind
+	// gets RESOURCE_EXHAUSTED, and should list the payments again.
+	SubscribePayments(ctx context.Context, in *SubscribePaymentsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Payment], error)
 	// CancelPayment ends a waiting payment. One that lnd is sending cannot be
 	// cancelled.
 	CancelPayment(ctx context.Context, in *PaymentRef, opts ...grpc.CallOption) (*Payment, error)
@@ -100,6 +109,16 @@ func (c *patienceClient) GetStatus(ctx context.Context, in *GetStatusRequest, op
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(Status)
 	err := c.cc.Invoke(ctx, Patience_GetStatus_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *patienceClient) Diagnose(ctx context.Context, in *DiagnoseRequest, opts ...grpc.CallOption) (*Diagnosis, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Diagnosis)
+	err := c.cc.Invoke(ctx, Patience_Diagnose_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -195,6 +214,25 @@ func (c *patienceClient) FollowPayment(ctx context.Context, in *PaymentRef, opts
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type Patience_FollowPaymentClient = grpc.ServerStreamingClient[Payment]
 
+func (c *patienceClient) SubscribePayments(ctx context.Context, in *SubscribePaymentsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Payment], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &Patience_ServiceDesc.Streams[1], Patience_SubscribePayments_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[SubscribePaymentsRequest, Payment]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Patience_SubscribePaymentsClient = grpc.ServerStreamingClient[Payment]
+
 func (c *patienceClient) CancelPayment(ctx context.Context, in *PaymentRef, opts ...grpc.CallOption) (*Payment, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(Payment)
@@ -227,7 +265,7 @@ func (c *patienceClient) ForecastChannels(ctx context.Context, in *ForecastChann
 
 func (c *patienceClient) ListFlows(ctx context.Context, in *ListFlowsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ChannelFlows], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &Patience_ServiceDesc.Streams[1], Patience_ListFlows_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Patience_ServiceDesc.Streams[2], Patience_ListFlows_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -293,6 +331,8 @@ func (c *patienceClient) GetLedger(ctx context.Context, in *GetLedgerRequest, op
 type PatienceServer interface {
 	// GetStatus answers even while lnd is away.
 	GetStatus(context.Context, *GetStatusRequest) (*Status, error)
+	// Diagnose checks the daemon's connection to lnd, and says how to mend it.
+	Diagnose(context.Context, *DiagnoseRequest) (*Diagnosis, error)
 	// Pay queues a payment. The same invoice, or the same idempotency key,
 	// returns the existing payment.
 	Pay(context.Context, *PayRequest) (*Payment, error)
@@ -312,6 +352,11 @@ type PatienceServer interface {
 	// FollowPayment sends the payment now, and again when its state or reason
 	// changes. The stream ends after a final state.
 	FollowPayment(*PaymentRef, grpc.ServerStreamingServer[Payment]) error
+	// SubscribePayments sends each payment, without options or history, when it is
+	// queued and when its state or kind of reason changes. The response headers
+	// say that the subscription is live. A reader that falls 4,096 events behind
+	// gets RESOURCE_EXHAUSTED, and should list the payments again.
+	SubscribePayments(*SubscribePaymentsRequest, grpc.ServerStreamingServer[Payment]) error
 	// CancelPayment ends a waiting payment. One that lnd is sending cannot be
 	// cancelled.
 	CancelPayment(context.Context, *PaymentRef) (*Payment, error)
@@ -342,6 +387,9 @@ type UnimplementedPatienceServer struct{}
 func (UnimplementedPatienceServer) GetStatus(context.Context, *GetStatusRequest) (*Status, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method GetStatus not implemented")
 }
+func (UnimplementedPatienceServer) Diagnose(context.Context, *DiagnoseRequest) (*Diagnosis, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method Diagnose not implemented")
+}
 func (UnimplementedPatienceServer) Pay(context.Context, *PayRequest) (*Payment, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method Pay not implemented")
 }
@@ -365,6 +413,9 @@ func (UnimplementedPatienceServer) GetPayment(context.Context, *PaymentRef) (*Pa
 }
 func (UnimplementedPatienceServer) FollowPayment(*PaymentRef, grpc.ServerStreamingServer[Payment]) error {
 	return status.Errorf(codes.Unimplemented, "method FollowPayment not implemented")
+}
+func (UnimplementedPatienceServer) SubscribePayments(*SubscribePaymentsRequest, grpc.ServerStreamingServer[Payment]) error {
+	return status.Errorf(codes.Unimplemented, "method SubscribePayments not implemented")
 }
 func (UnimplementedPatienceServer) CancelPayment(context.Context, *PaymentRef) (*Payment, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method CancelPayment not implemented")
@@ -425,6 +476,24 @@ func _Patience_GetStatus_Handler(srv interface{}, ctx context.Context, dec func(
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(PatienceServer).GetStatus(ctx, req.(*GetStatusRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Patience_Diagnose_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(DiagnoseRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PatienceServer).Diagnose(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Patience_Diagnose_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PatienceServer).Diagnose(ctx, req.(*DiagnoseRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -565,6 +634,17 @@ func _Patience_FollowPayment_Handler(srv interface{}, stream grpc.ServerStream) 
 
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type Patience_FollowPaymentServer = grpc.ServerStreamingServer[Payment]
+
+func _Patience_SubscribePayments_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(SubscribePaymentsRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(PatienceServer).SubscribePayments(m, &grpc.GenericServerStream[SubscribePaymentsRequest, Payment]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Patience_SubscribePaymentsServer = grpc.ServerStreamingServer[Payment]
 
 func _Patience_CancelPayment_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(PaymentRef)
@@ -715,6 +795,10 @@ var Patience_ServiceDesc = grpc.ServiceDesc{
 			Handler:    _Patience_GetStatus_Handler,
 		},
 		{
+			MethodName: "Diagnose",
+			Handler:    _Patience_Diagnose_Handler,
+		},
+		{
 			MethodName: "Pay",
 			Handler:    _Patience_Pay_Handler,
 		},
@@ -775,6 +859,11 @@ var Patience_ServiceDesc = grpc.ServiceDesc{
 		{
 			StreamName:    "FollowPayment",
 			Handler:       _Patience_FollowPayment_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "SubscribePayments",
+			Handler:       _Patience_SubscribePayments_Handler,
 			ServerStreams: true,
 		},
 		{

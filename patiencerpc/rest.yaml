@@ -1,0 +1,24 @@
+# The REST route of each call.
+type: google.api.Service
+config_version: 3
+http:
+  rules:
+    - {selector: patiencerpc.Patience.GetStatus, get: /v1/status}
+    - {selector: patiencerpc.Patience.Diagnose, get: /v1/diagnosis}
+    - {selector: patiencerpc.Patience.SetPaused, post: /v1/paused, body: "*"}
+    - {selector: patiencerpc.Patience.Pay, post: /v1/payments, body: "*"}
+    - {selector: patiencerpc.Patience.Preview, post: /v1/preview, body: "*"}
+    - {selector: patiencerpc.Patience.PayBatch, post: /v1/batches, body: "*"}
+    - {selector: patiencerpc.Patience.PreviewBatch, post: /v1/batches/preview, body: "*"}
+    - {selector: patiencerpc.Patience.ListPayments, get: /v1/payments}
+    - {selector: patiencerpc.Patience.GetPayment, get: "/v1/payments/{id}"}
+    - {selector: patiencerpc.Patience.FollowPayment, get: "/v1/payments/{id}/follow"}
+    - {selector: patiencerpc.Patience.CancelPayment, post: "/v1/payments/{id}/cancel"}
+    - {selector: patiencerpc.Patience.SendNow, post: "/v1/payments/{id}/send"}
+    - {selector: patiencerpc.Patience.SubscribePayments, get: /v1/events}
+    - {selector: patiencerpc.Patience.ForecastChannels, get: /v1/forecasts}
+    - {selector: patiencerpc.Patience.ListFlows, get: /v1/flows}
+    - {selector: patiencerpc.Patience.GetCoalition, get: /v1/coalition}
+    - {selector: patiencerpc.Patience.ListRounds, get: /v1/coalition/rounds}
+    - {selector: patiencerpc.Patience.GetRound, get: "/v1/coalition/rounds/{number}"}
+    - {selector: patiencerpc.Patience.GetLedger, get: /v1/coalition/ledger}
