@@ -5,11 +5,13 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 	"unicode/utf8"
 
-	"github.com/lnpatience/patience/internal/payouts"
+	"github.com/lnpatience/patience/internal/payee"
 	"github.com/lnpatience/patience/internal/units"
+	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/patiencerpc"
 )
 
@@ -56,9 +58,8 @@ func (t *terms) submit(ctx context.Context, a *app, request *patiencerpc.PayRequ
 	case t.DryRun:
 		return a.preview(ctx, request)
 	}
-	// Only an invoice is known again by itself, should the answer be lost.
 	again := "run the same command again"
-	if request.GetIdempotencyKey() == "" && !payouts.IsInvoice(request.GetPayee()) {
+	if request.GetIdempotencyKey() == "" && needsKey(request, ln.Network(strings.ToLower(a.Network))) {
 		request.IdempotencyKey = rand.Text()
 		again = "run the command again with --idempotency-key " + request.GetIdempotencyKey()
 	}
@@ -73,6 +74,13 @@ func (t *terms) submit(ctx context.Context, a *app, request *patiencerpc.PayRequ
 		a.out.line("This payment was already known, and keeps its terms. Nothing new was queued.")
 	}
 	return a.report(ctx, payment, t.Follow)
+}
+
+// needsKey says whether the daemon would take a repeat for a new payment. It
+// knows an invoice by its hash, and an on-chain payment by its address and amount.
+func needsKey(request *patiencerpc.PayRequest, network ln.Network) bool {
+	to, err := payee.Parse(request.GetPayee(), network)
+	return request.GetRebalance() != nil || err == nil && (to.Kind == payee.KindLNURL || to.Kind == payee.KindKeysend)
 }
 
 func isUnanswered(err error) bool {

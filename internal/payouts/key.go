@@ -58,7 +58,3 @@ func normalPayee(text string) string {
 	}
 	return strings.ToLower(text)
 }
-
-// IsInvoice says whether payee has the form of a BOLT 11 invoice, which needs
-// no key to be paid only once.
-func IsInvoice(payee string) bool { return invoice.MatchString(normalPayee(payee)) }

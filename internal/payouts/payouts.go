@@ -85,7 +85,7 @@ func ReadFile(path, batch string) (*List, error) {
 	list, keys, invoiceRows := &List{Ignored: table.Ignored}, newKeys(batch), map[string]int{}
 	for _, row := range table.Rows {
 		payout, errs := readRow(row)
-		if payee := normalPayee(payout.Payee); IsInvoice(payee) {
+		if payee := normalPayee(payout.Payee); invoice.MatchString(payee) {
 			if earlier, seen := invoiceRows[payee]; seen {
 				errs = append(errs, row.Errorf("row %d has the same invoice, which can be paid only once; remove one of them", earlier))
 			}
