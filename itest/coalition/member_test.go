@@ -58,17 +58,17 @@ func TestFailedLeg(t *testing.T) {
 		f.audit(transfers{f.x0: owed, f.x1: -owed, f.x3: 0})
 	})
 
-	// With its cap at 1.7 coins, X2 gains only 0.5. All of that goes to X1, and the
-	// other 0.3 of X1's loss stays with E.
+	// With its cap at 1 coin, X0 gains only 0.68. All of that goes to X1, and the
+	// other 0.12 of X1's loss stays with E.
 	t.Run("a member is worse off", func(t *testing.T) {
 		f := startFault(t)
-		f.x2.cap = 170 * cent
-		f.B.FailOnce(f.x0.invoice)
+		f.x0.cap = 100 * cent
+		f.E.FailOnce(f.x2.invoice)
 		f.offer(nil)
-		books := f.audit(transfers{f.x2: 50 * cent, f.x1: -50 * cent, f.x3: 0})
-		require.Equal(t, f.x2.cap, ln.Msat(f.record(f.x2).FeeMsat)+books.rebates[f.A])
-		require.Equal(t, (160+30)*cent, ln.Msat(f.record(f.x1).FeeMsat)+books.rebates[f.E])
-		require.Equal(t, -30*cent, ln.Msat(f.status(f.E).SavedMsat))
+		books := f.audit(transfers{f.x0: 68 * cent, f.x1: -68 * cent, f.x3: 0})
+		require.Equal(t, f.x0.cap, ln.Msat(f.record(f.x0).FeeMsat)+books.rebates[f.D])
+		require.Equal(t, (160+12)*cent, ln.Msat(f.record(f.x1).FeeMsat)+books.rebates[f.E])
+		require.Equal(t, -12*cent, ln.Msat(f.status(f.E).SavedMsat))
 	})
 }
 
