@@ -101,10 +101,11 @@ func choose(p Payment, options []Option, now time.Time) Decision {
 	case len(cheaper) == 0:
 		return send(CodeNoQuote, "no route could be priced, so lnd searches under the cap")
 	}
-	if decision, worth := worthWaiting(p, cheaper, fee, p.LastCall.Sub(now)); worth {
-		return decision
+	reason, worth := weigh(p, m.ladder(p, index), cheaper, p.LastCall.Sub(now))
+	if worth {
+		return Decision{Action: Wait, Reason: reason}
 	}
-	return send(CodeSmallSaving, fmt.Sprintf("waiting is expected to save less than %s", p.MinSaving))
+	return send(reason.Code, reason.Text)
 }
 
 // market sorts a payment's options by what can be done with them.
@@ -131,8 +132,22 @@ func survey(p Payment, options []Option) market {
 			m.open = i
 		}
 	}
-	slices.SortStableFunc(m.closed, func(a, b Option) int { return cmp.Compare(a.Fee, b.Fee) })
+	slices.SortStableFunc(m.closed, byFee)
 	return m
+}
+
+func byFee(a, b Option) int { return cmp.Compare(a.Fee, b.Fee) }
+
+// ladder gives the option on offer, and then those that are left if it drains.
+func (m market) ladder(p Payment, offered int) []Option {
+	if !m.options[offered].quoted() {
+		return []Option{{Fee: p.MaxFee}}
+	}
+	open := slices.DeleteFunc(slices.Clone(m.options), func(o Option) bool {
+		return o.Availability != Open || !o.quoted() || o.Fee > p.MaxFee
+	})
+	slices.SortStableFunc(open, byFee)
+	return open
 }
 
 // offer gives the option that sending now would use, or -1, and its fee limit.
@@ -171,62 +186,6 @@ func obstacle(o Option) string {
 	default:
 		return "needs a refill"
 	}
-}
-
-// worthWaiting weighs the cheaper options against a fee on offer now. The
-// expected saving takes their refills as independent, and the cheapest that
-// opens in time as the one used.
-func worthWaiting(p Payment, cheaper []Option, fee ln.Msat, left time.Duration) (Decision, bool) {
-	if fee-cheaper[0].Fee < p.MinSaving {
-		return Decision{}, false
-	}
-	var (
-		saving, bestPart, bestChance float64
-		best                         Option
-		unknown                      *Option
-		noneYet                      = 1.0
-	)
-	for i, option := range cheaper {
-		chance, known := 0.0, false
-		if option.Availability == Short && option.Chance != nil {
-			chance, known = option.Chance(left)
-		}
-		if !known {
-			if unknown == nil && fee-option.Fee >= p.MinSaving {
-				unknown = &cheaper[i]
-			}
-			continue
-		}
-		part := noneYet * chance * float64(fee-option.Fee)
-		if part > bestPart {
-			best, bestPart, bestChance = option, part, chance
-		}
-		saving += part
-		noneYet *= 1 - chance
-	}
-	if saving > 0 && saving >= float64(p.MinSaving) {
-		return wait(CodeCheaperRoute, "channel %s would cost %s instead of %s, and has a %s chance of a refill in the %s left",
-			best.Channels[0], best.Fee, fee, percent(bestChance), units.FormatDuration(left)), true
-	}
-	if unknown == nil {
-		return Decision{}, false
-	}
-	code, why := CodeLittleHistory, "there is too little history to say when it will refill"
-	switch unknown.Availability {
-	case Offline:
-		code, why = CodePeerOffline, obstacle(*unknown)
-	case Busy:
-		code, why = CodeBusy, obstacle(*unknown)
-	}
-	return wait(code, "channel %s would cost %s instead of %s, but %s", unknown.Channels[0], unknown.Fee, fee, why), true
-}
-
-// percent never rounds a forecast into a certainty.
-func percent(chance float64) string {
-	if chance < 0.01 {
-		return "less than 1%"
-	}
-	return fmt.Sprintf("%.0f%%", min(100*chance, 99))
 }
 
 func wait(code Code, format string, args ...any) Decision {

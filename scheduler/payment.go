@@ -12,7 +12,8 @@ type Payment struct {
 	MaxFee ln.Msat
 	// TargetFee, if set, is good enough to stop waiting.
 	TargetFee *ln.Msat
-	// MinSaving is the least expected saving that is worth a wait.
+	// MinSaving is the least expected saving that is worth a wait. It also sets
+	// the price of delay.
 	MinSaving ln.Msat
 	// From LastCall the payment takes the best price under the cap. From
 	// Deadline it is not sent at all.
@@ -99,6 +100,8 @@ type Option struct {
 	Availability Availability
 	// Chance gives, for a Short option, the probability that it opens within a
 	// time. It is nil, or returns false, when there is too little history.
+	// Decide asks about several times, the longest first, which may lie past the
+	// deadline.
 	Chance func(within time.Duration) (float64, bool)
 	// Drain gives, for an Open option, the probability that at some moment within
 	// a time it can no longer carry the payment. It is nil, or returns false, when

@@ -35,6 +35,18 @@ type Forecast struct {
 	Horizon time.Duration
 }
 
+// Within gives the chance that the wait is over by d, or by the horizon if that is sooner.
+func (f Forecast) Within(d time.Duration) float64 { return f.Forecast.Within(min(d, f.Horizon)) }
+
+// Quantile gives the time by which the wait is over with chance p, or false if
+// that chance is not reached by the horizon.
+func (f Forecast) Quantile(p float64) (time.Duration, bool) {
+	if d, ok := f.Forecast.Quantile(p); ok && d <= f.Horizon {
+		return d, true
+	}
+	return 0, false
+}
+
 // Service is safe for concurrent use.
 type Service struct {
 	source Source
@@ -91,8 +103,9 @@ func (s *Service) ask(way direction, channel ln.ChannelID, asked estimator.Quest
 	current := s.currentFit(way)
 	known, ok := current.answers[q]
 	s.mu.Unlock()
-	if ok && known.Horizon >= horizon && known.Horizon <= 2*horizon {
-		return known, nil
+	// The scheduler reads one forecast at many times, so a longer one serves.
+	if ok && known.Horizon >= horizon {
+		return Forecast{known.Forecast, horizon}, nil
 	}
 
 	answer, err := current.Forecast(channel, asked)

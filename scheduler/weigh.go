@@ -1,0 +1,90 @@
+package scheduler
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/lnpatience/patience/internal/units"
+	"github.com/lnpatience/patience/ln"
+)
+
+// CodeDrainRisk is why a payment is sent when waiting would pay, were its route
+// sure to stay open.
+const CodeDrainRisk Code = "drain_risk"
+
+// weigh sets the open options, of which the first is on offer now, against the
+// cheaper closed ones. Both come cheapest first. It reports whether to wait, and
+// says why, or why not.
+func weigh(p Payment, open, cheaper []Option, left time.Duration) (Reason, bool) {
+	fee := open[0].Fee
+	small := fmt.Sprintf("waiting is expected to save less than %s beyond the cost of the delay", p.MinSaving)
+	if fee-cheaper[0].Fee < p.MinSaving {
+		return Reason{CodeSmallSaving, small}, false
+	}
+
+	pl := newPlan(p, left)
+	var best, unknown *Option
+	var bestPart float64
+	for i, option := range cheaper {
+		forecast := option.Chance
+		if option.Availability != Short {
+			forecast = nil
+		}
+		refill, known := pl.prospect(option.Fee, forecast, 1)
+		if !known {
+			if unknown == nil && fee-option.Fee >= p.MinSaving {
+				unknown = &cheaper[i]
+			}
+			continue
+		}
+		pl.refills = append(pl.refills, refill)
+		if part := pl.chance(refill) * float64(fee-option.Fee); part > bestPart {
+			best, bestPart = &cheaper[i], part
+		}
+	}
+
+	// The risk only counts against waiting, so it is forecast only if waiting could pay.
+	pl = pl.withoutDrains()
+	tempting := pl.worthWaiting(p, fee)
+	if tempting {
+		pl.rungs = nil
+		pl.hold(open)
+	}
+	switch {
+	case best != nil && pl.worthWaiting(p, fee):
+		chance, _ := best.Chance(left)
+		return Reason{CodeCheaperRoute, fmt.Sprintf(
+			"channel %s would cost %s instead of %s, and has a %s chance of a refill in the %s left; up to %s is acceptable now",
+			best.Channels[0], best.Fee, fee, percent(chance), units.FormatDuration(left), inWholeSat(pl.acceptable(p)))}, true
+	case unknown != nil:
+		return unforecast(*unknown, fee), true
+	case tempting && open[0].Drain != nil:
+		chance, _ := open[0].Drain(left)
+		return Reason{CodeDrainRisk, fmt.Sprintf("channel %s has a %s chance of running dry in the %s left, so up to %s is acceptable",
+			open[0].Channels[0], percent(chance), units.FormatDuration(left), max(fee, inWholeSat(pl.acceptable(p))))}, false
+	default:
+		return Reason{CodeSmallSaving, fmt.Sprintf("%s, so up to %s is acceptable", small, max(fee, inWholeSat(pl.acceptable(p))))}, false
+	}
+}
+
+func inWholeSat(fee ln.Msat) ln.Msat { return fee - fee%ln.Sat }
+
+// unforecast is the reason to wait for an option of which nothing can be foretold.
+func unforecast(o Option, fee ln.Msat) Reason {
+	code, why := CodeLittleHistory, "there is too little history to say when it will refill"
+	switch o.Availability {
+	case Offline:
+		code, why = CodePeerOffline, obstacle(o)
+	case Busy:
+		code, why = CodeBusy, obstacle(o)
+	}
+	return Reason{code, fmt.Sprintf("channel %s would cost %s instead of %s, but %s", o.Channels[0], o.Fee, fee, why)}
+}
+
+// percent never rounds a forecast into a certainty.
+func percent(chance float64) string {
+	if chance < 0.01 {
+		return "less than 1%"
+	}
+	return fmt.Sprintf("%.0f%%", min(100*chance, 99))
+}
