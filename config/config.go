@@ -22,10 +22,14 @@ type Config struct {
 	// ShowVersion asks for the version and nothing else: no other field is set.
 	ShowVersion bool
 
-	Network         ln.Network
-	DataDir         string
-	Paths           Paths
-	RPCListen       string
+	Network   ln.Network
+	DataDir   string
+	Paths     Paths
+	RPCListen string
+	// RESTListen is "" if REST, the dashboard and the metrics are off.
+	RESTListen string
+	// Pause starts the daemon with sending paused.
+	Pause           bool
 	TLSExtraIPs     []string
 	TLSExtraDomains []string
 	LogLevel        slog.Level

@@ -24,6 +24,8 @@ type options struct {
 	Network         string   `long:"network" value-name:"NAME" default:"mainnet" description:"lnd's network: mainnet, testnet, testnet4, signet, regtest or simnet"`
 	DataDir         string   `long:"datadir" value-name:"DIR" default-mask:"~/.patience" description:"Where the queue, certificate and macaroons are kept, in a folder for each network"`
 	RPCListen       string   `long:"rpclisten" value-name:"HOST:PORT" default:"localhost:10019" description:"Address of the gRPC API"`
+	RESTListen      string   `long:"restlisten" value-name:"HOST:PORT" description:"Address of REST, the dashboard and the metrics; without it they are off"`
+	Pause           bool     `long:"pause" no-ini:"true" description:"Start with sending paused, as after restoring a backup"`
 	TLSExtraIPs     []string `long:"tlsextraip" value-name:"IP" description:"Another IP address for the API's certificate; may be repeated"`
 	TLSExtraDomains []string `long:"tlsextradomain" value-name:"NAME" description:"Another host name for the API's certificate; may be repeated"`
 	LogLevel        string   `long:"debuglevel" value-name:"LEVEL" default:"info" description:"What to log: debug, info, warn or error"`
@@ -70,6 +72,11 @@ func (o *options) resolve() (*Config, error) {
 	c.DataDir = filepath.Dir(c.Paths.Dir)
 	if c.RPCListen, err = address.HostPort(o.RPCListen, address.PatiencePort); err != nil {
 		return nil, fmt.Errorf("rpclisten: %w", err)
+	}
+	if c.Pause = o.Pause; o.RESTListen != "" {
+		if c.RESTListen, err = address.HostPort(o.RESTListen, address.RESTPort); err != nil {
+			return nil, fmt.Errorf("restlisten: %w", err)
+		}
 	}
 	for _, ip := range o.TLSExtraIPs {
 		if net.ParseIP(ip) == nil {

@@ -1,6 +1,8 @@
 package lndclient
 
 import (
+	"os"
+	"regexp"
 	"testing"
 	"time"
 
@@ -92,6 +94,18 @@ func TestATransferKnowsItsOwnTransaction(t *testing.T) {
 		require.Equal(t, want, transfer.is(tx), label)
 	}
 	require.False(t, transfer.is(&lnrpc.Transaction{Label: "rent"}))
+}
+
+func TestTheManualListsEachFeaturesPermissions(t *testing.T) {
+	for page, features := range map[string][]Feature{"lnd": {Paying}, "payouts": {Rebalancing, Onchain}, "coalition": {Coalitions}} {
+		text, err := os.ReadFile("../docs/" + page + ".md")
+		require.NoError(t, err)
+		var needed []string
+		for _, feature := range features {
+			needed = append(needed, Permissions{}.Missing(feature)...)
+		}
+		require.ElementsMatch(t, needed, regexp.MustCompile(`uri:/\S+`).FindAllString(string(text), -1), page)
+	}
 }
 
 func TestCheckVersion(t *testing.T) {

@@ -10,6 +10,7 @@ import (
 	"syscall"
 
 	"github.com/jessevdk/go-flags"
+	"github.com/lightningnetwork/lnd/clock"
 
 	"github.com/lnpatience/patience/config"
 	"github.com/lnpatience/patience/internal/daemon"
@@ -37,5 +38,6 @@ func run() error {
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
-	return daemon.Run(ctx, cfg, slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: cfg.LogLevel})))
+	log := slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: cfg.LogLevel}))
+	return daemon.Run(ctx, cfg, clock.NewDefaultClock(), log)
 }

@@ -16,6 +16,7 @@ import (
 // Default ports.
 const (
 	PatiencePort = "10019"
+	RESTPort     = "10020"
 	LndPort      = "10009"
 )
 

@@ -23,13 +23,17 @@ import (
 )
 
 // Run serves until ctx ends, or until a fault that waiting cannot mend.
-func Run(ctx context.Context, cfg *config.Config, log *slog.Logger) error {
-	clock := clock.NewDefaultClock()
+func Run(ctx context.Context, cfg *config.Config, clock clock.Clock, log *slog.Logger) error {
 	db, err := store.Open(cfg.Paths.Database, cfg.Network)
 	if err != nil {
 		return err
 	}
 	defer db.Close()
+	if cfg.Pause {
+		if err := db.SetPaused(true); err != nil {
+			return err
+		}
+	}
 
 	node, err := lndclient.New(lndclient.Config{
 		Host: cfg.Lnd.Host, TLSPath: cfg.Lnd.TLSPath, MacaroonPath: cfg.Lnd.MacaroonPath,
@@ -60,7 +64,7 @@ func Run(ctx context.Context, cfg *config.Config, log *slog.Logger) error {
 		Coalition: cfg.Coalition, Network: cfg.Network, Node: node, Queue: payments, Store: db, Clock: clock, Log: log,
 	})
 	rpc, err := server.New(server.Backend{
-		Config: cfg, Node: node, Store: db, Queue: payments, Forecasts: forecasts, Scorecard: card, Coalition: coalition, Clock: clock,
+		Config: cfg, Node: node, Store: db, Queue: payments, Forecasts: forecasts, Scorecard: card, Coalition: coalition, Clock: clock, Log: log,
 	})
 	if err != nil {
 		return err
@@ -68,6 +72,15 @@ func Run(ctx context.Context, cfg *config.Config, log *slog.Logger) error {
 	listener, err := net.Listen("tcp", cfg.RPCListen)
 	if err != nil {
 		return fmt.Errorf("cannot listen on --rpclisten: %w", err)
+	}
+	defer listener.Close()
+	var rest net.Listener
+	if cfg.RESTListen != "" {
+		if rest, err = net.Listen("tcp", cfg.RESTListen); err != nil {
+			return fmt.Errorf("cannot listen on --restlisten: %w", err)
+		}
+		defer rest.Close()
+		log.Info("serving the dashboard", "url", "https://"+rest.Addr().String())
 	}
 	log.Info("patienced started", "version", version.String(), "network", cfg.Network, "rpc", listener.Addr(), "data", cfg.Paths.Dir)
 
@@ -81,8 +94,6 @@ func Run(ctx context.Context, cfg *config.Config, log *slog.Logger) error {
 	for _, run := range []func(context.Context){payments.Run, card.Run, coalition.Run} {
 		group.Go(func() error { run(ctx); return nil })
 	}
-	group.Go(func() error { return rpc.Serve(listener) })
-	<-ctx.Done()
-	rpc.Stop()
+	group.Go(func() error { return rpc.Serve(ctx, listener, rest) })
 	return group.Wait()
 }

@@ -73,13 +73,6 @@ func (e *entry) splittable() bool {
 	return (e.Kind == store.Invoice || e.Kind == store.LNURL) && (e.invoice == nil || e.invoice.Splittable)
 }
 
-func (e *entry) announce() {
-	if e.changed != nil {
-		close(e.changed)
-		e.changed = nil
-	}
-}
-
 const (
 	// Mission control explains most failures, and the next quote avoids them. A
 	// quote that fails this often all the same is set aside for a while.

@@ -101,6 +101,8 @@ type Queue struct {
 	entries []*entry
 	byID    map[store.PaymentID]*entry
 	market  market
+	// subscribers maps each channel of events to the context that it lasts for.
+	subscribers map[chan store.Payment]context.Context
 }
 
 // New loads the unfinished payments.
@@ -114,12 +116,13 @@ func New(cfg Config) (*Queue, error) {
 		return nil, fmt.Errorf("cannot load the queue: %w", err)
 	}
 	q := &Queue{
-		errands: make(chan struct{}, maxErrands),
-		cfg:     cfg,
-		calls:   make(chan func()),
-		stopped: make(chan struct{}),
-		byID:    map[store.PaymentID]*entry{},
-		market:  market{paused: paused, claims: map[*entry]claim{}},
+		subscribers: map[chan store.Payment]context.Context{},
+		errands:     make(chan struct{}, maxErrands),
+		cfg:         cfg,
+		calls:       make(chan func()),
+		stopped:     make(chan struct{}),
+		byID:        map[store.PaymentID]*entry{},
+		market:      market{paused: paused, claims: map[*entry]claim{}},
 	}
 	for _, payment := range payments {
 		if payment.State == scheduler.Waiting && cfg.Clock.Now().After(payment.Deadline) {
@@ -189,11 +192,14 @@ func (q *Queue) commit(e *entry, change func(*store.Payment)) error {
 	if changed.State != e.State {
 		q.cfg.Log.Info("payment "+string(changed.State), "payment", e.ID, "reason", changed.Reason.Text)
 	}
+	news := changed.State != e.State || changed.Reason.Code != e.Reason.Code
 	e.Payment = changed
 	if e.State.Final() {
 		delete(q.byID, e.ID)
 	}
-	e.announce()
+	if news {
+		q.announce(e)
+	}
 	return nil
 }
 

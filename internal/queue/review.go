@@ -90,7 +90,7 @@ func (q *Queue) review(entries []*entry) {
 		before := e.Reason.Code
 		if q.act(e, a); e.State == scheduler.Waiting && e.Reason.Code != before {
 			news = append(news, e.Payment)
-			e.announce()
+			q.announce(e)
 		}
 	}
 	for _, e := range entries {

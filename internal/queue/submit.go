@@ -147,6 +147,7 @@ func (q *Queue) admit(batch []*submission, dryRun bool) (queued bool, err error)
 	}
 	for _, e := range fresh {
 		q.add(e)
+		q.announce(e)
 		q.cfg.Log.Info("payment queued", "payment", e.ID, "amount", e.Amount, "cap", e.MaxFee, "deadline", e.Deadline.Format(time.RFC3339))
 	}
 	return true, nil

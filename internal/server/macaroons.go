@@ -24,18 +24,20 @@ var (
 
 // readOnlyMethods change nothing. Every other method needs the admin macaroon.
 var readOnlyMethods = map[string]bool{
-	patiencerpc.Patience_GetStatus_FullMethodName:        true,
-	patiencerpc.Patience_Preview_FullMethodName:          true,
-	patiencerpc.Patience_ListPayments_FullMethodName:     true,
-	patiencerpc.Patience_GetPayment_FullMethodName:       true,
-	patiencerpc.Patience_FollowPayment_FullMethodName:    true,
-	patiencerpc.Patience_ForecastChannels_FullMethodName: true,
-	patiencerpc.Patience_GetCoalition_FullMethodName:     true,
-	patiencerpc.Patience_ListRounds_FullMethodName:       true,
-	patiencerpc.Patience_GetRound_FullMethodName:         true,
-	patiencerpc.Patience_GetLedger_FullMethodName:        true,
-	patiencerpc.Patience_PreviewBatch_FullMethodName:     true,
-	patiencerpc.Patience_ListFlows_FullMethodName:        true,
+	patiencerpc.Patience_GetStatus_FullMethodName:         true,
+	patiencerpc.Patience_Preview_FullMethodName:           true,
+	patiencerpc.Patience_ListPayments_FullMethodName:      true,
+	patiencerpc.Patience_GetPayment_FullMethodName:        true,
+	patiencerpc.Patience_FollowPayment_FullMethodName:     true,
+	patiencerpc.Patience_ForecastChannels_FullMethodName:  true,
+	patiencerpc.Patience_GetCoalition_FullMethodName:      true,
+	patiencerpc.Patience_ListRounds_FullMethodName:        true,
+	patiencerpc.Patience_GetRound_FullMethodName:          true,
+	patiencerpc.Patience_GetLedger_FullMethodName:         true,
+	patiencerpc.Patience_PreviewBatch_FullMethodName:      true,
+	patiencerpc.Patience_Diagnose_FullMethodName:          true,
+	patiencerpc.Patience_SubscribePayments_FullMethodName: true,
+	patiencerpc.Patience_ListFlows_FullMethodName:         true,
 }
 
 // guard checks the macaroon of each call.

@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"time"
 
+	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
 	"github.com/lnpatience/patience/internal/queue"
@@ -156,6 +157,25 @@ func (s *service) FollowPayment(ref *patiencerpc.PaymentRef, stream patiencerpc.
 			return ctx.Err()
 		}
 	}
+}
+
+func (s *service) SubscribePayments(_ *patiencerpc.SubscribePaymentsRequest, stream patiencerpc.Patience_SubscribePaymentsServer) error {
+	events, err := s.Queue.Subscribe(stream.Context())
+	if err == nil {
+		err = stream.SendHeader(nil)
+	}
+	for err == nil {
+		select {
+		case payment, open := <-events:
+			if !open {
+				return status.Error(codes.ResourceExhausted, "the reader fell too far behind; list the payments, and subscribe again")
+			}
+			err = stream.Send(rpcPayment(payment))
+		case <-stream.Context().Done():
+			err = stream.Context().Err()
+		}
+	}
+	return err
 }
 
 func (s *service) ListPayments(ctx context.Context, req *patiencerpc.ListPaymentsRequest) (*patiencerpc.ListPaymentsResponse, error) {

@@ -1,16 +1,15 @@
-// Package server offers the queue over gRPC, behind TLS and macaroons.
+// Package server offers the queue over gRPC and REST, behind TLS and macaroons.
 package server
 
 import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"time"
 
 	"github.com/lightningnetwork/lnd/clock"
-	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/status"
 
 	"github.com/lnpatience/patience/config"
@@ -27,8 +26,6 @@ import (
 	"github.com/lnpatience/patience/patiencerpc"
 )
 
-const maxRequestSize = 4 << 20
-
 // Backend is what the server answers from.
 type Backend struct {
 	Config    *config.Config
@@ -39,44 +36,12 @@ type Backend struct {
 	Scorecard *scorecard.Scorecard
 	Coalition *live.Service
 	Clock     clock.Clock
+	Log       *slog.Logger
 }
 
 type service struct {
 	patiencerpc.UnimplementedPatienceServer
 	Backend
-}
-
-// New returns a server that is ready to Serve. It writes the certificate and
-// the macaroons if they are missing.
-func New(backend Backend) (*grpc.Server, error) {
-	guard, err := newGuard(backend.Config.Paths)
-	if err != nil {
-		return nil, fmt.Errorf("cannot set up macaroons: %w", err)
-	}
-	tlsConfig, err := loadTLS(backend.Config, backend.Clock)
-	if err != nil {
-		return nil, fmt.Errorf("cannot set up TLS: %w", err)
-	}
-	server := grpc.NewServer(
-		grpc.Creds(credentials.NewTLS(tlsConfig)),
-		grpc.MaxRecvMsgSize(maxRequestSize),
-		grpc.WaitForHandlers(true),
-		grpc.UnaryInterceptor(func(ctx context.Context, req any, info *grpc.UnaryServerInfo, handle grpc.UnaryHandler) (any, error) {
-			if err := guard.check(ctx, info.FullMethod); err != nil {
-				return nil, err
-			}
-			reply, err := handle(ctx, req)
-			return reply, toStatus(err)
-		}),
-		grpc.StreamInterceptor(func(srv any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handle grpc.StreamHandler) error {
-			if err := guard.check(stream.Context(), info.FullMethod); err != nil {
-				return err
-			}
-			return toStatus(handle(srv, stream))
-		}),
-	)
-	patiencerpc.RegisterPatienceServer(server, &service{Backend: backend})
-	return server, nil
 }
 
 var errorCodes = map[error]codes.Code{

@@ -20,6 +20,20 @@ func (s *Store) Spent(since time.Time) (spent Spending, err error) {
 	return spent, err
 }
 
+// Totals is what the daemon has ever paid.
+type Totals struct {
+	Amount, Fees ln.Msat
+	// Saving is the quotes less the fees, over the payments that had a quote.
+	Saving ln.Msat
+}
+
+// Totals leaves out payments that other programs made.
+func (s *Store) Totals() (totals Totals, err error) {
+	err = s.db.QueryRow(`SELECT coalesce(sum(amount), 0), coalesce(sum(fee), 0), coalesce(sum(quote - fee), 0)
+		FROM payments WHERE state = ? AND reason_code = ?`, scheduler.Paid, scheduler.CodePaid).Scan(&totals.Amount, &totals.Fees, &totals.Saving)
+	return totals, err
+}
+
 // Paused reports whether the operator has stopped all sending.
 func (s *Store) Paused() (paused bool, err error) {
 	err = s.db.QueryRow(`SELECT paused FROM owner`).Scan(&paused)

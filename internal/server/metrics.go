@@ -1,0 +1,103 @@
+package server
+
+import (
+	"context"
+	"net/http"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/lnpatience/patience/internal/version"
+	"github.com/lnpatience/patience/ln"
+)
+
+const scrapeLimit = 5 * time.Second
+
+func metricsHandler(backend Backend) http.Handler {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(collector{backend}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{})
+}
+
+// collector reads the state at each scrape, so that its figures survive restarts.
+type collector struct{ Backend }
+
+// Describe describes nothing, which makes this an unchecked collector.
+func (collector) Describe(chan<- *prometheus.Desc) {}
+
+func (c collector) Collect(out chan<- prometheus.Metric) {
+	if err := c.collect(scrape(out)); err != nil {
+		out <- prometheus.NewInvalidMetric(prometheus.NewInvalidDesc(err), err)
+	}
+}
+
+type scrape chan<- prometheus.Metric
+
+func (s scrape) add(kind prometheus.ValueType, name, help string, value float64, labels prometheus.Labels) {
+	s <- prometheus.MustNewConstMetric(prometheus.NewDesc("patience_"+name, help, nil, labels), kind, value)
+}
+
+func (s scrape) gauge(name, help string, value float64, labels prometheus.Labels) {
+	s.add(prometheus.GaugeValue, name, help, value, labels)
+}
+
+func (s scrape) flag(name, help string, set bool) {
+	s.gauge(name, help, map[bool]float64{true: 1}[set], nil)
+}
+
+func sats(amount ln.Msat) float64 { return float64(amount) / float64(ln.Sat) }
+
+func (c collector) collect(s scrape) error {
+	view := c.Node.View()
+	s.gauge("build_info", "The running version.", 1, prometheus.Labels{"version": version.String()})
+	s.flag("lnd_ready", "Whether the daemon is connected to lnd, and ready.", view.Ready)
+	var sendable ln.Msat
+	for _, channel := range view.Channels {
+		sendable += channel.Sendable
+	}
+	s.gauge("sendable_sat", "What all channels together can send.", sats(sendable), nil)
+
+	record := c.Scorecard.Record()
+	s.gauge("forecasts_scored", "The daemon's own forecasts scored in the last 90 days.", float64(record.Forecasts), nil)
+	if record.Forecasts > 0 {
+		s.gauge("forecast_calibration_error", "Their calibration error.", record.CalibrationError, nil)
+	}
+	if err := c.collectLines(s); err != nil {
+		return err
+	}
+	return c.collectBooks(s)
+}
+
+func (c collector) collectLines(s scrape) error {
+	ctx, cancel := context.WithTimeout(context.Background(), scrapeLimit)
+	defer cancel()
+	lines, err := c.Queue.Lines(ctx)
+	for line, length := range lines {
+		labels := prometheus.Labels{"state": string(line.State), "reason": string(line.Code)}
+		s.gauge("unfinished_payments", "Payments that wait or are being sent, by reason.", float64(length.Payments), labels)
+		s.gauge("next_deadline_seconds", "The time to the nearest deadline among them.", length.NextDeadline.Sub(c.Clock.Now()).Seconds(), labels)
+	}
+	return err
+}
+
+func (c collector) collectBooks(s scrape) error {
+	counts, err := c.Store.Count()
+	if err != nil {
+		return err
+	}
+	for state := range rpcStates {
+		s.gauge("payments", "Payments, by state.", float64(counts[state]), prometheus.Labels{"state": string(state)})
+	}
+	totals, err := c.Store.Totals()
+	if err != nil {
+		return err
+	}
+	s.add(prometheus.CounterValue, "paid_sat_total", "The amounts that the daemon has paid.", sats(totals.Amount), nil)
+	s.add(prometheus.CounterValue, "fees_sat_total", "The fees that the daemon has paid.", sats(totals.Fees), nil)
+	s.gauge("estimated_saving_sat", "Quotes at submission less the fees paid, losses included.", sats(totals.Saving), nil)
+	paused, err := c.Store.Paused()
+	s.flag("paused", "Whether sending is paused.", paused)
+	return err
+}

@@ -1,0 +1,93 @@
+package lndclient
+
+import (
+	"errors"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/lightningnetwork/lnd/lnrpc"
+	"google.golang.org/protobuf/proto"
+	"gopkg.in/macaroon.v2"
+)
+
+// Feature is a part of the daemon that needs its own permissions.
+type Feature string
+
+// The features.
+const (
+	Paying      Feature = "paying"
+	Rebalancing Feature = "rebalances"
+	Onchain     Feature = "the on-chain fallback"
+	Coalitions  Feature = "coalitions"
+)
+
+// call is an RPC, and the broad permission that also allows it.
+type call struct{ method, permission string }
+
+const lightning, router = "/lnrpc.Lightning/", "/routerrpc.Router/"
+
+var calls = map[Feature][]call{
+	Paying: {
+		{lightning + "GetInfo", "info:read"}, {lightning + "ListChannels", "offchain:read"},
+		{lightning + "SubscribeChannelEvents", "offchain:read"}, {lightning + "DescribeGraph", "info:read"},
+		{lightning + "GetChanInfo", "info:read"}, {lightning + "SubscribeChannelGraph", "info:read"},
+		{lightning + "ForwardingHistory", "offchain:read"}, {lightning + "ListPayments", "offchain:read"},
+		{lightning + "ListInvoices", "invoices:read"}, {lightning + "SubscribeInvoices", "invoices:read"},
+		{router + "SubscribeHtlcEvents", "offchain:read"}, {router + "QueryMissionControl", "offchain:read"},
+		{router + "TrackPayments", "offchain:read"}, {router + "TrackPaymentV2", "offchain:read"},
+		{router + "SendPaymentV2", "offchain:write"},
+	},
+	Rebalancing: {{lightning + "AddInvoice", "invoices:write"}},
+	Onchain: {
+		{lightning + "EstimateFee", "onchain:read"}, {lightning + "WalletBalance", "onchain:read"},
+		{lightning + "ListUnspent", "onchain:read"}, {lightning + "SendCoins", "onchain:write"},
+		{lightning + "GetTransactions", "onchain:read"},
+	},
+	Coalitions: {
+		{lightning + "SendCustomMessage", "offchain:write"}, {lightning + "SubscribeCustomMessages", "offchain:read"},
+		{lightning + "GetNodeInfo", "info:read"}, {lightning + "ConnectPeer", "peers:write"},
+		{lightning + "SignMessage", "message:write"}, {lightning + "AddInvoice", "invoices:write"},
+		{lightning + "LookupInvoice", "invoices:read"}, {router + "SendToRouteV2", "offchain:write"},
+	},
+}
+
+// Permissions are those of a macaroon, as `lncli bakemacaroon` takes them.
+type Permissions []string
+
+// Permissions reads what the macaroon allows, without asking lnd.
+func (n *Node) Permissions() (Permissions, error) {
+	raw, err := os.ReadFile(n.cfg.MacaroonPath)
+	if err != nil {
+		return nil, err
+	}
+	var baked macaroon.Macaroon
+	var id lnrpc.MacaroonId
+	// The id is a version byte, and then a protobuf message.
+	if baked.UnmarshalBinary(raw) != nil || len(baked.Id()) == 0 || proto.Unmarshal(baked.Id()[1:], &id) != nil {
+		return nil, errors.New(n.cfg.MacaroonPath + " is not one of lnd's macaroons")
+	}
+	var granted Permissions
+	for _, op := range id.Ops {
+		for _, action := range op.Actions {
+			granted = append(granted, op.Entity+":"+action)
+		}
+	}
+	return granted, nil
+}
+
+// Missing lists what a feature needs beyond p.
+func (p Permissions) Missing(feature Feature) Permissions {
+	var missing Permissions
+	for _, c := range calls[feature] {
+		if uri := "uri:" + c.method; !slices.Contains(p, uri) && !slices.Contains(p, c.permission) {
+			missing = append(missing, uri)
+		}
+	}
+	return missing
+}
+
+// Broad reports whether p allows whole families of calls that change things.
+func (p Permissions) Broad() bool {
+	return slices.ContainsFunc(p, func(permission string) bool { return strings.HasSuffix(permission, ":write") })
+}
