@@ -13,17 +13,13 @@ import (
 	"time"
 
 	"github.com/btcsuite/btcd/btcec/v2"
-	"github.com/btcsuite/btcd/btcec/v2/ecdsa"
-	"github.com/btcsuite/btcd/chaincfg"
-	"github.com/btcsuite/btcd/chaincfg/chainhash"
 	"github.com/lightningnetwork/lnd/clock"
-	"github.com/lightningnetwork/lnd/lnwire"
-	"github.com/lightningnetwork/lnd/zpay32"
 	"github.com/stretchr/testify/require"
 
 	"github.com/lnpatience/patience/config"
 	"github.com/lnpatience/patience/graph"
 	"github.com/lnpatience/patience/internal/forecast"
+	"github.com/lnpatience/patience/internal/payee/payeetest"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
@@ -77,14 +73,8 @@ func (r *rig) start() {
 }
 
 func (r *rig) invoice(sat ln.Msat) string {
-	features := lnwire.NewFeatureVector(lnwire.NewRawFeatureVector(lnwire.TLVOnionPayloadRequired, lnwire.PaymentAddrRequired), lnwire.Features)
-	invoice, err := zpay32.NewInvoice(&chaincfg.RegressionNetParams, chainhash.HashH(fmt.Append(nil, r.invoices.Add(1))), time.Now(),
-		zpay32.Amount(lnwire.MilliSatoshi(sat*ln.Sat)), zpay32.Description(""), zpay32.Expiry(24*time.Hour),
-		zpay32.PaymentAddr([32]byte{1}), zpay32.Features(features))
-	require.NoError(r.t, err)
-	text, err := invoice.Encode(zpay32.MessageSigner{SignCompact: func(message []byte) ([]byte, error) {
-		return ecdsa.SignCompact(payeeKey, chainhash.HashB(message), true), nil
-	}})
+	r.invoices.Add(1)
+	text, err := payeetest.Invoice(payeeKey, sat*ln.Sat, time.Now())
 	require.NoError(r.t, err)
 	return text
 }

@@ -1,0 +1,32 @@
+// Package payeetest makes invoices for tests.
+package payeetest
+
+import (
+	"crypto/rand"
+	"time"
+
+	"github.com/btcsuite/btcd/btcec/v2"
+	"github.com/btcsuite/btcd/btcec/v2/ecdsa"
+	"github.com/btcsuite/btcd/chaincfg"
+	"github.com/btcsuite/btcd/chaincfg/chainhash"
+	"github.com/lightningnetwork/lnd/lnwire"
+	"github.com/lightningnetwork/lnd/zpay32"
+
+	"github.com/lnpatience/patience/ln"
+)
+
+// Invoice signs a regtest invoice with a new hash, which lasts a day from now.
+func Invoice(key *btcec.PrivateKey, amount ln.Msat, now time.Time) (string, error) {
+	var hash [32]byte
+	_, _ = rand.Read(hash[:])
+	features := lnwire.NewFeatureVector(lnwire.NewRawFeatureVector(lnwire.TLVOnionPayloadRequired, lnwire.PaymentAddrRequired), lnwire.Features)
+	invoice, err := zpay32.NewInvoice(&chaincfg.RegressionNetParams, hash, now,
+		zpay32.Amount(lnwire.MilliSatoshi(amount)), zpay32.Description(""), zpay32.Expiry(24*time.Hour),
+		zpay32.PaymentAddr([32]byte{1}), zpay32.Features(features))
+	if err != nil {
+		return "", err
+	}
+	return invoice.Encode(zpay32.MessageSigner{SignCompact: func(message []byte) ([]byte, error) {
+		return ecdsa.SignCompact(key, chainhash.HashB(message), true), nil
+	}})
+}
