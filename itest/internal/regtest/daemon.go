@@ -25,6 +25,8 @@ type Daemon struct {
 	// LndAddress is the node's address, or that of a Proxy or Tap.
 	LndAddress string
 	Flags      []string
+	// Patienced and Patience are the programs: at first, the working tree's.
+	Patienced, Patience string
 	// Client holds the admin macaroon. Start replaces it.
 	Client patiencerpc.PatienceClient
 
@@ -46,6 +48,7 @@ func (n *Node) newDaemon(ctx context.Context, flags []string, pages ...string) (
 	}
 	d := &Daemon{
 		DataDir: dir, LndAddress: n.RPCAddress, Flags: flags,
+		Patienced: n.network.programs.Patienced, Patience: n.network.programs.Patience,
 		node: n, macaroonPath: dir + ".macaroon",
 	}
 	if d.RPCAddress, err = n.network.launcher.address(ctx, dir, rpcPlane); err != nil {
@@ -78,11 +81,18 @@ func (n *Node) bakeDocumentedMacaroon(ctx context.Context, path string, pages []
 	return os.WriteFile(path, macaroon, 0o600)
 }
 
+// EnableREST adds --restlisten to the flags, and returns the URL that it serves.
+func (d *Daemon) EnableREST(ctx context.Context) (string, error) {
+	address, err := d.node.network.launcher.address(ctx, d.DataDir, rpcPlane)
+	d.Flags = append(d.Flags, "--restlisten="+address)
+	return "https://" + address, err
+}
+
 // Start starts the daemon and waits until it is ready. If it exits instead, the
 // error holds its last words.
 func (d *Daemon) Start(ctx context.Context) (err error) {
 	network := d.node.network
-	d.process, err = network.spawn(ctx, d.DataDir, network.programs.Patienced, slices.Concat([]string{
+	d.process, err = network.spawn(ctx, d.DataDir, d.Patienced, slices.Concat([]string{
 		"--network=regtest", "--datadir=" + d.DataDir, "--rpclisten=" + d.RPCAddress, "--debuglevel=debug",
 		"--tlsextraip=" + hostOf(d.RPCAddress),
 		"--lnd.host=" + d.LndAddress, "--lnd.tlspath=" + d.node.TLSPath(), "--lnd.macaroonpath=" + d.macaroonPath,
@@ -149,7 +159,7 @@ func (d *Daemon) LogTail() string { return logTail(d.DataDir + ".log") }
 
 // Command is the patience command line for this daemon, without a subcommand.
 func (d *Daemon) Command() []string {
-	return []string{d.node.network.programs.Patience, "--network=regtest", "--datadir=" + d.DataDir, "--rpcserver=" + d.RPCAddress}
+	return []string{d.Patience, "--network=regtest", "--datadir=" + d.DataDir, "--rpcserver=" + d.RPCAddress}
 }
 
 // CLIError is a run of patience that ended with a non-zero status.
