@@ -41,6 +41,11 @@ func (n *Node) NewDaemon(ctx context.Context, flags ...string) (*Daemon, error) 
 	return n.newDaemon(ctx, flags, "lnd.md")
 }
 
+// NewPayoutDaemon is NewDaemon with the permissions of docs/payouts.md too.
+func (n *Node) NewPayoutDaemon(ctx context.Context, flags ...string) (*Daemon, error) {
+	return n.newDaemon(ctx, flags, "lnd.md", "payouts.md")
+}
+
 func (n *Node) newDaemon(ctx context.Context, flags []string, pages ...string) (*Daemon, error) {
 	dir, err := n.network.newDir(n.Name + "-patienced")
 	if err != nil {

@@ -28,7 +28,7 @@ var lndFlags = []string{
 
 	// What the tests use.
 	"--protocol.wumbo-channels", "--protocol.option-scid-alias", "--protocol.zero-conf",
-	"--accept-positive-inbound-fees", "--accept-amp", "--keep-failed-payment-attempts",
+	"--accept-positive-inbound-fees", "--accept-amp", "--accept-keysend", "--keep-failed-payment-attempts",
 	"--maxpendingchannels=20", "--bitcoin.defaultchanconfs=1",
 
 	// lnd batches and rations its work for a network of thousands.

@@ -1,0 +1,138 @@
+package itest
+
+import (
+	"encoding/csv"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/lightningnetwork/lnd/lnrpc"
+	"github.com/stretchr/testify/require"
+
+	"github.com/lnpatience/patience/ln"
+)
+
+const batchSize = 50
+
+// batch is a file of payouts to dave, of every Lightning kind, each for its own amount.
+type batch struct {
+	path    string
+	amounts []ln.Msat
+}
+
+func (f *payouts) newBatch(extraRows ...string) batch {
+	f.t.Helper()
+	b := batch{path: filepath.Join(f.t.TempDir(), "payouts.csv")}
+	rows := []string{"payee,amount,deadline,cap,label"}
+	for i := range batchSize {
+		sat := int64(10_000 + i)
+		var payee string
+		if kind := i % (len(lastingPayees) + 1); kind < len(lastingPayees) {
+			payee = lastingPayees[kind].text(f)
+		} else {
+			payee = f.invoiceFrom(f.Dave, &lnrpc.Invoice{Value: sat}).Text
+		}
+		rows = append(rows, fmt.Sprintf("%s,%d,1h,40,=row(%d)", payee, sat, i))
+		b.amounts = append(b.amounts, ln.Msat(sat)*ln.Sat)
+	}
+	f.must(os.WriteFile(b.path, []byte(strings.Join(append(rows, extraRows...), "\n")), 0o600))
+	return b
+}
+
+type imported struct {
+	New, Known int
+	Payments   []struct{ ID string }
+}
+
+// awaitBatchPaid returns lnd's record of each payment, by our id.
+func (f *payouts) awaitBatchPaid(b batch, queued imported) map[string]*lnrpc.Payment {
+	f.t.Helper()
+	require.Len(f.t, queued.Payments, batchSize)
+	records := map[string]*lnrpc.Payment{}
+	for i, row := range queued.Payments {
+		records[row.ID] = f.awaitPaidTo(f.Dave, b.amounts[i], row.ID)
+	}
+	require.Len(f.t, f.list(), batchSize)
+	require.Len(f.t, f.sent(), batchSize)
+	return records
+}
+
+func TestPayoutBatchWithABadRowQueuesNothing(t *testing.T) {
+	f := startPayouts(t, setup{cheap: refill})
+	require.Contains(t, f.refusal("import", f.newBatch("dave@,1000,1h,40,typo").path, "--yes"), "row 52")
+	require.Empty(t, f.list())
+	require.Empty(t, f.shop.invoices())
+}
+
+func TestPayoutBatchImportedTwice(t *testing.T) {
+	f := startPayouts(t, setup{cheap: refill})
+	b := f.newBatch()
+	first := patience[imported](f.fixture, "import", b.path, "--yes")
+	require.Equal(t, batchSize, first.New)
+	again := imported{Known: batchSize, Payments: first.Payments}
+	require.Equal(t, again, patience[imported](f.fixture, "import", b.path, "--yes"))
+	records := f.awaitBatchPaid(b, first)
+	require.Equal(t, again, patience[imported](f.fixture, "import", b.path, "--yes"))
+
+	rows, err := csv.NewReader(strings.NewReader(f.run("export", "--format", "csv"))).ReadAll()
+	f.must(err)
+	require.Len(t, rows, 1+batchSize)
+	for _, row := range rows[1:] {
+		cells := map[string]string{}
+		for i, heading := range rows[0] {
+			cells[heading] = row[i]
+		}
+		record := records[cells["id"]]
+		require.Equal(t, record.PaymentPreimage, cells["preimage"])
+		require.Equal(t, fmt.Sprint(record.ValueMsat, record.FeeMsat), cells["amount_msat"]+" "+cells["fee_msat"])
+		require.Regexp(t, `^'=row\(\d+\)$`, cells["label"])
+	}
+	exported := patience[struct {
+		Payments []struct{ ID, Preimage, Label string }
+	}](f.fixture, "export").Payments
+	require.Len(t, exported, batchSize)
+	for i, entry := range exported {
+		require.Equal(t, records[entry.ID].PaymentPreimage, entry.Preimage)
+		require.Equal(t, fmt.Sprintf("=row(%d)", i), entry.Label)
+	}
+}
+
+func TestPayoutBatchKilledWhileSending(t *testing.T) {
+	f := startPayouts(t, setup{cheap: refill})
+	b := f.newBatch()
+	f.run("pause")
+	first := patience[imported](f.fixture, "import", b.path, "--yes")
+	f.killAt(beforeLnd, "resume")
+	f.restart()
+	require.Equal(t, batchSize, patience[imported](f.fixture, "import", b.path, "--yes").Known)
+	f.awaitBatchPaid(b, first)
+}
+
+func TestPayoutReportCountsSavingsAndLosses(t *testing.T) {
+	f := startPayouts(t, setup{})
+	dave := string(f.Dave.ID)
+	saver := f.payTo(dave, amount)
+	f.awaitPriced(saver)
+	f.refill()
+	f.awaitOnlyPayment(f.Dave, amount, cheapFee, saver)
+
+	// The cheap channel drains while a smaller payment is paused.
+	f.run("pause")
+	loser := f.payTo(dave, amount/10)
+	f.must(f.payer.Cheap.Move(f.ctx, f.payer.Node, 90_000*ln.Sat))
+	f.run("send-now", loser)
+	f.run("resume")
+	f.awaitPaidTo(f.Dave, amount/10, loser)
+
+	type total struct {
+		Payments int
+		Fee      ln.Msat `json:"fee_msat"`
+		Loss     ln.Msat `json:"loss_msat"`
+		Saving   ln.Msat `json:"estimated_saving_msat"`
+	}
+	const gain, loss = dearFee - cheapFee, (dearFee - cheapFee) / 10
+	require.Equal(t, total{2, cheapFee + dearFee/10, loss, gain - loss}, patience[struct{ Total total }](f.fixture, "report").Total)
+	require.Contains(t, f.run("report"), "estimate")
+}

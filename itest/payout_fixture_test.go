@@ -1,0 +1,222 @@
+package itest
+
+import (
+	"cmp"
+	"context"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"sync/atomic"
+	"testing"
+
+	"github.com/lightningnetwork/lnd/lnrpc"
+	"github.com/stretchr/testify/require"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/metadata"
+	"google.golang.org/protobuf/types/known/emptypb"
+
+	"github.com/lnpatience/patience/itest/internal/regtest"
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/patiencerpc"
+)
+
+// payouts is a fixture whose daemon may pay every kind of payee.
+type payouts struct {
+	*fixture
+	shop *shop
+	// earlier is how many payments the payer's lnd had before the test.
+	earlier int
+	trap    atomic.Pointer[trap]
+}
+
+func startPayouts(t *testing.T, s setup) *payouts {
+	t.Helper()
+	w := sharedWorld(t)
+	if !s.alone {
+		t.Parallel()
+	}
+	f := &payouts{fixture: &fixture{world: w, t: t, ctx: t.Context(), payer: <-w.idlePayers}}
+	t.Cleanup(func() { w.idlePayers <- f.payer })
+	f.must(f.payer.Reset(f.ctx, cmp.Or(s.cheap, regtest.DryBalance), cmp.Or(s.dear, regtest.FullBalance)))
+	f.shop = openShop(f.fixture)
+	f.earlier = len(f.sent())
+	flags := append([]string{"--queue.poll=1h", "--lnurl.allowprivate", "--lnurl.cafile=" + f.shop.caFile}, s.flags...)
+	var err error
+	f.daemon, err = f.payer.NewPayoutDaemon(f.ctx, flags...)
+	f.must(err)
+	f.daemon.LndAddress = f.relay()
+	t.Cleanup(func() {
+		f.daemon.Kill()
+		if t.Failed() {
+			t.Logf("the last output of the daemon in %s:\n%s", f.daemon.DataDir, f.daemon.LogTail())
+		}
+	})
+	f.must(f.daemon.Start(f.ctx))
+	return f
+}
+
+func (f *payouts) restart() {
+	f.t.Helper()
+	f.daemon.Kill()
+	f.must(f.daemon.Start(f.ctx))
+}
+
+func msat(amount ln.Msat) string { return fmt.Sprintf("%dmsat", int64(amount)) }
+
+// payTo queues an amount for a payee, for an hour unless the flags say otherwise.
+func (f *payouts) payTo(payee string, amount ln.Msat, flags ...string) string {
+	f.t.Helper()
+	return f.pay(regtest.Invoice{Text: payee}, append(flags, "--amount", msat(amount))...).ID
+}
+
+func (f *payouts) run(args ...string) string {
+	f.t.Helper()
+	output, err := f.daemon.CLI(f.ctx, args...)
+	f.must(err)
+	return output
+}
+
+// sent is every payment in the test for which an HTLC left the payer.
+func (f *payouts) sent() []*lnrpc.Payment {
+	f.t.Helper()
+	all, err := f.payer.Payments(f.ctx)
+	f.must(err)
+	return slices.DeleteFunc(all, func(p *lnrpc.Payment) bool { return len(p.Htlcs) == 0 })[f.earlier:]
+}
+
+// awaitPaidTo is awaitPaid for an invoice that the test did not make itself.
+func (f *payouts) awaitPaidTo(payee *regtest.Node, amount ln.Msat, id string) *lnrpc.Payment {
+	f.t.Helper()
+	hash, err := hex.DecodeString(f.await(id, paid).PaymentHash)
+	f.must(err)
+	require.Len(f.t, hash, len(ln.Hash{}))
+	return f.awaitPaid(id, regtest.Invoice{Payee: payee, Hash: ln.Hash(hash), Amount: amount})
+}
+
+// awaitOnlyPayment also checks that nothing else was sent, under any hash.
+func (f *payouts) awaitOnlyPayment(payee *regtest.Node, amount, fee ln.Msat, id string) *lnrpc.Payment {
+	f.t.Helper()
+	record := f.awaitPaidTo(payee, amount, id)
+	require.EqualValues(f.t, fee, record.FeeMsat, history(f.get(id)))
+	require.Len(f.t, f.sent(), 1)
+	return record
+}
+
+// awaitReason waits until a waiting payment's reason matches a pattern.
+func (f *payouts) awaitReason(id, pattern string) (payment *patiencerpc.Payment) {
+	f.t.Helper()
+	f.eventually("a reason like "+pattern, func() error {
+		if payment = f.await(id, waiting); !regexp.MustCompile(pattern).MatchString(payment.Reason) {
+			return errors.New(history(payment))
+		}
+		return nil
+	})
+	return payment
+}
+
+// soon puts the last call 3 seconds away, and the deadline 5 seconds after it.
+var soon = []string{"--within", "8s"}
+
+func (f *payouts) requireWaited(id string) {
+	f.t.Helper()
+	payment := f.get(id)
+	require.GreaterOrEqual(f.t, payment.FinishedUnix-payment.CreatedUnix, int64(3), history(payment))
+}
+
+// moment is a place in a call to lnd at which to kill the daemon.
+type moment string
+
+const (
+	beforeLnd   moment = "before lnd has the request"
+	beforeReply moment = "before the daemon has the reply"
+)
+
+var (
+	moments = []moment{beforeLnd, beforeReply}
+	spends  = regexp.MustCompile(`/Send(Payment|ToRoute|Coins|Many)`)
+)
+
+// trap stops the next call that spends money, until its caller is gone.
+type trap struct {
+	at     moment
+	sprung atomic.Bool
+}
+
+func (t *trap) spring(ctx context.Context, at moment) error {
+	if t == nil || t.at != at {
+		return nil
+	}
+	t.sprung.Store(true)
+	<-ctx.Done()
+	return ctx.Err()
+}
+
+// killAt runs a command that makes the daemon send, and kills it at a moment.
+func (f *payouts) killAt(at moment, command ...string) {
+	f.t.Helper()
+	t := &trap{at: at}
+	f.trap.Store(t)
+	f.run(command...)
+	f.eventually("the daemon to call lnd", func() error {
+		if !t.sprung.Load() {
+			return fmt.Errorf("its payments are %+v", f.list())
+		}
+		return nil
+	})
+	require.Positive(f.t, f.status().Payments["sending"])
+	f.daemon.Kill()
+}
+
+// relay starts a gRPC proxy to the payer's lnd that serves traps. Unlike a
+// frozen line, it lets through the calls that come before the one that spends.
+func (f *payouts) relay() (address string) {
+	f.t.Helper()
+	asServer, err := credentials.NewServerTLSFromFile(f.payer.TLSPath(), filepath.Join(f.payer.Dir, "tls.key"))
+	f.must(err)
+	asClient, err := credentials.NewClientTLSFromFile(f.payer.TLSPath(), "")
+	f.must(err)
+	lnd, err := grpc.NewClient("passthrough:///"+f.payer.RPCAddress, grpc.WithNoProxy(), grpc.WithTransportCredentials(asClient))
+	f.must(err)
+	listener, err := new(net.ListenConfig).Listen(f.ctx, "tcp", "127.0.0.1:0")
+	f.must(err)
+	server := grpc.NewServer(grpc.Creds(asServer), grpc.UnknownServiceHandler(func(_ any, caller grpc.ServerStream) error {
+		method, _ := grpc.MethodFromServerStream(caller)
+		var t *trap
+		if spends.MatchString(method) {
+			t = f.trap.Swap(nil)
+		}
+		ctx := caller.Context()
+		ctx = metadata.NewOutgoingContext(ctx, metadata.MD{"macaroon": metadata.ValueFromIncomingContext(ctx, "macaroon")})
+		message := new(emptypb.Empty)
+		if err := errors.Join(caller.RecvMsg(message), t.spring(ctx, beforeLnd)); err != nil {
+			return err
+		}
+		call, err := lnd.NewStream(ctx, &grpc.StreamDesc{ServerStreams: true}, method)
+		if err != nil {
+			return err
+		}
+		for err = call.SendMsg(message); err == nil; {
+			if err = call.RecvMsg(message); err == nil {
+				if err = t.spring(ctx, beforeReply); err == nil {
+					err = caller.SendMsg(message)
+				}
+			}
+		}
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		return err
+	}))
+	go func() { _ = server.Serve(listener) }()
+	f.t.Cleanup(func() {
+		server.Stop()
+		_ = lnd.Close()
+	})
+	return listener.Addr().String()
+}

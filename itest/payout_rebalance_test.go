@@ -1,0 +1,65 @@
+package itest
+
+import (
+	"context"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/lnpatience/patience/itest/internal/regtest"
+	"github.com/lnpatience/patience/ln"
+)
+
+// ringFee is what bob, dave and carol charge for the usual amount, each on the
+// fees of those after him.
+const ringFee ln.Msat = 50_000 + 50_005 + 1_500_300
+
+// rebalance queues a move of the usual amount from the dear channel to the cheap one.
+func (f *payouts) rebalance(flags ...string) string {
+	f.t.Helper()
+	args := []string{"rebalance", "--from", f.payer.Dear.ID.String(), "--to", f.payer.Cheap.ID.String(), "--amount", msat(amount)}
+	return patience[printedPayment](f.fixture, append(args, flags...)...).ID
+}
+
+func (f *payouts) awaitRebalanced(id string) {
+	f.t.Helper()
+	record := f.awaitOnlyPayment(f.payer.Node, amount, ringFee, id)
+	require.Equal(f.t, []ln.ChannelID{f.payer.Dear.ID, f.DearExit.ID, f.CheapExit.ID, f.payer.Cheap.ID}, path(record))
+	f.must(f.payer.Cheap.AwaitIdle(f.ctx))
+	channel, err := f.payer.Cheap.State(f.ctx, f.payer.Node)
+	f.must(err)
+	require.Equal(f.t, regtest.DryBalance+amount, ln.Msat(channel.LocalBalance)*ln.Sat)
+}
+
+func TestPayoutRebalance(t *testing.T) {
+	// Dave closes the ring, which no other test may see.
+	w := sharedWorld(t)
+	require.NoError(t, w.CheapExit.Move(t.Context(), w.Bob, 7_000_000*ln.Sat))
+	require.NoError(t, w.CheapExit.SetPolicy(t.Context(), w.Dave, regtest.CheapPolicy))
+	t.Cleanup(func() { require.NoError(t, w.CheapExit.SetPolicy(context.Background(), w.Dave, regtest.LeafPolicy)) })
+
+	t.Run("at the last call", func(t *testing.T) {
+		f := startPayouts(t, setup{alone: true})
+		id := f.rebalance(soon...)
+		f.awaitRebalanced(id)
+		f.requireWaited(id)
+	})
+	t.Run("not needed", func(t *testing.T) {
+		f := startPayouts(t, setup{alone: true})
+		id := f.rebalance("--within", "1h")
+		f.await(id, waiting)
+		f.restart()
+		f.refill()
+		f.await(id, cancelled, "not_needed")
+		require.Empty(t, f.sent())
+	})
+	for _, at := range moments {
+		t.Run("killed "+string(at), func(t *testing.T) {
+			f := startPayouts(t, setup{alone: true})
+			id := f.rebalance("--within", "1h")
+			f.killAt(at, "send-now", id)
+			f.restart()
+			f.awaitRebalanced(id)
+		})
+	}
+}
