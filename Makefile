@@ -1,24 +1,32 @@
-# Needs only Go and make, and Docker for test-docker.
+# Needs only Go and make, and Docker for image and test-docker.
 # docs/development.md describes the targets.
 
 export CGO_ENABLED = 0
 
-VERSION ?= $(shell git describe --always --dirty 2>/dev/null)
+VERSION ?= $(shell git describe --tags --long --always --dirty 2>/dev/null)
 LDFLAGS = -X github.com/lnpatience/patience/internal/version.version=$(VERSION)
 COMMANDS = ./cmd/patienced ./cmd/patience
+PLATFORMS = linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
+IMAGE = patience
 
 LINT_VERSION = 2.12.2
 LINT_DIR = $(CURDIR)/bin/tools/golangci-lint-$(LINT_VERSION)
 LINT_ON_PATH = $(filter $(LINT_VERSION) v$(LINT_VERSION),$(shell golangci-lint version --short 2>/dev/null))
 LINT = $(if $(LINT_ON_PATH),golangci-lint,"$(LINT_DIR)/golangci-lint")
 
-.PHONY: build install regtest-tools test test-docker demo demo-coalition demo-program bench lint proto
+.PHONY: build install release image regtest-tools test test-docker demo demo-coalition demo-program bench lint proto
 
 build:
 	go build -ldflags "$(LDFLAGS)" -o bin/ $(COMMANDS)
 
 install:
 	go install -ldflags "$(LDFLAGS)" $(COMMANDS)
+
+release:
+	@VERSION="$(VERSION)" LDFLAGS="$(LDFLAGS)" PLATFORMS="$(PLATFORMS)" sh packaging/release.sh
+
+image:
+	@VERSION="$(VERSION)" LDFLAGS="$(LDFLAGS)" IMAGE="$(IMAGE)" sh packaging/image.sh
 
 regtest-tools:
 	@go run ./itest/tools

@@ -72,6 +72,8 @@ func commands() []commandEntry {
 		{"simulate", "Run the paper's experiments, or random rounds on a graph", &simulateCommand{}},
 		{"coalition", "Show the coalition's members, rounds and ledger", &coalitionCommand{}},
 		{"status", "Show the daemon's state; exit with 0 only if it is ready", &statusCommand{}},
+		{"doctor", "Check the connections, versions and permissions, and print the fixes", &doctorCommand{}},
+		{"completion", "Print a completion script for bash, zsh or fish", &completionCommand{}},
 	}
 }
 
@@ -140,8 +142,16 @@ func (a *app) dispatch(ctx context.Context, args []string) error {
 		return err
 	}
 
+	completing := false
+	parser.CompletionHandler = func(candidates []flags.Completion) {
+		completing = true
+		a.printCandidates(candidates)
+	}
+
 	rest, err := parser.ParseArgs(args)
 	switch {
+	case completing:
+		return nil
 	case flags.WroteHelp(err):
 		a.out.write(err.Error())
 		return nil

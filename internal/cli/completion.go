@@ -1,0 +1,54 @@
+package cli
+
+import (
+	"context"
+	"embed"
+	"slices"
+	"strings"
+
+	"github.com/jessevdk/go-flags"
+)
+
+// The scripts run patience with GO_FLAGS_COMPLETION set, which makes the parser
+// complete its last argument instead of parsing.
+//
+//go:embed completion
+var completionScripts embed.FS
+
+var shells = []string{"bash", "fish", "zsh"}
+
+type shell string
+
+// Complete implements flags.Completer.
+func (shell) Complete(prefix string) (candidates []flags.Completion) {
+	for _, name := range shells {
+		if strings.HasPrefix(name, prefix) {
+			candidates = append(candidates, flags.Completion{Item: name})
+		}
+	}
+	return candidates
+}
+
+type completionCommand struct {
+	Args struct {
+		Shell shell `positional-arg-name:"SHELL" description:"bash, zsh or fish"`
+	} `positional-args:"true" required:"true"`
+}
+
+func (c *completionCommand) run(_ context.Context, a *app) error {
+	name := string(c.Args.Shell)
+	if !slices.Contains(shells, name) {
+		return usageErrorf("the shell %.40q is not one of %s", name, strings.Join(shells, ", "))
+	}
+	script, err := completionScripts.ReadFile("completion/patience." + name)
+	a.out.write(string(script))
+	return err
+}
+
+// printCandidates gives the scripts one candidate on each line, with its
+// description after a tab.
+func (a *app) printCandidates(candidates []flags.Completion) {
+	for _, c := range candidates {
+		a.out.write(strings.TrimSuffix(inert(c.Item)+"\t"+inert(c.Description), "\t") + "\n")
+	}
+}
