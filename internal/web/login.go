@@ -43,13 +43,19 @@ func (h *handler) logIn(w http.ResponseWriter, r *http.Request) {
 	reply(w, http.StatusOK, sessionReply{CanWrite: canWrite, Key: s.key})
 }
 
-func (h *handler) describeSession(w http.ResponseWriter, r *http.Request) {
+// requireSession refuses a request that has no session, and then returns nil.
+func (h *handler) requireSession(w http.ResponseWriter, r *http.Request) *session {
 	s := h.sessions.find(r)
 	if s == nil {
 		refuse(w, http.StatusUnauthorized, codes.Unauthenticated, "not logged in")
-		return
 	}
-	reply(w, http.StatusOK, sessionReply{CanWrite: s.canWrite})
+	return s
+}
+
+func (h *handler) describeSession(w http.ResponseWriter, r *http.Request) {
+	if s := h.requireSession(w, r); s != nil {
+		reply(w, http.StatusOK, sessionReply{CanWrite: s.canWrite})
+	}
 }
 
 func (h *handler) logOut(w http.ResponseWriter, r *http.Request) {

@@ -43,6 +43,9 @@ func New(api http.Handler, check func(ctx context.Context, macaroonHex string) (
 	mux.HandleFunc("POST /session", h.logIn)
 	mux.HandleFunc("GET /session", h.describeSession)
 	mux.HandleFunc("DELETE /session", h.logOut)
+	mux.HandleFunc("GET /units/amount", h.reader(readAmount))
+	mux.HandleFunc("GET /units/fee", h.reader(readFee))
+	mux.HandleFunc("GET /units/duration", h.reader(readDuration))
 	mux.HandleFunc("/v1/", h.callAsSession)
 	serveFiles(mux)
 

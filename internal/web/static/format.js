@@ -1,0 +1,58 @@
+// Amounts, times and names, written as the command line writes them.
+
+export const MINUTE = 60, HOUR = 3600, DAY = 86400;
+export const now = () => Date.now() / 1000;
+export const sum = (items, value) => items.reduce((total, item) => total + value(item), 0);
+
+export const count = (n) => n.toLocaleString('en-US');
+export const plural = (n, noun) => `${count(n)} ${noun}${n === 1 ? '' : 's'}`;
+
+export function sat(msat) {
+  const size = Math.abs(msat), rest = size % 1000;
+  const fraction = rest ? `.${String(rest).padStart(3, '0').replace(/0+$/, '')}` : '';
+  return `${msat < 0 ? '−' : ''}${count((size - rest) / 1000)}${fraction}\u00a0sat`;
+}
+
+// For totals and balances, where millisatoshis are noise.
+export const wholeSat = (msat) => sat(Math.abs(msat) < 100_000 ? msat : msat - msat % 1000);
+
+const compact = new Intl.NumberFormat('en-US', { notation: 'compact', maximumSignificantDigits: 3 });
+export const shortSat = (msat) => compact.format(msat / 1000).replace('K', 'k').replace('-', '−');
+
+export const percent = (share) => `${Math.round(share * 100)}%`;
+
+// Rounding never turns a chance into a certainty.
+export function chance(p) {
+  if (p > 0.99 && p < 1) return '>99%';
+  return p > 0 && p < 0.01 ? '<1%' : percent(p);
+}
+
+// The largest unit and the one below it: "4m", "5h 59m", "3d".
+export function span(seconds) {
+  const s = Math.max(0, Math.floor(seconds));
+  if (s < MINUTE) return `${s}s`;
+  const parts = [[s / DAY, 'd'], [s % DAY / HOUR, 'h'], [s % HOUR / MINUTE, 'm']].map(([n, unit]) => [Math.floor(n), unit]);
+  const first = parts.findIndex(([n]) => n);
+  return parts.slice(first, first + 2).filter(([n]) => n).map(([n, unit]) => n + unit).join('\u00a0');
+}
+
+export const relative = (unix) => (unix > now() ? `in ${span(unix - now())}` : `${span(now() - unix)} ago`);
+
+const clock = (options) => {
+  const format = new Intl.DateTimeFormat(undefined, { hourCycle: 'h23', ...options });
+  return (unix) => format.format(unix * 1000);
+};
+export const date = clock({ month: 'short', day: 'numeric' });
+export const time = clock({ month: 'short', day: 'numeric', hour: '2-digit', minute: '2-digit' });
+export const fullTime = clock({ dateStyle: 'medium', timeStyle: 'long' });
+
+export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+export const shortKey = (text) => (/^[0-9a-z]{40,}$/i.test(text) ? `${text.slice(0, 10)}…${text.slice(-4)}` : text);
+
+export function channel(id) {
+  const n = BigInt(id);
+  return `${n >> 40n}x${n >> 16n & 0xffffffn}x${n & 0xffffn}`;
+}
+
+export const title = (payment) =>
+  payment.label || payment.description || (payment.kind === 'rebalance' ? 'Rebalance' : shortKey(payment.payee));

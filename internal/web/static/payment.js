@@ -1,0 +1,69 @@
+// One payment: why it is in its state, its ways to be paid, and its history.
+import { get, post } from './api.js';
+import { el, fill } from './dom.js';
+import { fullTime, sat, sentence, shortKey, time, title } from './format.js';
+import { every, isOpen } from './live.js';
+import { describeOptions } from './options.js';
+import { action, badge, confirmThen, facts, loading, problem } from './widgets.js';
+
+const REFRESH_MS = 15_000;
+
+export function paymentPanel(panel, id, live, signal) {
+  const back = () => el('a.back', { href: '#/queue' }, '← Queue');
+  let requests = 0, seen, ended = false;
+  async function refresh() {
+    const request = ++requests;
+    const parts = await get(`v1/payments/${id}`, signal).then((payment) => {
+      ended = !isOpen(payment);
+      return describe(payment, live, refresh);
+    }, (error) => problem(error.message));
+    // A slow answer must not cover a newer one.
+    if (request === requests && !signal.aborted) fill(panel, back(), parts);
+  }
+  panel.replaceChildren(back(), loading());
+  live.watch(signal, () => {
+    const latest = live.payments?.get(id) ?? live.payments;
+    if (latest !== seen) refresh();
+    seen = latest;
+  });
+  every(REFRESH_MS, signal, () => ended || refresh());
+}
+
+const optional = (msat) => msat != null && sat(msat);
+const code = (text) => text && el('code', text);
+
+// The terms that a user agrees to.
+export const terms = (p) => facts(
+  ['Payee', shortKey(p.kind === 'invoice' ? p.destination : p.payee)],
+  ['Description', p.description],
+  ['Deadline', fullTime(p.deadline_unix)],
+  ['Fee paid', p.state === 'paid' && sat(p.fee_msat)],
+  ['Fee cap', sat(p.max_fee_msat)],
+  ['Target fee', optional(p.target_fee_msat)],
+  ['Fee to pay at once', p.quote_msat != null && `${sat(p.quote_msat)}, estimated${p.id && ' when queued'}`],
+  ['On-chain fallback', code(p.fallback_address)],
+  ['Coalition', sentence(p.coalition)]);
+
+export const headline = (p) => el('div.headline', el('h2', title(p)), el('span.amount', sat(p.amount_msat)));
+
+function describe(p, live, refresh) {
+  const act = (verb) => () => post(`v1/payments/${p.id}/${verb}`).then(refresh);
+  const what = `${sat(p.amount_msat)} for “${title(p)}”`;
+  return [
+    headline(p),
+    el('p.why', badge(p.state), ' ', sentence(p.reason)),
+    p.state === 'waiting' && el('div.actions.start',
+      action(live, 'button', 'send-now', 'Send now', () => confirmThen('Stop waiting?',
+        `${what} takes the cheapest route that is open, for a fee of at most ${sat(p.max_fee_msat)}.`, 'Send now', act('send'))),
+      action(live, 'button.danger', 'cancel', 'Cancel payment', () => confirmThen('Cancel this payment?',
+        `${what} will not be paid.`, 'Cancel payment', act('cancel')))),
+    describeOptions(p),
+    el('h3', 'Terms'), terms(p),
+    el('h3', 'History'),
+    el('ol.history', p.history.toReversed().map((event) =>
+      el('li', el('time.muted', { title: fullTime(event.time_unix) }, time(event.time_unix)), el('span', sentence(event.reason))))),
+    el('h3', 'References'),
+    facts(['Id', code(p.id)], ['Destination', code(p.destination)], ['Payment hash', code(p.payment_hash)],
+      ['Preimage', code(p.preimage)], ['Transaction', code(p.txid)]),
+  ];
+}

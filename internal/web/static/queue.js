@@ -1,0 +1,109 @@
+// The queue: a page of payments, beside the one that the address names.
+import { openAddDialog } from './add.js';
+import { post } from './api.js';
+import { el, fill } from './dom.js';
+import { count, plural, relative, sat, sentence, span, sum, title, wholeSat } from './format.js';
+import { isOpen } from './live.js';
+import { paymentPanel } from './payment.js';
+import { action, badge, choices, confirmThen, empty, figures, heading, loading } from './widgets.js';
+
+const PAGE = 25;
+const wide = matchMedia('(min-width: 960px)');
+
+const tabs = {
+  open: { keep: isOpen, order: (a, b) => a.deadline_unix - b.deadline_unix },
+  paid: { keep: (p) => p.state === 'paid', order: (a, b) => b.finished_unix - a.finished_unix },
+  unpaid: { keep: (p) => !isOpen(p) && p.state !== 'paid', order: (a, b) => b.finished_unix - a.finished_unix },
+};
+
+export function queueView(root, live, signal) {
+  let tab = 'open', page = 0, selected = '', panelControl;
+  const buttons = el('div.actions'), summary = el('div.summary'), tabBar = el('div'), list = el('div.list');
+  const panel = el('section.card.panel', { 'aria-label': 'Payment', tabindex: -1, hidden: true });
+  const search = el('input', { type: 'search', placeholder: 'Search', 'aria-label': 'Search payments', oninput: () => turnTo(0) });
+  root.append(heading('Queue', 'Each payment goes when its route is cheap, or its deadline is near.', buttons), summary,
+    el('div.split', el('div.master', el('div.toolbar', tabBar, search), list), panel));
+
+  function turnTo(newPage, newTab = tab) {
+    [page, tab] = [newPage, newTab];
+    if (tab !== 'open') live.needEnded();
+    draw();
+  }
+
+  function select(id) {
+    if (id === selected) return;
+    selected = id;
+    panelControl?.abort();
+    panelControl = new AbortController();
+    panel.hidden = !id;
+    if (id) paymentPanel(panel, id, live, AbortSignal.any([signal, panelControl.signal]));
+  }
+
+  function draw() {
+    const all = [...live.payments?.values() ?? []], open = all.filter(isOpen);
+    const ready = live.payments && (tab === 'open' || live.complete);
+    const words = search.value.trim().toLowerCase();
+    const found = all.filter((p) => tabs[tab].keep(p) && matches(p, words)).sort(tabs[tab].order);
+    page = Math.max(0, Math.min(page, Math.ceil(found.length / PAGE) - 1));
+    const named = location.hash.match(/^#\/queue\/(\w+)$/)?.[1];
+    root.classList.toggle('reading', Boolean(named));
+    select(named ?? (wide.matches ? selected || (found[0]?.id ?? '') : ''));
+
+    fill(buttons, live.status && [pauseButton(live), action(live, 'button.primary', 'add', 'Add payment', () => openAddDialog(live))]);
+    fill(summary, live.status && live.payments && describe(live.status, open));
+    fill(tabBar, choices('Payments', [['open', `Open · ${count(open.length)}`], ['paid', 'Paid'], ['unpaid', 'Not paid']], tab, (to) => turnTo(0, to)));
+    if (!ready) fill(list, loading());
+    else if (!found.length) fill(list, nothing(tab, words));
+    else fill(list, el('ul.card.rows', found.slice(page * PAGE, (page + 1) * PAGE).map((p) => row(p, p.id === selected))), pager(found.length));
+  }
+
+  function pager(total) {
+    const turn = (text, step, disabled) => el('button', { 'data-key': text, disabled, onclick: () => turnTo(page + step) }, text);
+    return total > PAGE && el('div.pager', turn('Previous', -1, page === 0),
+      el('span.muted', `${count(page * PAGE + 1)}–${count(Math.min(total, (page + 1) * PAGE))} of ${count(total)}`),
+      turn('Next', 1, (page + 1) * PAGE >= total));
+  }
+
+  addEventListener('hashchange', () => {
+    const before = selected;
+    draw();
+    (selected ? panel : list.querySelector(`[data-key="${before}"]`))?.focus();
+  }, { signal });
+  wide.addEventListener('change', draw, { signal });
+  live.watch(signal, draw);
+}
+
+const matches = (p, words) => !words ||
+  [p.id, p.label, p.description, p.payee, p.payment_hash, p.reason_code].some((text) => text.toLowerCase().includes(words));
+
+function pauseButton(live) {
+  const set = (paused) => () => post('v1/paused', { paused }).then(() => live.refreshStatus());
+  return live.status.paused
+    ? action(live, 'button', 'pause', 'Resume', () => confirmThen('Resume sending?', 'Payments that are due go at once.', 'Resume', set(false)))
+    : action(live, 'button', 'pause', 'Pause', () => confirmThen('Pause sending?',
+      'No payment starts until you resume, even at its deadline. Attempts in flight go on.', 'Pause', set(true)));
+}
+
+function describe(status, open) {
+  const next = open.reduce((soonest, p) => Math.min(soonest, p.deadline_unix), Infinity);
+  const budget = status.budget ?? { amount_msat: 0, fees_msat: 0 };
+  const limit = (msat) => (msat == null ? '' : ` of ${wholeSat(msat)}`);
+  return figures(
+    ['In the queue', wholeSat(sum(open, (p) => p.amount_msat)), plural(open.length, 'payment')],
+    ['Next deadline', open.length ? relative(next) : 'None', `The default is ${span(status.default_within_seconds)}`],
+    ['Can send now', status.ready ? wholeSat(status.sendable_msat) : 'Unknown', `${count(status.active_channels)} of ${plural(status.channels, 'channel')} active`],
+    [`Sent today (UTC)${limit(budget.amount_limit_msat) && `, out${limit(budget.amount_limit_msat)}`}`, wholeSat(budget.amount_msat),
+      `Fees: ${wholeSat(budget.fees_msat)}${limit(budget.fees_limit_msat)}`]);
+}
+
+const row = (p, selected) => el('li', el('a', { href: `#/queue/${p.id}`, 'data-key': p.id, 'aria-current': selected && 'true' },
+  el('strong.title', title(p)), el('span.amount', sat(p.amount_msat)),
+  el('span.reason', sentence(p.reason)),
+  el('span.when', badge(p.state), isOpen(p) ? `due ${relative(p.deadline_unix)}` : relative(p.finished_unix))));
+
+function nothing(tab, words) {
+  if (words) return empty('No payment matches', 'The search looks at labels, descriptions, payees, ids, hashes and reason codes.');
+  if (tab === 'paid') return empty('Nothing is paid yet', 'Paid payments appear here, with their fees and proofs.');
+  if (tab === 'unpaid') return empty('Nothing went unpaid', 'Payments that expire, fail or are cancelled appear here.');
+  return empty('Nothing is waiting', 'Add a payment here, or run ', el('code', 'patience pay INVOICE --within 6h'), '.');
+}
