@@ -23,7 +23,7 @@ import (
 // lndFlags are the same for every node.
 var lndFlags = []string{
 	"--bitcoin.regtest", "--bitcoin.node=btcd", "--btcd.rpcuser=" + chainLogin, "--btcd.rpcpass=" + chainLogin,
-	"--noseedbackup", "--nobootstrap", "--norest", "--tlsdisableautofill",
+	"--nobootstrap", "--norest", "--tlsdisableautofill",
 	"--logging.file.disable", "--no-backup-archive", "--healthcheck.diskspace.attempts=0",
 
 	// What the tests use.
@@ -111,17 +111,26 @@ func (n *Node) Command() []string {
 }
 
 // Start starts lnd, and waits until its channels to running peers are active.
-func (n *Node) Start(ctx context.Context) (err error) {
+func (n *Node) Start(ctx context.Context) error {
+	if err := n.launch(ctx, "--wallet-unlock-password-file="+n.passwordPath()); err != nil {
+		return err
+	}
+	return n.join(ctx)
+}
+
+func (n *Node) launch(ctx context.Context, flags ...string) (err error) {
 	chain := n.network.chain
-	n.process, err = n.network.spawn(ctx, n.Dir, n.network.programs.Lnd, slices.Concat(lndFlags, []string{
+	n.process, err = n.network.spawn(ctx, n.Dir, n.network.programs.Lnd, slices.Concat(lndFlags, flags, []string{
 		"--lnddir=" + n.Dir, "--alias=" + n.Name, "--rpclisten=" + n.RPCAddress, "--listen=" + n.peerAddress,
 		// A Tap shows the node's certificate at our own address.
 		"--tlsextraip=" + hostOf(n.RPCAddress), "--tlsextraip=" + n.network.launcher.ownHost(),
 		"--btcd.rpchost=" + chain.address, "--btcd.rpccert=" + chain.certPath,
 	})...)
-	if err != nil {
-		return err
-	}
+	return err
+}
+
+// join waits for a launched lnd, and connects it to its peers.
+func (n *Node) join(ctx context.Context) error {
 	if err := n.process.await(ctx, n.Name+" to start", n.dial); err != nil {
 		return err
 	}
@@ -146,7 +155,7 @@ func (n *Node) Start(ctx context.Context) (err error) {
 
 // dial succeeds once lnd serves every call.
 func (n *Node) dial(ctx context.Context) (err error) {
-	conn, err := dialRPC(n.RPCAddress, n.TLSPath(), filepath.Join(n.walletDir(), "admin.macaroon"))
+	conn, err := dialRPC(n.RPCAddress, n.TLSPath(), n.macaroonPath())
 	if err != nil {
 		return err
 	}

@@ -23,6 +23,19 @@ type Tap func(to ln.NodeID, data []byte) [][]byte
 // NewTap starts a gRPC proxy in front of the node, and returns its address. It
 // passes every other call on as it is, with the caller's own macaroon.
 func (n *Node) NewTap(ctx context.Context, tap Tap) (address string, err error) {
+	return n.serveCalls(ctx, func(ctx context.Context, lnd *grpc.ClientConn, method string, caller grpc.ServerStream) error {
+		if method == "/lnrpc.Lightning/SendCustomMessage" {
+			return tap.send(ctx, lnrpc.NewLightningClient(lnd), caller)
+		}
+		return relayCall(ctx, lnd, method, caller)
+	})
+}
+
+// callHandler serves one call to a proxy. Its ctx holds the caller's macaroon.
+type callHandler func(ctx context.Context, lnd *grpc.ClientConn, method string, caller grpc.ServerStream) error
+
+// serveCalls starts a gRPC server that shows the node's certificate.
+func (n *Node) serveCalls(ctx context.Context, handle callHandler) (address string, err error) {
 	asServer, err := credentials.NewServerTLSFromFile(n.TLSPath(), n.keyPath())
 	if err != nil {
 		return "", err
@@ -43,10 +56,7 @@ func (n *Node) NewTap(ctx context.Context, tap Tap) (address string, err error) 
 	server := grpc.NewServer(grpc.Creds(asServer), grpc.UnknownServiceHandler(func(_ any, caller grpc.ServerStream) error {
 		method, _ := grpc.MethodFromServerStream(caller)
 		ctx := metadata.NewOutgoingContext(caller.Context(), metadata.MD{"macaroon": metadata.ValueFromIncomingContext(caller.Context(), "macaroon")})
-		if method == "/lnrpc.Lightning/SendCustomMessage" {
-			return tap.send(ctx, lnrpc.NewLightningClient(lnd), caller)
-		}
-		return relayCall(ctx, lnd, method, caller)
+		return handle(ctx, lnd, method, caller)
 	}))
 	n.network.onStop(server.Stop)
 	go func() { _ = server.Serve(listener) }()
