@@ -10,12 +10,12 @@ import (
 // The rule's parameters. docs/sending.md says how they were chosen.
 const (
 	// savingPeriod prices delay: each such period of waiting costs MinSaving.
-	savingPeriod = 96 * time.Hour
+	savingPeriod = 16 * 24 * time.Hour
 	// staysDrained is the share of drains that last. A forecast gives the chance
 	// of ever closing, and a channel that closes often opens again in time.
-	staysDrained = 0.5
+	staysDrained = 0.75
 	// missedCaps is the cost of a missed deadline, in multiples of the cap.
-	missedCaps = 1.0
+	missedCaps = 2.0
 )
 
 const (

@@ -30,6 +30,7 @@ func (*simulateCommand) subcommands() []commandEntry {
 		{"shortfall", "The chance of a refill, against the shortfall", &shortfallExperiment{}},
 		{"time", "The chance of a refill, against time", &timeExperiment{}},
 		{"rounds", "What reordering saves on random rounds in a given graph", &roundsExperiment{}},
+		{"replay", "The rule for sending against four other policies, on a forwarding history", &replayExperiment{}},
 	}
 }
 

@@ -66,3 +66,12 @@ func TestALongForecastAnswersForShorterTimes(t *testing.T) {
 		require.False(t, reached)
 	}
 }
+
+func TestALongQuietIsHistoryToo(t *testing.T) {
+	for age, enough := range map[time.Duration]bool{6 * 24 * time.Hour: false, 7 * 24 * time.Hour: true} {
+		s := New(fixedHistory{1: {{Time: now.Add(-age), Amount: -unit}}}, clock.NewTestClock(now))
+		f, err := s.Forecast(half, 60*unit, 0, time.Hour)
+		require.NoError(t, err)
+		require.Equal(t, enough, f.Enough())
+	}
+}
