@@ -213,7 +213,7 @@ func (q *Queue) markPaid(e *entry, result lndclient.Payment, elsewhere bool) err
 	}
 	if elsewhere {
 		reason = scheduler.Reason{Code: scheduler.CodePaidElsewhere,
-			Text: fmt.Sprintf("lnd paid this invoice at another program's request, with a fee of %s", result.Fee)}
+			Text: fmt.Sprintf("lnd has paid it, with a fee of %s, but not at a request that this queue knows of", result.Fee)}
 	}
 	return q.commit(e, func(p *store.Payment) {
 		p.State, p.Reason, p.Fee, p.Preimage, p.TxID = scheduler.Paid, reason, result.Fee, result.Preimage, result.TxID
@@ -221,8 +221,8 @@ func (q *Queue) markPaid(e *entry, result lndclient.Payment, elsewhere bool) err
 }
 
 // NotePaid takes word of any payment that lnd has completed. It ends a waiting
-// payment that the operator has paid by other means, and corrects one that we
-// gave up for lost while its request was in fact on its way.
+// payment that was paid by other means, and corrects one that we took for unpaid:
+// its request was still on its way, or the store is an old copy.
 func (q *Queue) NotePaid(result lndclient.Payment) {
 	err := q.do(context.Background(), func() error {
 		stored, err := q.cfg.Store.ByHash(result.Hash)
@@ -230,8 +230,8 @@ func (q *Queue) NotePaid(result lndclient.Payment) {
 			return err
 		}
 		lost := stored.Attempts > 0 && !stored.Acknowledged && result.Fee <= stored.FeeLimit
-		if stored.State == scheduler.Waiting || lost && stored.Coins == "" && stored.State.Final() && stored.State != scheduler.Paid {
-			return q.markPaid(q.entryOf(stored), result, !lost)
+		if stored.State != scheduler.Sending && stored.State != scheduler.Paid {
+			return q.markPaid(q.entryOf(stored), result, !lost || stored.Coins != "")
 		}
 		return nil
 	})

@@ -221,6 +221,18 @@ func TestLateWordOfALostRequestCorrectsTheBooks(t *testing.T) {
 	})
 }
 
+func TestAnExpiredPaymentThatLndPaidIsCorrected(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		p := r.pay(500_000)
+		r.stop()
+		time.Sleep(2 * time.Hour)
+		r.start()
+		require.Contains(t, r.expect(p, scheduler.Expired, scheduler.CodeDeadline).Reason.Text, "not running")
+		r.NotePaid(lndclient.Payment{Hash: p.Hash, Outcome: lndclient.Succeeded, Fee: 50 * ln.Sat})
+		r.expect(p, scheduler.Paid, scheduler.CodePaidElsewhere)
+	})
+}
+
 func TestAQuoteThatKeepsFailingIsSetAside(t *testing.T) {
 	withRig(t, func(t *testing.T, r *rig) {
 		r.node.fate = func() fate {

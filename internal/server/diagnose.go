@@ -3,6 +3,7 @@ package server
 import (
 	"context"
 	"fmt"
+	"path"
 	"slices"
 	"strings"
 
@@ -44,35 +45,44 @@ func (s *service) Diagnose(context.Context, *patiencerpc.DiagnoseRequest) (*pati
 }
 
 func (s *service) diagnoseMacaroon(d diagnosis) {
+	required := []lndclient.Feature{lndclient.Paying}
+	if s.Config.Coalition.Enabled() {
+		required = append(required, lndclient.Coalitions)
+	}
 	granted, err := s.Node.Permissions()
 	if err != nil {
-		d.add("lnd macaroon", broken, err.Error(), bakeCommand(granted.Missing(lndclient.Paying)))
+		d.add("lnd macaroon", broken, err.Error(), s.bakeCommand(required))
 		return
 	}
-	verdicts := map[lndclient.Feature]patiencerpc.Diagnosis_Verdict{
-		lndclient.Paying: broken, lndclient.Rebalancing: warning, lndclient.Onchain: warning, lndclient.Coalitions: broken,
-	}
-	features := []lndclient.Feature{lndclient.Paying, lndclient.Rebalancing, lndclient.Onchain}
-	if s.Config.Coalition.Enabled() {
-		features = append(features, lndclient.Coalitions)
-	}
-	for _, feature := range features {
-		name, missing := "lnd macaroon for "+string(feature), granted.Missing(feature)
-		if len(missing) == 0 {
+	// Each fix includes those before it, so that any of them can be the last one run.
+	optional := []lndclient.Feature{lndclient.Rebalancing, lndclient.Onchain}
+	wanted := slices.Concat(required, slices.DeleteFunc(slices.Clone(optional), func(f lndclient.Feature) bool { return len(granted.Missing(f)) > 0 }))
+	for _, feature := range slices.Concat(required, optional) {
+		name, verdict := "lnd macaroon for "+string(feature), broken
+		var methods []string
+		for _, uri := range granted.Missing(feature) {
+			methods = append(methods, path.Base(uri))
+		}
+		if len(methods) == 0 {
 			d.add(name, sound, "allowed", "")
 			continue
 		}
-		var methods []string
-		for _, uri := range missing {
-			methods = append(methods, uri[strings.LastIndex(uri, "/")+1:])
+		if !slices.Contains(required, feature) {
+			verdict, wanted = warning, append(wanted, feature)
 		}
-		d.add(name, verdicts[feature], "it does not allow "+strings.Join(methods, ", "), bakeCommand(slices.Concat(granted, missing)))
+		d.add(name, verdict, "it does not allow "+strings.Join(methods, ", "), s.bakeCommand(wanted))
 	}
 	if granted.Broad() {
-		d.add("lnd macaroon's reach", warning, "it allows more than the daemon needs", bakeCommand(lndclient.Permissions{}.Missing(lndclient.Paying)))
+		d.add("lnd macaroon's reach", warning, "it allows more than the daemon needs", s.bakeCommand(wanted))
 	}
 }
 
-func bakeCommand(permissions lndclient.Permissions) string {
-	return "lncli bakemacaroon --save_to patience.macaroon " + strings.Join(permissions, " ") + " # and give that file as --lnd.macaroonpath"
+func (s *service) bakeCommand(features []lndclient.Feature) string {
+	var permissions lndclient.Permissions
+	for _, feature := range features {
+		permissions = append(permissions, permissions.Missing(feature)...)
+	}
+	return fmt.Sprintf("lncli --network=%s bakemacaroon --save_to patience.macaroon %s # and give that file as --lnd.macaroonpath, "+
+		"or copy it over %s if that is not one of lnd's own, which needs no restart",
+		s.Config.Network, strings.Join(permissions, " "), s.Config.Lnd.MacaroonPath)
 }

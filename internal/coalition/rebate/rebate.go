@@ -245,6 +245,7 @@ func (c *Clerk) pay(ctx context.Context, r store.Rebate, now time.Time) error {
 	case err != nil:
 		return err
 	case p.State == scheduler.Paid:
+		delete(c.debts, r.Creditor)
 		return c.Store.CloseRebate(r.Hash, entry(r, p.Fee, now))
 	case p.State.Final() && p.Reason.Code != scheduler.CodeOutcomeUnknown:
 		return carry(p.Reason.Text)
