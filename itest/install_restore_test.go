@@ -1,0 +1,55 @@
+package itest
+
+import (
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+)
+
+// followManual runs the first commands under a heading of docs/install.md.
+func (f *fixture) followManual(heading string) string {
+	f.t.Helper()
+	commands := repositoryFile(f.t, "docs/install.md")
+	for _, mark := range []string{"\n## " + heading + "\n", "```sh\ncd ~/.patience/mainnet\n"} {
+		var found bool
+		_, commands, found = strings.Cut(commands, mark)
+		require.True(f.t, found, "docs/install.md lacks %q", mark)
+	}
+	commands, _, _ = strings.Cut(commands, "```")
+	return shell(f.t, filepath.Join(f.daemon.DataDir, "regtest"), commands)
+}
+
+func TestOldBackupPaysNoInvoiceTwice(t *testing.T) {
+	needTools(t, "sqlite3")
+	f := start(t, setup{})
+	paidSince, cancelledSince, queuedSince := f.invoice(), f.invoice(), f.invoice()
+	paidID, cancelledID := f.queue(paidSince), f.queue(cancelledSince)
+	require.Equal(t, "ok\n", f.followManual("Backing up"))
+
+	patience[printedPayment](f, "cancel", cancelledID)
+	f.refill()
+	f.awaitPaidFor(cheapFee, paidID, paidSince)
+	f.awaitPaidFor(dearFee, f.pay(queuedSince, "--target-fee", "2000").ID, queuedSince)
+
+	// A crash leaves a write-ahead log, which must not reach the restored copy.
+	f.daemon.Kill()
+	f.followManual("Restoring")
+	f.daemon.Flags = append(f.daemon.Flags, "--pause")
+	f.must(f.daemon.Start(f.ctx))
+
+	require.True(t, f.status().Paused)
+	require.Len(t, f.list(), 2, "the payment queued after the backup is lost")
+	f.await(paidID, paid, "paid_elsewhere")
+	f.await(cancelledID, waiting)
+	require.Contains(t, f.refusal("pay", queuedSince.Text), "already paid")
+
+	patience[printedPayment](f, "cancel", cancelledID)
+	patience[struct{}](f, "resume")
+	f.refill()
+	f.proveAlive()
+	f.requireReceivedOnce(paidSince)
+	f.requireReceivedOnce(queuedSince)
+	f.requireUnsent(cancelledSince)
+}
