@@ -17,6 +17,8 @@ const (
 	timeLockDelta = 80
 	// announcementDepth is how many blocks a channel needs to become public.
 	announcementDepth = 6
+	// closeDelay is how many blocks the peer waits for its funds after closing by force.
+	closeDelay = 4
 )
 
 // Policy is what one end of a channel charges. The zero value is free.
@@ -135,6 +137,7 @@ func (c *Channel) fund(ctx context.Context) error {
 	c.point, err = c.Opener.Lightning.OpenChannelSync(ctx, &lnrpc.OpenChannelRequest{
 		NodePubkey: peerKey, LocalFundingAmount: int64(c.Capacity / ln.Sat), PushSat: int64(c.Push / ln.Sat),
 		Private: c.Private, ZeroConf: c.ZeroConf, CommitmentType: lnrpc.CommitmentType_ANCHORS, SatPerVbyte: 2,
+		RemoteCsvDelay: closeDelay,
 	})
 	if err != nil {
 		return err
