@@ -39,14 +39,17 @@ func (q *Queue) pass() time.Time {
 	for _, claim := range m.claims {
 		wakeAt(claim.expires)
 	}
-	var urgent, routine []*entry
+	// A payment that has a route to take goes before one that has only news.
+	var urgent [3][]*entry
+	var routine []*entry
 	for _, e := range q.entries {
 		if e.State != scheduler.Waiting {
 			continue
 		}
 		switch reviewAt := q.reviewAt(e); {
 		case !m.now.Before(e.decideAt), e.seen != m.outlook(e), e.held && len(m.claims) < maxClaims:
-			urgent = append(urgent, e)
+			rank := q.rank(e)
+			urgent[rank] = append(urgent[rank], e)
 		case !m.now.Before(reviewAt):
 			routine = append(routine, e)
 		default:
@@ -54,12 +57,11 @@ func (q *Queue) pass() time.Time {
 			wakeAt(reviewAt)
 		}
 	}
-	if len(urgent)+len(routine) == 0 {
+	pending := slices.Concat(urgent[0], urgent[1], urgent[2], routine)
+	if len(pending) == 0 {
 		return next
 	}
-	// A payment that has a route to take goes before one that has only news.
-	slices.SortStableFunc(urgent, func(a, b *entry) int { return q.rank(a) - q.rank(b) })
-	q.review(append(urgent, routine...))
+	q.review(pending)
 	return m.now
 }
 
@@ -84,13 +86,19 @@ func (q *Queue) reviewAt(e *entry) time.Time {
 
 // review decides about as many of the entries as one pass allows, and acts.
 func (q *Queue) review(entries []*entry) {
+	// A long queue is slow to scan, and each scan must buy a fair amount of work.
+	start := q.cfg.Clock.Now()
+	budget := max(passBudget, 3*start.Sub(q.market.now))
 	var due []duePayment
 	var news []store.Payment
 	settle := func(e *entry, a assessment) {
 		before := e.Reason.Code
 		if q.act(e, a); e.State == scheduler.Waiting && e.Reason.Code != before {
-			news = append(news, e.Payment)
 			q.announce(e)
+			// An outage is the same for every payment, and not worth a write for each.
+			if e.Reason.Code != scheduler.CodeLndUnavailable {
+				news = append(news, e.Payment)
+			}
 		}
 	}
 	for _, e := range entries {
@@ -105,7 +113,7 @@ func (q *Queue) review(entries []*entry) {
 			settle(e, a)
 		}
 		// Payments that are due together are gathered even past the budget.
-		spent := q.cfg.Clock.Now().Sub(q.market.now) > passBudget
+		spent := q.cfg.Clock.Now().Sub(start) > budget
 		if len(due) == maxDue || spent && a.decision.Action != scheduler.Send {
 			break
 		}
