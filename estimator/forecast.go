@@ -25,9 +25,11 @@ type Forecast struct {
 	steadyWeight float64
 }
 
-// Enough reports whether the channel's own history is enough to act on: ten flows,
-// over at least an hour.
-func (f Forecast) Enough() bool { return f.Events >= 10 && f.Span >= time.Hour }
+// Enough reports whether the channel's own history is enough to act on: ten flows
+// over at least an hour, or a week, over which quiet is evidence too.
+func (f Forecast) Enough() bool {
+	return f.Events >= 10 && f.Span >= time.Hour || f.Span >= 7*24*time.Hour
+}
 
 // Forecast gives the wait of a channel. An amount above the capacity is not an
 // error: its wait never ends. A Capacity of 0 means that capacity and balance

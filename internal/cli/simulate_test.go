@@ -18,6 +18,7 @@ func TestEveryExperimentPrintsAndSaves(t *testing.T) {
 		"waiting":   {"--within 30m,1h --paths 100", "hours,paper,exact,simulated,simulated_low,simulated_high\n0.5,0.37"},
 		"shortfall": {"--shortfall 1,2 --paths 100", "shortfall_coins,paper,"},
 		"time":      {"--within 30m,1h --paths 100", "hours,paper_1,exact_1,"},
+		"replay":    {"--seeds 2 --payouts 20 --within 1d,2d --history " + historyFile(t, 36), "within_days,at_once_fee_msat,"},
 		"rounds":    {"--payments 2,4 --min-channels 1 --graph " + smallGraph, "payments,fcfs_fees_msat,"},
 	}
 	d := newDaemon(t)

@@ -35,9 +35,6 @@ type Forecast struct {
 	Horizon time.Duration
 }
 
-// Enough reports whether there is enough history to act on: many flows, or a long quiet.
-func (f Forecast) Enough() bool { return question.Enough(f.Forecast) }
-
 // Within gives the chance that the wait is over by d, or by the horizon if that is sooner.
 func (f Forecast) Within(d time.Duration) float64 { return f.Forecast.Within(min(d, f.Horizon)) }
 

@@ -118,5 +118,5 @@ func (o *outlook) chance(now time.Time, channel ln.ChannelID, q estimator.Questi
 		}
 		o.channel, o.question, o.answer = channel, q, answer
 	}
-	return o.answer.Within(within), question.Enough(o.answer)
+	return o.answer.Within(within), o.answer.Enough()
 }

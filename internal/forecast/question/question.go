@@ -46,13 +46,6 @@ func (c Channel) Drain(amount ln.Msat, horizon time.Duration) estimator.Question
 	return estimator.Question{Capacity: capacity, Balance: capacity - c.Spare, Amount: capacity - amount + 1, Horizon: horizon}
 }
 
-// quietSpan is how long a channel with few flows must have been watched for its
-// quiet to count as history.
-const quietSpan = 7 * 24 * time.Hour
-
-// Enough reports whether an answer rests on enough history to send or wait by.
-func Enough(answer estimator.Forecast) bool { return answer.Enough() || answer.Span >= quietSpan }
-
 // Mirror gives the history as the peers saw it. It leaves out refusals, which
 // moved nothing.
 func Mirror(history map[ln.ChannelID][]estimator.Flow) map[ln.ChannelID][]estimator.Flow {
