@@ -28,7 +28,7 @@ func (h *handler) logIn(w http.ResponseWriter, r *http.Request) {
 	// xxd and terminals wrap long lines.
 	macaroon := strings.Join(strings.Fields(login.Macaroon), "")
 	if raw, err := hex.DecodeString(macaroon); err != nil || len(raw) == 0 {
-		refuse(w, http.StatusBadRequest, codes.InvalidArgument, "that is not a macaroon in hex: choose the file instead")
+		refuse(w, http.StatusBadRequest, codes.InvalidArgument, "that is not a macaroon: choose admin.macaroon or readonly.macaroon, or paste its hex")
 		return
 	}
 	canWrite, err := h.check(r.Context(), macaroon)

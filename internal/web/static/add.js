@@ -75,7 +75,7 @@ export function openAddDialog({ status }) {
     form.hidden = true;
     review.replaceChildren(el('div', { tabindex: -1 }, headline(preview),
       preview.notices.map((notice) => el('p.banner.warning', sentence(notice))),
-      el('p.why', sentence(preview.reason)), describeOptions(preview), el('h3', 'Terms'), terms(preview)),
+      el('p.why', sentence(preview.reason)), terms(preview), describeOptions(preview)),
     outcome, el('div.actions', el('button', { onclick: edit }, 'Edit'), proceed));
     review.firstChild.focus();
   }

@@ -2,7 +2,7 @@
 import { get, readField, stream } from './api.js';
 import { axis, bar, line, meter, sketch } from './chart.js';
 import { el, fill } from './dom.js';
-import { DAY, HOUR, chance, channel, now, plural, sat, shortKey, shortSat, span, sum, time, wholeSat } from './format.js';
+import { DAY, HOUR, chance, now, plural, sat, shortKey, shortSat, span, sum, time, wholeSat } from './format.js';
 import { every } from './live.js';
 import { curve } from './options.js';
 import { badge, empty, field, heading, loading, problem } from './widgets.js';
@@ -12,7 +12,7 @@ const TIMES = [HOUR, 3 * HOUR, ...Array.from({ length: STEPS }, (_, i) => (i + 1
 
 export function channelsView(root, live, signal) {
   let amount = '500000000', flows, flowsSeen, requests = 0, wasReady;
-  const typed = field('wait-amount', 'How long until a channel can send', '', { value: '500k', required: true });
+  const typed = field('wait-amount', 'Amount to send', '', { value: '500k', required: true });
   const list = el('div.channels', loading());
   async function onsubmit(event) {
     event.preventDefault();
@@ -62,7 +62,7 @@ async function readFlows(signal) {
 const describe = (c, steps, amount) => el('section.card.channel',
   el('div',
     el('h2', shortKey(c.peer), ' ', !c.active && badge('failed', 'offline')),
-    el('p.muted', channel(c.channel_id)),
+    el('p.muted', c.channel_id),
     meter(`Can send ${wholeSat(c.sendable_msat)}`, c.sendable_msat / c.capacity_msat),
     el('p', el('strong', wholeSat(c.sendable_msat)), el('span.muted', ` to send, of ${shortSat(c.capacity_msat)}`))),
   el('div', el('h3', 'Flow in the last 7 days'), describeFlow(steps ?? [])),

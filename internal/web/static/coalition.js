@@ -11,15 +11,24 @@ export function coalitionView(root, live, signal) {
   // For each list, the `before` of every page turned to.
   const cursors = { rounds: [0], ledger: [0] };
   const body = el('div.stack', loading());
-  let requests = 0;
+  let requests = 0, turning = false;
   root.append(heading('Coalition', 'Nodes that order their payments together, and share what that saves.'), body);
 
   const page = (list) => get(`v1/coalition/${list}?limit=${PAGE + 1}&before=${cursors[list].at(-1)}`, signal);
 
+  // A second click, while a page loads, would turn from the wrong place.
+  async function turnPage(move) {
+    if (turning) return;
+    turning = true;
+    move();
+    await refresh();
+    turning = false;
+  }
+
   function pager(list, items, cursor) {
-    const turn = (text, disabled, move) => el('button', { 'data-key': `${list} ${text}`, disabled, onclick: () => refresh(move()) }, text);
+    const turn = (text, disabled, move) => el('button', { 'data-key': `${list} ${text}`, disabled, onclick: () => turnPage(move) }, text);
     return (items.length > PAGE || cursors[list].length > 1) && el('div.pager',
-      turn('Newer', cursors[list].length === 1, () => cursors[list].length > 1 && cursors[list].pop()),
+      turn('Newer', cursors[list].length === 1, () => cursors[list].pop()),
       turn('Older', items.length <= PAGE, () => cursors[list].push(items[PAGE - 1][cursor])));
   }
 
@@ -31,7 +40,7 @@ export function coalitionView(root, live, signal) {
     }
     const [{ rounds }, { entries }] = await Promise.all([page('rounds'), page('ledger')]);
     const self = coalition.members.find((member) => member.self)?.node_id;
-    const name = (id) => (id === self ? 'This node' : el('code', { title: id }, shortKey(id)));
+    const name = (id) => (id === self ? el('strong', 'this node') : el('code', { title: id }, shortKey(id)));
     return [
       summary(coalition),
       card('Members', members(coalition.members, name)),
@@ -57,10 +66,10 @@ const summary = (c) => figures(
 
 function balance({ owes_msat: owes, note }) {
   if (!owes) return 'Even';
-  return [owes > 0 ? `Owes us ${sat(owes)}` : `We owe ${sat(-owes)}`, note && el('span.muted', ` (${note})`)];
+  return [owes > 0 ? `Owes us ${sat(owes)}` : `We owe ${sat(-owes)}`, note && el('p.muted', sentence(note))];
 }
 
-const members = (all, name) => table(['Member', 'Last heard', '#Balance'], all.map((member) => [
+const members = (all, name) => table(['Member', 'Last heard', 'Balance'], all.map((member) => [
   [name(member.node_id), ' ', member.broker && badge('plain', 'broker')],
   !member.self && (member.last_heard_unix ? relative(member.last_heard_unix) : 'Not since the daemon started'),
   !member.self && balance(member)]));
@@ -90,7 +99,7 @@ const ledger = (entries, name) => table(['Time', 'Entry', 'For', '#Amount', '#Ro
   const isRound = entry.kind === 'round';
   return [
     time(entry.time_unix),
-    isRound ? [name(entry.debited), ' → ', name(entry.credited), ', owed'] : [name(entry.credited), ' → ', name(entry.debited), ', paid'],
+    isRound ? [name(entry.debited), ' owes ', name(entry.credited)] : [name(entry.credited), ' paid ', name(entry.debited)],
     isRound ? `Round of ${time(Number(entry.reference))}` : ['Rebate ', el('code', { title: entry.reference }, shortKey(entry.reference))],
     sat(entry.amount_msat), entry.fee_msat > 0 && sat(entry.fee_msat)];
 }));

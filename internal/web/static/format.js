@@ -10,7 +10,7 @@ export const plural = (n, noun) => `${count(n)} ${noun}${n === 1 ? '' : 's'}`;
 export function sat(msat) {
   const size = Math.abs(msat), rest = size % 1000;
   const fraction = rest ? `.${String(rest).padStart(3, '0').replace(/0+$/, '')}` : '';
-  return `${msat < 0 ? '−' : ''}${count((size - rest) / 1000)}${fraction}\u00a0sat`;
+  return `${msat < 0 ? '−' : ''}${count((size - rest) / 1000)}${fraction} sat`;
 }
 
 // For totals and balances, where millisatoshis are noise.
@@ -21,10 +21,10 @@ export const shortSat = (msat) => compact.format(msat / 1000).replace('K', 'k').
 
 export const percent = (share) => `${Math.round(share * 100)}%`;
 
-// Rounding never turns a chance into a certainty.
+// A forecast is never shown as a certainty.
 export function chance(p) {
-  if (p > 0.99 && p < 1) return '>99%';
-  return p > 0 && p < 0.01 ? '<1%' : percent(p);
+  if (p > 0.99) return '>99%';
+  return p < 0.01 ? '<1%' : percent(p);
 }
 
 // The largest unit and the one below it: "4m", "5h 59m", "3d".
@@ -46,13 +46,9 @@ export const date = clock({ month: 'short', day: 'numeric' });
 export const time = clock({ month: 'short', day: 'numeric', hour: '2-digit', minute: '2-digit' });
 export const fullTime = clock({ dateStyle: 'medium', timeStyle: 'long' });
 
-export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+// Capitalises, but leaves lnd and addresses as they are spelt.
+export const sentence = (text) => text.replace(/^(?!lnd\b)[a-z](?![^ ]*[@.]\w)/, (first) => first.toUpperCase());
 export const shortKey = (text) => (/^[0-9a-z]{40,}$/i.test(text) ? `${text.slice(0, 10)}…${text.slice(-4)}` : text);
-
-export function channel(id) {
-  const n = BigInt(id);
-  return `${n >> 40n}x${n >> 16n & 0xffffffn}x${n & 0xffffn}`;
-}
 
 export const title = (payment) =>
   payment.label || payment.description || (payment.kind === 'rebalance' ? 'Rebalance' : shortKey(payment.payee));

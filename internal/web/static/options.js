@@ -1,7 +1,7 @@
 // A waiting payment's ways to be paid, and the chance that each opens in time.
 import { axis, chart, line } from './chart.js';
 import { el } from './dom.js';
-import { chance, channel, percent, plural, sat, shortKey, span, wholeSat } from './format.js';
+import { chance, percent, plural, sat, shortKey, span, wholeSat } from './format.js';
 
 const CURVES = 4, LISTED = 8;
 
@@ -32,7 +32,7 @@ export function describeOptions({ options }) {
       drawn.map((option, i) => line(curve(option.forecast), `${colour(option)}${option.forecast.enough_history ? '' : ' unsure'}`, { area: i === 0 }))),
     el('ul.options', listed.map((option) => el('li',
       el(`span.swatch.${colour(option)}`),
-      el('span', el('strong', { title: option.channel_ids.map(channel).join(', ') }, name(option)), el('span.muted', outlook(option))),
+      el('span', el('strong', name(option)), ' ', el('code.muted', option.channel_ids.join(', ')), el('p.muted', outlook(option))),
       el('span.amount', `${sat(option.fee_msat)} fee`)))),
     listed.length < options.length && el('p.muted', `And ${plural(options.length - listed.length, 'dearer way')}.`),
   ];

@@ -1,7 +1,7 @@
 // One payment: why it is in its state, its ways to be paid, and its history.
 import { get, post } from './api.js';
 import { el, fill } from './dom.js';
-import { fullTime, sat, sentence, shortKey, time, title } from './format.js';
+import { fullTime, sat, sentence, time, title } from './format.js';
 import { every, isOpen } from './live.js';
 import { describeOptions } from './options.js';
 import { action, badge, confirmThen, facts, loading, problem } from './widgets.js';
@@ -34,7 +34,8 @@ const code = (text) => text && el('code', text);
 
 // The terms that a user agrees to.
 export const terms = (p) => facts(
-  ['Payee', shortKey(p.kind === 'invoice' ? p.destination : p.payee)],
+  ['Payee', code(p.kind === 'invoice' ? p.destination : p.payee)],
+  ['Channels', p.rebalance && `${p.rebalance.from_channel_id} to ${p.rebalance.to_channel_id}`],
   ['Description', p.description],
   ['Deadline', fullTime(p.deadline_unix)],
   ['Fee paid', p.state === 'paid' && sat(p.fee_msat)],
@@ -48,22 +49,23 @@ export const headline = (p) => el('div.headline', el('h2', title(p)), el('span.a
 
 function describe(p, live, refresh) {
   const act = (verb) => () => post(`v1/payments/${p.id}/${verb}`).then(refresh);
-  const what = `${sat(p.amount_msat)} for “${title(p)}”`;
+  // A payee's text comes last, so that its direction marks cannot reorder the figures.
+  const which = ` The payment is ${sat(p.amount_msat)} for “${title(p)}”.`;
   return [
     headline(p),
     el('p.why', badge(p.state), ' ', sentence(p.reason)),
     p.state === 'waiting' && el('div.actions.start',
       action(live, 'button', 'send-now', 'Send now', () => confirmThen('Stop waiting?',
-        `${what} takes the cheapest route that is open, for a fee of at most ${sat(p.max_fee_msat)}.`, 'Send now', act('send'))),
+        `It takes the cheapest open route, for a fee of at most ${sat(p.max_fee_msat)}.${which}`, 'Send now', act('send'))),
       action(live, 'button.danger', 'cancel', 'Cancel payment', () => confirmThen('Cancel this payment?',
-        `${what} will not be paid.`, 'Cancel payment', act('cancel')))),
+        `Nothing will be sent.${which}`, 'Cancel payment', act('cancel')))),
     describeOptions(p),
     el('h3', 'Terms'), terms(p),
     el('h3', 'History'),
     el('ol.history', p.history.toReversed().map((event) =>
       el('li', el('time.muted', { title: fullTime(event.time_unix) }, time(event.time_unix)), el('span', sentence(event.reason))))),
     el('h3', 'References'),
-    facts(['Id', code(p.id)], ['Destination', code(p.destination)], ['Payment hash', code(p.payment_hash)],
+    facts(['Label', p.label], ['Id', code(p.id)], ['Payment hash', code(p.payment_hash)],
       ['Preimage', code(p.preimage)], ['Transaction', code(p.txid)]),
   ];
 }

@@ -2,7 +2,7 @@
 import { openAddDialog } from './add.js';
 import { post } from './api.js';
 import { el, fill } from './dom.js';
-import { count, plural, relative, sat, sentence, span, sum, title, wholeSat } from './format.js';
+import { count, plural, relative, sat, sentence, shortSat, span, sum, title, wholeSat } from './format.js';
 import { isOpen } from './live.js';
 import { paymentPanel } from './payment.js';
 import { action, badge, choices, confirmThen, empty, figures, heading, loading } from './widgets.js';
@@ -87,13 +87,13 @@ function pauseButton(live) {
 function describe(status, open) {
   const next = open.reduce((soonest, p) => Math.min(soonest, p.deadline_unix), Infinity);
   const budget = status.budget ?? { amount_msat: 0, fees_msat: 0 };
-  const limit = (msat) => (msat == null ? '' : ` of ${wholeSat(msat)}`);
+  const limit = (msat) => msat != null && `, limit ${shortSat(msat)}`;
   return figures(
     ['In the queue', wholeSat(sum(open, (p) => p.amount_msat)), plural(open.length, 'payment')],
     ['Next deadline', open.length ? relative(next) : 'None', `The default is ${span(status.default_within_seconds)}`],
     ['Can send now', status.ready ? wholeSat(status.sendable_msat) : 'Unknown', `${count(status.active_channels)} of ${plural(status.channels, 'channel')} active`],
-    [`Sent today (UTC)${limit(budget.amount_limit_msat) && `, out${limit(budget.amount_limit_msat)}`}`, wholeSat(budget.amount_msat),
-      `Fees: ${wholeSat(budget.fees_msat)}${limit(budget.fees_limit_msat)}`]);
+    [['Sent today (UTC)', limit(budget.amount_limit_msat)], wholeSat(budget.amount_msat),
+      [`Fees ${wholeSat(budget.fees_msat)}`, limit(budget.fees_limit_msat)]]);
 }
 
 const row = (p, selected) => el('li', el('a', { href: `#/queue/${p.id}`, 'data-key': p.id, 'aria-current': selected && 'true' },

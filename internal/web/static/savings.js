@@ -39,9 +39,9 @@ function describe(payments, period) {
   const start = period === Infinity ? Math.min(compared[0].finished_unix, now() - HOUR) : since;
   return [
     figures(
-      ['Estimated net saving', wholeSat(net), `${wholeSat(quoted - net)} paid, ${wholeSat(quoted)} quoted`],
-      ['Cheaper than quoted', wholeSat(sum(gains, saving)), `${count(gains.length)} of ${plural(compared.length, 'payment')}`],
-      ['Dearer than quoted', wholeSat(sum(losses, saving)), `${plural(losses.length, 'payment')}, ${percent(losses.length / compared.length)}`],
+      ['Net, estimated', wholeSat(net), `${wholeSat(quoted - net)} paid, ${wholeSat(quoted)} quoted`],
+      ['Under the quote', wholeSat(sum(gains, saving)), `${count(gains.length)} of ${plural(compared.length, 'payment')}`],
+      ['Over the quote', wholeSat(sum(losses, saving)), `${plural(losses.length, 'payment')}, ${percent(losses.length / compared.length)}`],
       ['Median wait', span((waits[Math.floor(middle)] + waits[Math.ceil(middle)]) / 2), `The longest was ${span(waits.at(-1))}`]),
     overTime(compared, start, net),
     gains.length + losses.length > 0 && extremes(gains, losses),
