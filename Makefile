@@ -14,7 +14,7 @@ LINT_DIR = $(CURDIR)/bin/tools/golangci-lint-$(LINT_VERSION)
 LINT_ON_PATH = $(filter $(LINT_VERSION) v$(LINT_VERSION),$(shell golangci-lint version --short 2>/dev/null))
 LINT = $(if $(LINT_ON_PATH),golangci-lint,"$(LINT_DIR)/golangci-lint")
 
-.PHONY: build install release image regtest-tools test test-docker demo demo-coalition demo-program bench lint proto
+.PHONY: build install release image regtest-tools test test-race test-docker demo demo-coalition demo-program bench lint proto
 
 build:
 	go build -ldflags "$(LDFLAGS)" -o bin/ $(COMMANDS)
@@ -33,6 +33,12 @@ regtest-tools:
 
 test: regtest-tools
 	go test -timeout 20m ./...
+
+# The packages that start goroutines. The race detector needs a C compiler.
+CONCURRENT = ./coalition ./lndclient $(addprefix ./internal/,forecast lnurl queue scorecard server store web)
+
+test-race:
+	CGO_ENABLED=1 go test -race $(RACE_FLAGS) $(CONCURRENT)
 
 test-docker: regtest-tools
 	go test -count 1 -timeout 30m -v ./itest/coalition -docker

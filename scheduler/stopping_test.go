@@ -114,14 +114,14 @@ func TestTheRiskOfADrainDependsOnWhatIsLeft(t *testing.T) {
 	cheap.Chance = weibull(1, 3*time.Hour, 1)
 	d := Decide(p, []Option{cheap, today}, start)
 	require.Equal(t, CodeCheaperRoute, d.Reason.Code)
-	require.Regexp(t, `28% chance of a refill in the 1h left; up to 41\d sat is acceptable now`, d.Reason.Text)
+	require.Regexp(t, `chance of 28% to refill in the 1h left; up to 41\d sat is acceptable now`, d.Reason.Text)
 
 	today.Drain = weibull(1, 3*time.Hour, 1)
 	d = Decide(p, []Option{cheap, today}, start)
 	require.Equal(t, CodeDrainRisk, d.Reason.Code)
 	require.Equal(t, Send, d.Action)
 	require.Equal(t, today.Fee, d.FeeLimit)
-	require.Contains(t, d.Reason.Text, "28% chance of running dry")
+	require.Contains(t, d.Reason.Text, "chance of 28% to run dry")
 
 	require.Equal(t, CodeCheaperRoute, Decide(p, []Option{cheap, today, option(3, 510, Open)}, start).Reason.Code)
 	require.Equal(t, CodeDrainRisk, Decide(p, []Option{cheap, today, option(3, 2001, Open)}, start).Reason.Code)

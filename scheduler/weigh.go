@@ -54,13 +54,13 @@ func weigh(p Payment, open, cheaper []Option, left time.Duration) (Reason, bool)
 	case best != nil && pl.worthWaiting(p, fee):
 		chance, _ := best.Chance(left)
 		return Reason{CodeCheaperRoute, fmt.Sprintf(
-			"channel %s would cost %s instead of %s, and has a %s chance of a refill in the %s left; up to %s is acceptable now",
+			"channel %s would cost %s instead of %s, and has a chance of %s to refill in the %s left; up to %s is acceptable now",
 			best.Channels[0], best.Fee, fee, percent(chance), units.FormatDuration(left), inWholeSat(pl.acceptable(p)))}, true
 	case unknown != nil:
 		return unforecast(*unknown, fee), true
 	case tempting && open[0].Drain != nil:
 		chance, _ := open[0].Drain(left)
-		return Reason{CodeDrainRisk, fmt.Sprintf("channel %s has a %s chance of running dry in the %s left, so up to %s is acceptable",
+		return Reason{CodeDrainRisk, fmt.Sprintf("channel %s has a chance of %s to run dry in the %s left, so up to %s is acceptable",
 			open[0].Channels[0], percent(chance), units.FormatDuration(left), max(fee, inWholeSat(pl.acceptable(p))))}, false
 	default:
 		return Reason{CodeSmallSaving, fmt.Sprintf("%s, so up to %s is acceptable", small, max(fee, inWholeSat(pl.acceptable(p))))}, false
