@@ -8,11 +8,11 @@ import (
 
 	"github.com/lightningnetwork/lnd/lnrpc"
 	"github.com/lightningnetwork/lnd/lnrpc/routerrpc"
+	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/encoding"
+	"google.golang.org/grpc/encoding/proto"
 	"google.golang.org/grpc/status"
-	"google.golang.org/protobuf/encoding/protowire"
-	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/types/known/emptypb"
 
 	"github.com/lnpatience/patience/graph"
 	"github.com/lnpatience/patience/ln"
@@ -37,29 +37,11 @@ func (n *Node) changeGraph(change func()) {
 	n.update(func(v *View) { v.Prices++ })
 }
 
-// edgesField is the number of ChannelGraph's edges.
-const edgesField = 2
-
-// loadGraph decodes the answer an edge at a time, and skips its nodes. Decoded
-// whole, mainnet's takes several times the memory of all else that we hold.
 func (n *Node) loadGraph(ctx context.Context) error {
-	var undecoded emptypb.Empty
-	if err := n.conn.Invoke(ctx, lightning+"DescribeGraph", &lnrpc.ChannelGraphRequest{IncludeUnannounced: true}, &undecoded); err != nil {
-		return n.explain("DescribeGraph", err)
-	}
 	fresh := graph.New()
-	var edge lnrpc.ChannelEdge
-	// Unmarshalling has checked the framing of these fields.
-	for rest := undecoded.ProtoReflect().GetUnknown(); len(rest) > 0; {
-		number, kind, length := protowire.ConsumeField(rest)
-		if number == edgesField && kind == protowire.BytesType {
-			encoded, _ := protowire.ConsumeBytes(rest[protowire.SizeTag(number):])
-			if err := proto.Unmarshal(encoded, &edge); err != nil {
-				return n.explain("DescribeGraph", err)
-			}
-			n.setEdge(fresh, convertEdge(&edge))
-		}
-		rest = rest[length:]
+	codec := graphCodec{encoding.GetCodecV2(proto.Name), func(edge *lnrpc.ChannelEdge) { n.setEdge(fresh, convertEdge(edge)) }}
+	if _, err := n.lightning.DescribeGraph(ctx, &lnrpc.ChannelGraphRequest{IncludeUnannounced: true}, grpc.ForceCodecV2(codec)); err != nil {
+		return n.explain("DescribeGraph", err)
 	}
 	n.changeGraph(func() { n.graph = fresh })
 	return nil
