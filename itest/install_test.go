@@ -11,6 +11,8 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/lnpatience/patience/config"
 )
 
 const releaseTag = "v1.2.0-rc1"
@@ -39,9 +41,11 @@ func TestInstalledProgramsPayPatiently(t *testing.T) {
 			needTools(t, "dpkg-deb")
 			require.Equal(t, "1.2.0~rc1+0.g"+commit+"\n", shell(t, dist, "dpkg-deb --field *.deb Version"))
 			shell(t, dir, `dpkg-deb -x "$1"/*.deb .`, dist)
-			requireFiles(t, dir, "lib/systemd/system/patienced.service", "usr/share/bash-completion/completions/patience")
-			// A configuration that is accepted gets as far as the bad address.
-			require.Contains(t, shell(t, dir, "! usr/bin/patienced --configfile etc/patience/patienced.conf --datadir . --rpclisten a:b 2>&1"), "rpclisten")
+			requireFiles(t, dir, "usr/lib/systemd/system/patienced.service", "usr/share/bash-completion/completions/patience")
+			packaged, err := config.Load([]string{"--configfile", filepath.Join(dir, "etc/patience/patienced.conf")})
+			require.NoError(t, err)
+			require.Equal(t, "/var/lib/patience/.patience/mainnet", packaged.Paths.Dir)
+			require.Contains(t, repositoryFile(t, "docs/install.md"), filepath.Dir(packaged.Lnd.MacaroonPath))
 			return filepath.Join(dir, "usr", "bin")
 		},
 		"make install": func(t *testing.T, dir string) string {
@@ -138,8 +142,8 @@ func shell(t *testing.T, dir, script string, args ...string) string {
 	t.Helper()
 	cmd := exec.CommandContext(t.Context(), "sh", append([]string{"-ec", script, "sh"}, args...)...)
 	var complaints strings.Builder
-	// The variables of the make that runs the tests are not for a make in the script.
 	cmd.Dir, cmd.Stderr = dir, &complaints
+	// The variables of the make that runs the tests are not for a make in the script.
 	cmd.Env = append(cmd.Environ(), "MAKEFLAGS=")
 	output, err := cmd.Output()
 	require.NoError(t, err, "%s\n%s%s", script, output, &complaints)

@@ -12,6 +12,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"runtime"
 	"strings"
 	"testing"
 
@@ -131,6 +132,9 @@ func TestDaemonServesWhatTheAlertsAndGrafanaRead(t *testing.T) {
 	const late = "patience_forecast_calibration_error"
 	require.Contains(t, repositoryFile(t, "internal/server/metrics.go"), `"`+strings.TrimPrefix(late, "patience_")+`"`)
 	name := regexp.MustCompile(`\b(patience|process)_\w+`)
+	if runtime.GOOS != "linux" { // The process's own metrics come from /proc.
+		name = regexp.MustCompile(`\bpatience_\w+`)
+	}
 	for _, file := range []string{"monitoring/grafana.json", "monitoring/patience.rules.yml", "docs/monitoring.md"} {
 		names := name.FindAllString(repositoryFile(t, file), -1)
 		require.NotEmpty(t, names, file)

@@ -60,11 +60,11 @@ write_ar() {
 write_deb() {
 	deb=$work/deb-$1 version=$(debian_version)
 	share=$deb/data/usr/share
-	mkdir -p "$deb/control" "$deb/data/usr/bin" "$deb/data/etc/patience" "$deb/data/lib/systemd/system" \
+	mkdir -p "$deb/control" "$deb/data/usr/bin" "$deb/data/etc/patience" "$deb/data/usr/lib/systemd/system" \
 		"$share/bash-completion/completions" "$share/zsh/vendor-completions" "$share/fish/vendor_completions.d"
 	cp "$2/patienced" "$2/patience" "$deb/data/usr/bin"
 	cp packaging/debian/patienced.conf "$deb/data/etc/patience"
-	cp packaging/patienced.service "$deb/data/lib/systemd/system"
+	cp packaging/patienced.service "$deb/data/usr/lib/systemd/system"
 	cp internal/cli/completion/patience.bash "$share/bash-completion/completions/patience"
 	cp internal/cli/completion/patience.zsh "$share/zsh/vendor-completions/_patience"
 	cp internal/cli/completion/patience.fish "$share/fish/vendor_completions.d"
