@@ -55,7 +55,7 @@ func (n *Node) PlanTransfer(ctx context.Context, address string, amount ln.Msat,
 	if err != nil {
 		return Transfer{}, n.explain("WalletBalance", err)
 	}
-	//nolint:staticcheck // Its replacement needs an lnd built with walletrpc.
+	// This call's successor needs an lnd built with walletrpc.
 	unspent, err := n.lightning.ListUnspent(ctx, &lnrpc.ListUnspentRequest{MinConfs: 1, MaxConfs: 1<<31 - 1, Account: "default"})
 	if err != nil {
 		return Transfer{}, n.explain("ListUnspent", err)

@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
+	"math"
 	"time"
 
 	"github.com/lightningnetwork/lnd/lnrpc"
@@ -51,6 +52,8 @@ type Payment struct {
 	Preimage ln.Preimage
 	// TxID is set, instead of Preimage, for a Transfer.
 	TxID string
+	// BlocksLeft is, for a rejection, the time lock that the payee had left.
+	BlocksLeft int64
 	// Failure says in words why the payment failed.
 	Failure string
 }
@@ -174,8 +177,22 @@ func convertPayment(raw *lnrpc.Payment) Payment {
 		payment.Outcome, payment.Fee, payment.Preimage = Succeeded, ln.Msat(raw.FeeMsat), decode32(raw.PaymentPreimage)
 	case lnrpc.Payment_FAILED:
 		payment.Outcome, payment.Failure = describeFailure(raw)
+		payment.BlocksLeft = blocksLeft(raw)
 	}
 	return payment
+}
+
+// blocksLeft uses the height that a payee puts in its rejection. Without one, the
+// time lock is taken to have been ample.
+func blocksLeft(raw *lnrpc.Payment) int64 {
+	left := int64(math.MaxInt64)
+	for _, htlc := range raw.Htlcs {
+		if hops := htlc.Route.GetHops(); htlc.Failure.GetHeight() > 0 && len(hops) > 0 &&
+			htlc.Failure.Code == lnrpc.Failure_INCORRECT_OR_UNKNOWN_PAYMENT_DETAILS {
+			left = min(left, int64(hops[len(hops)-1].Expiry)-int64(htlc.Failure.Height))
+		}
+	}
+	return left
 }
 
 func describeFailure(raw *lnrpc.Payment) (Outcome, string) {

@@ -173,6 +173,8 @@ func (a *attempt) conclude(result lndclient.Payment, found bool, sendErr error, 
 		return q.move(e, scheduler.Failed, scheduler.Reason{Code: scheduler.CodeOutcomeUnknown,
 			Text: "lnd started this payment, but its record has been deleted, so it MAY HAVE BEEN PAID; " +
 				"it will not be sent again: ask the payee"})
+	case result.Outcome == lndclient.Rejected && q.arrivedLate(e, result):
+		result.Failure = "blocks were mined while it was on its way, which left the payee too short a time lock"
 	case result.Outcome == lndclient.Rejected && e.fetches():
 		e.fetch.rejected = true
 	case result.Outcome == lndclient.Rejected:
@@ -204,6 +206,15 @@ func (a *attempt) conclude(result lndclient.Payment, found bool, sendErr error, 
 	}
 	e.failures, e.decideAt = terms.Failed(e.FeeLimit, cause, now), time.Time{}
 	return nil
+}
+
+// arrivedLate reports whether a rejection says nothing against the invoice.
+func (q *Queue) arrivedLate(e *entry, result lndclient.Payment) bool {
+	if q.parse(e) != nil {
+		return false
+	}
+	to, known := q.target(e)
+	return known && result.BlocksLeft < int64(to.finalDelta)
 }
 
 func (q *Queue) markPaid(e *entry, result lndclient.Payment, elsewhere bool) error {

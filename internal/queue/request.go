@@ -160,7 +160,7 @@ func (q *Queue) setCoalition(e *entry, req Request, to *payee.Payee) (string, er
 }
 
 func setFallback(e *entry, req Request, to *payee.Payee) (string, error) {
-	obstacle := ""
+	var obstacle string
 	switch {
 	case !req.Onchain && e.Kind == store.Onchain:
 		return "", errorOf(ErrInvalid, "that payee can be paid only on chain; add --fallback onchain to allow it")
