@@ -4,7 +4,6 @@ import (
 	"context"
 	"crypto/rand"
 	"encoding/hex"
-	"errors"
 	"fmt"
 	"os"
 	"strconv"
@@ -162,14 +161,14 @@ func (r benchRig) requireWaiting(daemon *regtest.Daemon, count int) {
 // awaitQuiet waits until the daemon has caught up with its work: it uses under a
 // tenth of a core for a fifth of a second.
 func (r benchRig) awaitQuiet(daemon *regtest.Daemon) {
-	r.must(regtest.Await(r.ctx, "the daemon to fall quiet", func(context.Context) error {
+	for limit := time.Now().Add(10 * time.Minute); time.Now().Before(limit); {
 		before := r.cpuTicks(daemon)
 		time.Sleep(200 * time.Millisecond)
-		if r.cpuTicks(daemon)-before > 1 {
-			return errors.New("it is still computing")
+		if r.cpuTicks(daemon)-before <= 1 {
+			return
 		}
-		return nil
-	}))
+	}
+	r.b.Fatal("the daemon never falls quiet")
 }
 
 // cpuTicks is the daemon's user and system time, in hundredths of a second.

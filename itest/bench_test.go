@@ -163,6 +163,7 @@ func (r benchRig) compareIdleCalls(short, long *regtest.Daemon) {
 	for i, daemon := range daemons {
 		r.requireWaiting(daemon, sizes[i])
 	}
+	restart := time.Duration(r.cpuTicks(long)) * 10 * time.Millisecond
 	for r.b.Loop() {
 		before := []map[string]int{meters[0].Calls(), meters[1].Calls()}
 		time.Sleep(idlePolls * time.Second)
@@ -177,5 +178,6 @@ func (r benchRig) compareIdleCalls(short, long *regtest.Daemon) {
 			r.b.ReportMetric(float64(total)/idlePolls, fmt.Sprintf("calls/poll-%d-waiting", sizes[i]))
 		}
 	}
+	r.b.ReportMetric(restart.Seconds(), "restart-cpu-s-10000-waiting")
 	r.b.ReportMetric(0, "ns/op")
 }
