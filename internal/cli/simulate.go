@@ -208,9 +208,10 @@ func resultChart(r *simulation.Result) chart.Chart {
 		}
 		c.Series = append(c.Series, line)
 		c.Y.Format = tickFormat(s.Unit)
-		if s.Unit == simulation.Probability {
+		switch s.Unit {
+		case simulation.Probability:
 			c.Y.Max, c.Y.Steps = 1, 5
-		} else if s.Unit == simulation.Msat {
+		case simulation.Msat:
 			// This keeps the ticks at whole msat where nothing is saved.
 			c.Y.Max = max(c.Y.Max, float64(ln.Sat))
 		}

@@ -113,8 +113,8 @@ func TestTheRuleDoesNotLookAhead(t *testing.T) {
 }
 
 func TestAWorkedExample(t *testing.T) {
-	flow := func(hours time.Duration, sat ln.Msat) estimator.Flow {
-		return estimator.Flow{Time: start.Add(hours * time.Hour), Amount: sat * ln.Sat}
+	flow := func(hours int, sat ln.Msat) estimator.Flow {
+		return estimator.Flow{Time: start.Add(time.Duration(hours) * time.Hour), Amount: sat * ln.Sat}
 	}
 	// The cheap channel stays dry, the middle one is open from hour 2 to 4, and the dear one until hour 6.
 	channels := newChannels(History{1: {flow(-1, -900)}, 2: {flow(2, 900), flow(4, -900)}, 3: {flow(6, -900)}})
