@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/lightningnetwork/lnd/lnrpc"
 	"golang.org/x/sync/errgroup"
@@ -264,7 +265,25 @@ func (c *Channel) SetPolicy(ctx context.Context, end *Node, policy Policy) error
 	return c.awaitGossip(ctx, c.hasPolicies)
 }
 
+// hangLimit is how long a change of policy may take before lnd counts as hung.
+const hangLimit = 30 * time.Second
+
+// updatePolicy restarts an lnd that hangs in the call, as it now and then does
+// just after announcing its channels.
 func (c *Channel) updatePolicy(ctx context.Context, end *Node) error {
+	limited, cancel := context.WithTimeout(ctx, hangLimit)
+	defer cancel()
+	if err := c.sendPolicy(limited, end); !errors.Is(err, context.DeadlineExceeded) || ctx.Err() != nil {
+		return err
+	}
+	end.Kill()
+	if err := end.Start(ctx); err != nil {
+		return err
+	}
+	return c.sendPolicy(ctx, end)
+}
+
+func (c *Channel) sendPolicy(ctx context.Context, end *Node) error {
 	policy := *c.policyOf(end)
 	return Await(ctx, end.Name+" to set its policy on "+c.String(), func(ctx context.Context) error {
 		result, err := end.Lightning.UpdateChannelPolicy(ctx, &lnrpc.PolicyUpdateRequest{
