@@ -136,9 +136,9 @@ func (s scene) replaceChannel(ctx context.Context) error {
 
 // jumpClock sets the daemon's clock wrong while the round's payments arrive, and
 // then right again, which is a jump the other way.
-func (s scene) jumpClock(ctx context.Context, direction time.Duration) error {
+func (s scene) jumpClock(ctx context.Context, direction int64) error {
 	jumps := []time.Duration{8 * time.Second, time.Minute, 58 * time.Minute, 25 * time.Hour}
-	if err := s.setClock(direction * jumps[s.rng.IntN(len(jumps))]); err != nil {
+	if err := s.setClock(time.Duration(direction * int64(jumps[s.rng.IntN(len(jumps))]))); err != nil {
 		return err
 	}
 	if err := s.probe(ctx); err != nil {

@@ -68,7 +68,7 @@ func (c *campaign) secrets(b books) (map[string][]byte, error) {
 // one line of PEM, at most.
 func reveals(log, secret []byte) bool {
 	quoted, inBase64 := fmt.Sprintf("%q", secret), base64.RawStdEncoding.EncodeToString(secret)
-	for _, form := range []string{string(secret), hex.EncodeToString(secret), fmt.Sprint(secret), quoted[1 : len(quoted)-1], inBase64[:min(len(inBase64), 64)]} {
+	for _, form := range []string{string(secret), hex.EncodeToString(secret), fmt.Sprintf("%d", secret), quoted[1 : len(quoted)-1], inBase64[:min(len(inBase64), 64)]} {
 		if bytes.Contains(log, []byte(form)) {
 			return true
 		}
