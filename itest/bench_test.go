@@ -36,8 +36,11 @@ func BenchmarkDaemonQueue(b *testing.B) {
 	r.fill(short, shortQueue, fillerAmount, dave)
 	r.fill(long, longQueue, fillerAmount, dave)
 
-	b.Run("refill", func(b *testing.B) { r.with(b).compareRefills(short, long) })
 	b.Run("idle", func(b *testing.B) { r.with(b).compareIdleCalls(short, long) })
+	r.restart(short, r.payer.RPCAddress)
+	r.restart(long, r.payer.RPCAddress)
+	r.requireWaiting(long, longQueue)
+	b.Run("refill", func(b *testing.B) { r.with(b).compareRefills(short, long) })
 }
 
 // compareRefills takes turns between a direct call and the two daemons, on one
@@ -155,9 +158,7 @@ func (r benchRig) compareIdleCalls(short, long *regtest.Daemon) {
 	for _, daemon := range daemons {
 		meter, err := r.payer.NewMeter(r.ctx, nil)
 		r.must(err)
-		r.must(daemon.Stop())
-		daemon.LndAddress, daemon.Flags = meter.Address, []string{"--queue.poll=1s"}
-		r.must(daemon.Start(r.ctx))
+		r.restart(daemon, meter.Address, "--queue.poll=1s")
 		meters = append(meters, meter)
 	}
 	for i, daemon := range daemons {
@@ -180,4 +181,10 @@ func (r benchRig) compareIdleCalls(short, long *regtest.Daemon) {
 	}
 	r.b.ReportMetric(restart.Seconds(), "restart-cpu-s-10000-waiting")
 	r.b.ReportMetric(0, "ns/op")
+}
+
+func (r benchRig) restart(daemon *regtest.Daemon, lndAddress string, flags ...string) {
+	r.must(daemon.Stop())
+	daemon.LndAddress, daemon.Flags = lndAddress, append(flags, "--debuglevel=info")
+	r.must(daemon.Start(r.ctx))
 }
