@@ -41,7 +41,7 @@ func (q *Queue) follow(e *entry, fresh *dispatch) {
 		select {
 		case <-over:
 		case <-q.cfg.Clock.TickAfter(q.cfg.AttemptTimeout + requestGrace):
-			a.note(scheduler.CodeStuck, "lnd has not resolved it yet: a node on the route, or the payee, may be holding it; "+
+			a.note(scheduler.CodeStuck, "lnd has not resolved it yet: a node on the route or the payee may be holding it, or lnd lost track of it in a restart; "+
 				"it is tracked until it settles or fails, and is neither sent again nor expired")
 		}
 	})

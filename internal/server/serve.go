@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"sync"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -68,11 +69,23 @@ func (s *Server) serveHTTP(ctx context.Context, listener net.Listener, inMemory 
 	if err != nil {
 		return err
 	}
+	// Close does not wait for the connections' goroutines.
+	var connections sync.WaitGroup
+	defer connections.Wait()
 	server := &http.Server{
+		ConnState: func(_ net.Conn, state http.ConnState) {
+			switch state {
+			case http.StateNew:
+				connections.Add(1)
+			case http.StateClosed, http.StateHijacked:
+				connections.Done()
+			}
+		},
 		Handler: handler, TLSConfig: s.tls.Clone(), MaxHeaderBytes: maxHeaderSize, ReadHeaderTimeout: headerTimeout, IdleTimeout: idleTimeout,
 		// Browsers fail a handshake whenever they meet our self-signed certificate.
 		ErrorLog: slog.NewLogLogger(s.backend.Log.Handler(), slog.LevelDebug),
 	}
+	defer server.Close()
 	defer context.AfterFunc(ctx, func() { _ = server.Close() })()
 	return unlessStopped(server.ServeTLS(listener, "", ""))
 }
