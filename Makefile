@@ -35,7 +35,7 @@ test: regtest-tools
 	go test -timeout 20m ./...
 
 # The packages that start goroutines. The race detector needs a C compiler.
-CONCURRENT = ./coalition ./lndclient $(addprefix ./internal/,forecast lnurl queue scorecard server store web)
+CONCURRENT = ./coalition ./lndclient $(addprefix ./internal/,forecast forecast/scorecard payee/lnurl queue server server/web store)
 
 test-race:
 	CGO_ENABLED=1 go test -race $(RACE_FLAGS) $(CONCURRENT)

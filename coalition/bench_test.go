@@ -12,9 +12,9 @@ import (
 
 	"github.com/lnpatience/patience/coalition"
 	"github.com/lnpatience/patience/graph"
-	"github.com/lnpatience/patience/internal/pathfind"
-	"github.com/lnpatience/patience/internal/routebench"
-	"github.com/lnpatience/patience/internal/simulation/paper"
+	"github.com/lnpatience/patience/internal/lab/routebench"
+	"github.com/lnpatience/patience/internal/lab/simulation/paper"
+	"github.com/lnpatience/patience/internal/route/pathfind"
 	"github.com/lnpatience/patience/ln"
 )
 

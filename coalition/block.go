@@ -3,7 +3,7 @@ package coalition
 import (
 	"slices"
 
-	"github.com/lnpatience/patience/internal/pathfind"
+	"github.com/lnpatience/patience/internal/route/pathfind"
 )
 
 // block is a coalition in some order, which can be changed a payment at a time.

@@ -6,7 +6,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/lnpatience/patience/coalition"
-	"github.com/lnpatience/patience/internal/scenario"
+	"github.com/lnpatience/patience/internal/files/scenario"
 	"github.com/lnpatience/patience/ln"
 )
 

@@ -6,7 +6,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/lnpatience/patience/coalition"
-	"github.com/lnpatience/patience/internal/simulation/paper"
+	"github.com/lnpatience/patience/internal/lab/simulation/paper"
 )
 
 // accuracy compares searched and sampled plans with exact ones.

@@ -12,7 +12,7 @@ import (
 
 	"github.com/lnpatience/patience/coalition"
 	"github.com/lnpatience/patience/graph"
-	"github.com/lnpatience/patience/internal/graphtest"
+	"github.com/lnpatience/patience/internal/route/graphtest"
 	"github.com/lnpatience/patience/ln"
 )
 

@@ -9,7 +9,7 @@ import (
 	"sync/atomic"
 
 	"github.com/lnpatience/patience/graph"
-	"github.com/lnpatience/patience/internal/pathfind"
+	"github.com/lnpatience/patience/internal/route/pathfind"
 	"github.com/lnpatience/patience/ln"
 )
 

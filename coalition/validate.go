@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"github.com/lnpatience/patience/graph"
-	"github.com/lnpatience/patience/internal/pathfind"
+	"github.com/lnpatience/patience/internal/route/pathfind"
 	"github.com/lnpatience/patience/ln"
 )
 

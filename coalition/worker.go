@@ -5,7 +5,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/lnpatience/patience/internal/pathfind"
+	"github.com/lnpatience/patience/internal/route/pathfind"
 )
 
 // The budget counts in units of about 100 ns. These are the prices in ticks.

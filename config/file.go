@@ -10,7 +10,7 @@ import (
 
 	"github.com/jessevdk/go-flags"
 
-	"github.com/lnpatience/patience/internal/textfile"
+	"github.com/lnpatience/patience/internal/files/textfile"
 )
 
 const maxFileSize = 1 << 20

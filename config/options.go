@@ -12,7 +12,7 @@ import (
 
 	"github.com/btcsuite/btcd/btcutil"
 
-	"github.com/lnpatience/patience/internal/address"
+	"github.com/lnpatience/patience/internal/files/address"
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 )

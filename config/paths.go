@@ -6,7 +6,7 @@ import (
 
 	"github.com/btcsuite/btcd/btcutil"
 
-	"github.com/lnpatience/patience/internal/address"
+	"github.com/lnpatience/patience/internal/files/address"
 	"github.com/lnpatience/patience/ln"
 )
 

@@ -6,7 +6,7 @@ import (
 	"net"
 	"time"
 
-	"github.com/lnpatience/patience/internal/address"
+	"github.com/lnpatience/patience/internal/files/address"
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 )

@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/lnpatience/patience/estimator"
-	"github.com/lnpatience/patience/internal/montecarlo"
+	"github.com/lnpatience/patience/internal/lab/montecarlo"
 )
 
 var (

@@ -13,9 +13,9 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/lnpatience/patience/estimator"
-	"github.com/lnpatience/patience/internal/backtest"
-	"github.com/lnpatience/patience/internal/calibration"
-	"github.com/lnpatience/patience/internal/fwdhistory"
+	"github.com/lnpatience/patience/internal/files/fwdhistory"
+	"github.com/lnpatience/patience/internal/forecast/backtest"
+	"github.com/lnpatience/patience/internal/forecast/calibration"
 	"github.com/lnpatience/patience/ln"
 )
 

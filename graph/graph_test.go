@@ -8,7 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/lnpatience/patience/graph"
-	"github.com/lnpatience/patience/internal/graphtest"
+	"github.com/lnpatience/patience/internal/route/graphtest"
 	"github.com/lnpatience/patience/ln"
 )
 

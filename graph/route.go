@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"sync"
 
-	"github.com/lnpatience/patience/internal/pathfind"
+	"github.com/lnpatience/patience/internal/route/pathfind"
 	"github.com/lnpatience/patience/ln"
 )
 

@@ -15,7 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/lnpatience/patience/graph"
-	"github.com/lnpatience/patience/internal/routebench"
+	"github.com/lnpatience/patience/internal/lab/routebench"
 	"github.com/lnpatience/patience/itest/internal/regtest"
 	"github.com/lnpatience/patience/ln"
 )

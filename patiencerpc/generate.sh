@@ -15,11 +15,11 @@ for plugin in protoc-gen-grpc-gateway protoc-gen-openapiv2; do
 	[ -x "$GOBIN/$plugin" ] || go install "github.com/grpc-ecosystem/grpc-gateway/v2/$plugin@v2.16.0"
 done
 routes=grpc_api_configuration=patiencerpc/rest.yaml
-mkdir -p internal/gateway
+mkdir -p internal/server/gateway
 protoc patiencerpc/patience.proto \
-	--grpc-gateway_out=internal/gateway --grpc-gateway_opt="$routes,standalone=true,module=github.com/lnpatience/patience/patiencerpc" \
+	--grpc-gateway_out=internal/server/gateway --grpc-gateway_opt="$routes,standalone=true,module=github.com/lnpatience/patience/patiencerpc" \
 	--openapiv2_out=. --openapiv2_opt="$routes,openapi_configuration=patiencerpc/openapi.yaml,json_names_for_fields=false"
-perl -pi -e 's/^package patiencerpc$/package gateway/; s/^Package patiencerpc /Package gateway /' internal/gateway/patience.pb.gw.go
+perl -pi -e 's/^package patiencerpc$/package gateway/; s/^Package patiencerpc /Package gateway /' internal/server/gateway/patience.pb.gw.go
 # Our JSON has numbers for 64-bit integers, and short lower-case names for enums.
 perl -0pi -e 's/"type": "string",(\s*"format": "int64")/"type": "integer",$1/g;
 	s/\b(?:STATE|KIND|VERDICT|ROUND_PHASE|LEG_OUTCOME)_([A-Z]+)\b/\L$1/g' patiencerpc/patience.swagger.json

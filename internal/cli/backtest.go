@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/lnpatience/patience/estimator"
-	"github.com/lnpatience/patience/internal/backtest"
-	"github.com/lnpatience/patience/internal/calibration"
+	"github.com/lnpatience/patience/internal/forecast/backtest"
+	"github.com/lnpatience/patience/internal/forecast/calibration"
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/patiencerpc"

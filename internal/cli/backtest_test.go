@@ -13,7 +13,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/lnpatience/patience/internal/backtest"
+	"github.com/lnpatience/patience/internal/forecast/backtest"
 	"github.com/lnpatience/patience/patiencerpc"
 )
 

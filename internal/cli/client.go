@@ -21,7 +21,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/lnpatience/patience/config"
-	"github.com/lnpatience/patience/internal/address"
+	"github.com/lnpatience/patience/internal/files/address"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/patiencerpc"
 )

@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/lnpatience/patience/internal/chart"
+	"github.com/lnpatience/patience/internal/cli/chart"
 )
 
 const curvePoints = 100

@@ -11,8 +11,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/lnpatience/patience/internal/rpcjson"
-	"github.com/lnpatience/patience/internal/sheet"
+	"github.com/lnpatience/patience/internal/files/sheet"
+	"github.com/lnpatience/patience/internal/server/rpcjson"
 	"github.com/lnpatience/patience/patiencerpc"
 )
 

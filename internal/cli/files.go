@@ -6,8 +6,8 @@ import (
 	"path/filepath"
 
 	"github.com/lnpatience/patience/estimator"
-	"github.com/lnpatience/patience/internal/chart"
-	"github.com/lnpatience/patience/internal/fwdhistory"
+	"github.com/lnpatience/patience/internal/cli/chart"
+	"github.com/lnpatience/patience/internal/files/fwdhistory"
 	"github.com/lnpatience/patience/ln"
 )
 

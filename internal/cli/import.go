@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/lnpatience/patience/internal/payouts"
+	"github.com/lnpatience/patience/internal/files/payouts"
 	"github.com/lnpatience/patience/patiencerpc"
 )
 

@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/lnpatience/patience/internal/payouts"
-	"github.com/lnpatience/patience/internal/rpcjson"
+	"github.com/lnpatience/patience/internal/files/payouts"
+	"github.com/lnpatience/patience/internal/server/rpcjson"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/patiencerpc"
 )

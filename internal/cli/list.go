@@ -5,7 +5,7 @@ import (
 	"context"
 	"strings"
 
-	"github.com/lnpatience/patience/internal/rpcjson"
+	"github.com/lnpatience/patience/internal/server/rpcjson"
 	"github.com/lnpatience/patience/patiencerpc"
 )
 

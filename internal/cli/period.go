@@ -6,7 +6,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/lnpatience/patience/internal/sheet"
+	"github.com/lnpatience/patience/internal/files/sheet"
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/patiencerpc"
 )

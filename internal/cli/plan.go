@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/lnpatience/patience/coalition"
-	"github.com/lnpatience/patience/internal/scenario"
+	"github.com/lnpatience/patience/internal/files/scenario"
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 )

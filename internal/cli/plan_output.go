@@ -9,8 +9,8 @@ import (
 
 	"github.com/lnpatience/patience/coalition"
 	"github.com/lnpatience/patience/graph"
-	"github.com/lnpatience/patience/internal/scenario"
-	"github.com/lnpatience/patience/internal/simulation"
+	"github.com/lnpatience/patience/internal/files/scenario"
+	"github.com/lnpatience/patience/internal/lab/simulation"
 	"github.com/lnpatience/patience/ln"
 )
 

@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	scenarios   = "../scenario/testdata/"
+	scenarios   = "../files/scenario/testdata/"
 	smallGraph  = scenarios + "graph.json"
 	twoPayments = scenarios + "payments.csv"
 )

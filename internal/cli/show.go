@@ -4,7 +4,7 @@ import (
 	"context"
 	"strconv"
 
-	"github.com/lnpatience/patience/internal/rpcjson"
+	"github.com/lnpatience/patience/internal/server/rpcjson"
 )
 
 type showCommand struct {

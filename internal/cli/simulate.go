@@ -10,9 +10,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/lnpatience/patience/internal/chart"
-	"github.com/lnpatience/patience/internal/sheet"
-	"github.com/lnpatience/patience/internal/simulation"
+	"github.com/lnpatience/patience/internal/cli/chart"
+	"github.com/lnpatience/patience/internal/files/sheet"
+	"github.com/lnpatience/patience/internal/lab/simulation"
 	"github.com/lnpatience/patience/ln"
 )
 

@@ -7,8 +7,8 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/lnpatience/patience/internal/simulation"
-	"github.com/lnpatience/patience/internal/simulation/paper"
+	"github.com/lnpatience/patience/internal/lab/simulation"
+	"github.com/lnpatience/patience/internal/lab/simulation/paper"
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 )

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/lnpatience/patience/internal/replay"
-	"github.com/lnpatience/patience/internal/simulation"
+	"github.com/lnpatience/patience/internal/lab/replay"
+	"github.com/lnpatience/patience/internal/lab/simulation"
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 )

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/lnpatience/patience/internal/chart"
+	"github.com/lnpatience/patience/internal/cli/chart"
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 )

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/lnpatience/patience/internal/chart"
+	"github.com/lnpatience/patience/internal/cli/chart"
 	"github.com/lnpatience/patience/patiencerpc"
 )
 

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/lnpatience/patience/estimator"
-	"github.com/lnpatience/patience/internal/chart"
+	"github.com/lnpatience/patience/internal/cli/chart"
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 )

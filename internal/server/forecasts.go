@@ -11,7 +11,7 @@ import (
 
 	"github.com/lnpatience/patience/estimator"
 	"github.com/lnpatience/patience/internal/forecast"
-	"github.com/lnpatience/patience/internal/scorecard"
+	"github.com/lnpatience/patience/internal/forecast/scorecard"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
 	"github.com/lnpatience/patience/patiencerpc"

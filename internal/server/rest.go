@@ -18,9 +18,9 @@ import (
 	"google.golang.org/grpc/test/bufconn"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/lnpatience/patience/internal/gateway"
-	"github.com/lnpatience/patience/internal/rpcjson"
-	"github.com/lnpatience/patience/internal/web"
+	"github.com/lnpatience/patience/internal/server/gateway"
+	"github.com/lnpatience/patience/internal/server/rpcjson"
+	"github.com/lnpatience/patience/internal/server/web"
 	"github.com/lnpatience/patience/patiencerpc"
 )
 

@@ -7,7 +7,7 @@ import (
 	"github.com/lnpatience/patience/graph"
 	"github.com/lnpatience/patience/internal/coalition/round"
 	"github.com/lnpatience/patience/internal/coalition/wire"
-	"github.com/lnpatience/patience/internal/pathfind"
+	"github.com/lnpatience/patience/internal/route/pathfind"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
 )
