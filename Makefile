@@ -14,7 +14,7 @@ LINT_DIR = $(CURDIR)/bin/tools/golangci-lint-$(LINT_VERSION)
 LINT_ON_PATH = $(filter $(LINT_VERSION) v$(LINT_VERSION),$(shell golangci-lint version --short 2>/dev/null))
 LINT = $(if $(LINT_ON_PATH),golangci-lint,"$(LINT_DIR)/golangci-lint")
 
-.PHONY: build install release image regtest-tools test test-race test-docker demo demo-coalition demo-program bench lint proto
+.PHONY: build install release image regtest-tools test test-race test-docker demo demo-coalition demo-program bench bench-network lint proto
 
 build:
 	go build -ldflags "$(LDFLAGS)" -o bin/ $(COMMANDS)
@@ -57,6 +57,15 @@ demo-coalition: demo-program
 # One package at a time, so that benchmarks do not compete for cores.
 bench:
 	go test -p 1 -run '^$$' -bench . -benchmem -timeout 60m ./...
+
+# The queue against lnd's pathfinder, in virtual time. docs/search.md lists the variables.
+bench-network:
+	@test -n "$(OUT)" || { echo "name the file to write, as in: make bench-network OUT=network.json" >&2; exit 2; }
+	go test -c -o bin/lab/network ./internal/lab/network
+	GOGC=400 bin/lab/network -test.run '^TestNetwork$$' -test.timeout 0 -out "$(OUT)" \
+		$(if $(GRAPH),-graph "$(GRAPH)") $(if $(SEED),-seed "$(SEED)") $(if $(PAYMENTS),-payments "$(PAYMENTS)") \
+		$(if $(AMOUNT),-amount "$(AMOUNT)") $(if $(WORLDS),-worlds "$(WORLDS)") $(if $(REDRAW),-redraw "$(REDRAW)") \
+		$(if $(POLICIES),-policies "$(POLICIES)") $(if $(LEARNERS),-learners "$(LEARNERS)")
 
 lint:
 	go vet ./...

@@ -197,8 +197,7 @@ func BenchmarkOrderOfAQueue(b *testing.B) {
 // lndMilliseconds is the time of one of lnd's searches, for the same payments.
 func lndMilliseconds(b *testing.B, channels []graph.Channel, queries []graph.Query) float64 {
 	b.Helper()
-	lnd, err := routebench.NewLND(channels)
-	require.NoError(b, err)
+	lnd := routebench.NewLND(channels)
 	runtime.GC()
 	return milliseconds(func() {
 		for _, q := range queries {

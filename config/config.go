@@ -35,6 +35,7 @@ type Config struct {
 	LogLevel        slog.Level
 	Lnd             Lnd
 	Queue           Queue
+	Search          Search
 	Budget          Budget
 	LNURL           LNURL
 	Coalition       Coalition

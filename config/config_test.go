@@ -37,8 +37,9 @@ func TestDefaults(t *testing.T) {
 			Dir: in("regtest"), Database: in("regtest/patience.db"), TLSCert: in("regtest/tls.cert"), TLSKey: in("regtest/tls.key"),
 			AdminMacaroon: in("regtest/admin.macaroon"), ReadOnlyMacaroon: in("regtest/readonly.macaroon"), MacaroonKey: in("regtest/macaroons.key"),
 		},
-		Lnd:   Lnd{Host: "localhost:10009", TLSPath: in("tls.cert"), MacaroonPath: in("data/chain/bitcoin/regtest/admin.macaroon")},
-		LNURL: LNURL{Timeout: 30 * time.Second},
+		Lnd:    Lnd{Host: "localhost:10009", TLSPath: in("tls.cert"), MacaroonPath: in("data/chain/bitcoin/regtest/admin.macaroon")},
+		Search: Search{PerHour: 1000, InFlight: 16},
+		LNURL:  LNURL{Timeout: 30 * time.Second},
 		Queue: Queue{
 			Within: 24 * time.Hour, MaxFee: units.RateFee(5000), MaxFeeFloor: 10 * ln.Sat, MinSaving: 5 * ln.Sat, LastCall: 5 * time.Minute,
 			ExpiryMargin: time.Minute, AttemptTimeout: time.Minute, Poll: 30 * time.Second, MaxWaiting: 20000,

@@ -33,6 +33,7 @@ type options struct {
 	Lnd   lndOptions   `group:"lnd" namespace:"lnd"`
 	Queue queueOptions `group:"queue" namespace:"queue"`
 
+	Search    searchOptions    `group:"search" namespace:"search"`
 	Budget    budgetOptions    `group:"budget" namespace:"budget"`
 	LNURL     lnurlOptions     `group:"lnurl" namespace:"lnurl"`
 	Coalition coalitionOptions `group:"coalition" namespace:"coalition"`
@@ -96,6 +97,9 @@ func (o *options) resolve() (*Config, error) {
 		return nil, err
 	}
 	if c.Queue, err = o.Queue.resolve(); err != nil {
+		return nil, err
+	}
+	if c.Search, err = o.Search.resolve(); err != nil {
 		return nil, err
 	}
 	c.Budget = o.Budget.resolve()

@@ -38,6 +38,8 @@ func TestDashboardQueuesAPaymentAndShowsItPaid(t *testing.T) {
 	d.see(".panel", label)
 	d.see(".panel .why", "waiting")
 	d.see(".panel .options", cheapFee.String()+" fee")
+	d.see(".panel .options", "Price only in gossip")
+	d.awaitOnOffer(d.list()[0].ID, dearFee)
 	d.until(`!$('main img, main b')`)
 	d.requireUnsent(invoice)
 

@@ -99,6 +99,7 @@ func TestPaymentOverRESTShowsInEventsAndMetrics(t *testing.T) {
 	require.Equal(t, "waiting", payment.State)
 	r.scrape(`patience_payments{state="waiting"} 1`, "patience_lnd_ready 1", "patience_paused 0", "patience_paid_sat_total 0")
 
+	r.awaitOnOffer(payment.ID, dearFee)
 	r.refill()
 	var states []string
 	for events := json.NewDecoder(stream); payment.State != "paid"; {

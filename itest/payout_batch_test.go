@@ -11,6 +11,7 @@ import (
 	"github.com/lightningnetwork/lnd/lnrpc"
 	"github.com/stretchr/testify/require"
 
+	"github.com/lnpatience/patience/itest/internal/regtest"
 	"github.com/lnpatience/patience/ln"
 )
 
@@ -111,20 +112,23 @@ func TestPayoutBatchKilledWhileSending(t *testing.T) {
 }
 
 func TestPayoutReportCountsSavingsAndLosses(t *testing.T) {
-	f := startPayouts(t, setup{})
+	f := startPayouts(t, setup{alone: true})
 	dave := string(f.Dave.ID)
 	saver := f.payTo(dave, amount)
-	f.awaitPriced(saver)
+	f.awaitOnOffer(saver, dearFee)
 	f.refill()
 	f.awaitOnlyPayment(f.Dave, amount, cheapFee, saver)
 
-	// The cheap channel drains while a smaller payment is paused.
-	f.run("pause")
-	loser := f.payTo(dave, amount/10)
-	f.must(f.payer.Cheap.Move(f.ctx, f.payer.Node, 90_000*ln.Sat))
+	// The dear route gets dearer while a payment waits.
+	loser := f.payTo(dave, amount)
+	f.awaitOnOffer(loser, dearFee)
+	defer func() { f.must(f.DearExit.SetPolicy(f.ctx, f.Carol, regtest.DearPolicy)) }()
+	f.must(f.DearExit.SetPolicy(f.ctx, f.Carol, regtest.Policy{PPM: 3300}))
 	f.run("send-now", loser)
-	f.run("resume")
-	f.awaitPaidTo(f.Dave, amount/10, loser)
+	f.awaitPaidTo(f.Dave, amount, loser)
+
+	// One that takes the first price it sees has saved nothing that we know of.
+	f.awaitPaidTo(f.Dave, amount/100, f.payTo(dave, amount/100))
 
 	type total struct {
 		Payments int
@@ -132,7 +136,7 @@ func TestPayoutReportCountsSavingsAndLosses(t *testing.T) {
 		Loss     ln.Msat `json:"loss_msat"`
 		Saving   ln.Msat `json:"estimated_saving_msat"`
 	}
-	const gain, loss = dearFee - cheapFee, (dearFee - cheapFee) / 10
-	require.Equal(t, total{2, cheapFee + dearFee/10, loss, gain - loss}, patience[struct{ Total total }](f.fixture, "report").Total)
-	require.Contains(t, f.run("report"), "estimate")
+	const gain, loss = dearFee - cheapFee, dearFee / 10
+	require.Equal(t, total{2, cheapFee + dearFee + loss, loss, gain - loss}, patience[struct{ Total total }](f.fixture, "report").Total)
+	require.Contains(t, f.run("report"), "paid at the first price seen")
 }

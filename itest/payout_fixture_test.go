@@ -30,8 +30,8 @@ import (
 type payouts struct {
 	*fixture
 	shop *shop
-	// earlier is how many payments the payer's lnd had before the test.
-	earlier int
+	// earlier is the index of the last payment in the payer's lnd before the test.
+	earlier uint64
 	trap    atomic.Pointer[trap]
 }
 
@@ -45,9 +45,12 @@ func startPayouts(t *testing.T, s setup) *payouts {
 	t.Cleanup(func() { w.idlePayers <- f.payer })
 	f.must(f.payer.Reset(f.ctx, cmp.Or(s.cheap, regtest.DryBalance), cmp.Or(s.dear, regtest.FullBalance)))
 	f.shop = openShop(f.fixture)
-	f.earlier = len(f.sent())
+	before, err := f.payer.Payments(f.ctx)
+	f.must(err)
+	for _, p := range before {
+		f.earlier = p.PaymentIndex
+	}
 	flags := append([]string{"--queue.poll=1h", "--lnurl.allowprivate", "--lnurl.cafile=" + f.shop.caFile}, s.flags...)
-	var err error
 	f.daemon, err = f.payer.NewPayoutDaemon(f.ctx, flags...)
 	f.must(err)
 	f.daemon.LndAddress = f.relay()
@@ -82,12 +85,14 @@ func (f *payouts) run(args ...string) string {
 	return output
 }
 
-// sent is every payment in the test for which an HTLC left the payer.
+// sent is every payment in the test for which an HTLC left the payer, but for probes.
 func (f *payouts) sent() []*lnrpc.Payment {
 	f.t.Helper()
 	all, err := f.payer.Payments(f.ctx)
 	f.must(err)
-	return slices.DeleteFunc(all, func(p *lnrpc.Payment) bool { return len(p.Htlcs) == 0 })[f.earlier:]
+	return slices.DeleteFunc(all, func(p *lnrpc.Payment) bool {
+		return p.PaymentIndex <= f.earlier || len(p.Htlcs) == 0 || p.Status != lnrpc.Payment_SUCCEEDED && regtest.IsProbe(f.ctx, p, f.Dave, f.payer.Node)
+	})
 }
 
 // awaitPaidTo is awaitPaid for an invoice that the test did not make itself.

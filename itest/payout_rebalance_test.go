@@ -57,6 +57,7 @@ func TestPayoutRebalance(t *testing.T) {
 		t.Run("killed "+string(at), func(t *testing.T) {
 			f := startPayouts(t, setup{alone: true})
 			id := f.rebalance("--within", "1h")
+			f.awaitOnOffer(id, ringFee)
 			f.killAt(at, "send-now", id)
 			f.restart()
 			f.awaitRebalanced(id)

@@ -56,7 +56,7 @@ func TestPayoutKilledWhileSending(t *testing.T) {
 			t.Run(payee.name+" "+string(at), func(t *testing.T) {
 				f := startPayouts(t, setup{})
 				id := f.payTo(payee.text(f), amount)
-				f.awaitPriced(id)
+				f.awaitOnOffer(id, dearFee)
 				f.killAt(at, "send-now", id)
 				if at == beforeLnd {
 					require.Empty(t, f.sent())

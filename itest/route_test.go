@@ -88,12 +88,10 @@ func TestSplitOverTheCapStrandsNoParts(t *testing.T) {
 func TestCheapRouteThatIsDryFurtherOn(t *testing.T) {
 	f := start(t, setup{cheap: refill})
 	invoice := f.invoiceFrom(f.frank, &lnrpc.Invoice{ValueMsat: int64(amount)})
-	id := f.pay(invoice).ID
+	id := f.pay(invoice, "--target-fee", "1500").ID
 	record := f.awaitPaidFor(dearFee, id, invoice)
 	require.Equal(t, []ln.ChannelID{f.payer.Dear.ID, f.dearEntry.ID}, path(record))
-	attempts := f.get(id).Attempts
-	require.GreaterOrEqual(t, attempts, int64(2), "the first attempt must be held to the cheap price")
-	require.LessOrEqual(t, attempts, int64(3))
+	require.EqualValues(t, 2, f.get(id).Attempts, "the cheap route comes first")
 
 	memory, err := f.payer.Router.QueryMissionControl(f.ctx, &routerrpc.QueryMissionControlRequest{})
 	f.must(err)
@@ -106,7 +104,7 @@ func TestCheapRouteThatIsDryFurtherOn(t *testing.T) {
 	require.True(t, remembered, "lnd must have tried the dry channel, and still know it")
 
 	next := f.invoiceFrom(f.frank, &lnrpc.Invoice{ValueMsat: int64(amount)})
-	nextID := f.pay(next).ID
+	nextID := f.pay(next, "--target-fee", "1500").ID
 	f.awaitPaidFor(dearFee, nextID, next)
 	require.EqualValues(t, 1, f.get(nextID).Attempts, "the next payment profits from the lesson")
 }

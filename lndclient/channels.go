@@ -53,13 +53,14 @@ func (v View) Channel(id ln.ChannelID) (Channel, bool) {
 // Refresh reads the balances and mission control now. A View taken after it
 // includes the effect of every payment that ended before it.
 func (n *Node) Refresh(ctx context.Context) error {
-	if err := n.refreshChannels(ctx); err != nil {
+	if err := n.RefreshChannels(ctx); err != nil {
 		return err
 	}
 	return n.refreshMissionControl(ctx)
 }
 
-func (n *Node) refreshChannels(ctx context.Context) error {
+// RefreshChannels is Refresh without mission control, which can be large.
+func (n *Node) RefreshChannels(ctx context.Context) error {
 	n.refreshMu.Lock()
 	defer n.refreshMu.Unlock()
 
@@ -83,7 +84,10 @@ func (n *Node) refreshChannels(ctx context.Context) error {
 	if err := n.addOwnEdges(ctx, channels); err != nil {
 		return err
 	}
+	// The operator may have baked a new macaroon. One that cannot be read allows the least.
+	granted, _ := n.Permissions()
 	n.update(func(v *View) {
+		v.CanRoute, v.CanDelete = granted.allow(sendToRoute), granted.allow(deletePayment)
 		if !slices.EqualFunc(v.Channels, channels, func(a, b Channel) bool { return slices.Equal(a.IDs, b.IDs) }) {
 			v.Prices++
 		}

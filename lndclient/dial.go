@@ -37,7 +37,7 @@ func dial(cfg Config) (*grpc.ClientConn, error) {
 func limitCallTime(ctx context.Context, method string, req, reply any, conn *grpc.ClientConn,
 	invoke grpc.UnaryInvoker, opts ...grpc.CallOption) error {
 	// A payment over a route takes as long as its HTLC is held.
-	if method != router+"SendToRouteV2" {
+	if method != sendToRoute.method {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, callTimeout)
 		defer cancel()

@@ -18,8 +18,8 @@ import (
 	"github.com/lnpatience/patience/ln"
 )
 
-// dryMemory is how long a failure in mission control keeps a direction out of
-// our quotes.
+// dryMemory is how long a failure in mission control keeps a direction in
+// View.Dry.
 const dryMemory = 30 * time.Minute
 
 // ReadGraph lends the channel graph to read, which must neither change nor keep
@@ -30,6 +30,13 @@ func (n *Node) ReadGraph(read func(*graph.Graph)) {
 	read(n.graph)
 }
 
+// Alias is the name that a node gives itself, or "". It is a stranger's text.
+func (n *Node) Alias(node ln.NodeID) string {
+	n.graphMu.RLock()
+	defer n.graphMu.RUnlock()
+	return n.aliases[node]
+}
+
 func (n *Node) changeGraph(change func()) {
 	n.graphMu.Lock()
 	change()
@@ -38,12 +45,16 @@ func (n *Node) changeGraph(change func()) {
 }
 
 func (n *Node) loadGraph(ctx context.Context) error {
-	fresh := graph.New()
-	codec := graphCodec{encoding.GetCodecV2(proto.Name), func(edge *lnrpc.ChannelEdge) { n.setEdge(fresh, convertEdge(edge)) }}
+	fresh, aliases := graph.New(), map[ln.NodeID]string{}
+	codec := graphCodec{
+		CodecV2: encoding.GetCodecV2(proto.Name),
+		node:    func(node *lnrpc.LightningNode) { aliases[ln.NodeID(node.PubKey)] = node.Alias },
+		edge:    func(edge *lnrpc.ChannelEdge) { n.setEdge(fresh, convertEdge(edge)) },
+	}
 	if _, err := n.lightning.DescribeGraph(ctx, &lnrpc.ChannelGraphRequest{IncludeUnannounced: true}, grpc.ForceCodecV2(codec)); err != nil {
 		return n.explain("DescribeGraph", err)
 	}
-	n.changeGraph(func() { n.graph = fresh })
+	n.changeGraph(func() { n.graph, n.aliases = fresh, aliases })
 	return nil
 }
 
@@ -54,6 +65,11 @@ func (n *Node) setEdge(g *graph.Graph, edge graph.Channel) {
 }
 
 func (n *Node) applyGossip(news *lnrpc.GraphTopologyUpdate) {
+	n.graphMu.Lock()
+	for _, update := range news.NodeUpdates {
+		n.aliases[ln.NodeID(update.IdentityKey)] = update.Alias
+	}
+	n.graphMu.Unlock()
 	if len(news.ChannelUpdates) == 0 && len(news.ClosedChans) == 0 {
 		return
 	}
@@ -148,13 +164,23 @@ func (n *Node) refreshMissionControl(ctx context.Context) error {
 	}
 	since := n.cfg.Clock.Now().Add(-dryMemory).Unix()
 	dry := map[ln.Pair]ln.Msat{}
-	for _, pair := range learned.Pairs {
-		if pair.History.GetFailTime() >= since {
-			dry[ln.Pair{From: nodeID(pair.NodeFrom), To: nodeID(pair.NodeTo)}] = ln.Msat(pair.History.FailAmtMsat)
+	results := make([]PairResult, len(learned.Pairs))
+	for i, raw := range learned.Pairs {
+		pair, history := ln.Pair{From: nodeID(raw.NodeFrom), To: nodeID(raw.NodeTo)}, raw.History
+		results[i] = PairResult{
+			Pair:    pair,
+			Carried: ln.Msat(history.GetSuccessAmtMsat()), CarriedAt: time.Unix(history.GetSuccessTime(), 0),
+			Failed: ln.Msat(history.GetFailAmtMsat()), FailedAt: time.Unix(history.GetFailTime(), 0),
+		}
+		if history.GetFailTime() >= since {
+			dry[pair] = results[i].Failed
 		}
 	}
-	if !maps.Equal(dry, n.View().Dry) {
-		n.update(func(v *View) { v.Dry, v.Prices = dry, v.Prices+1 })
-	}
+	n.update(func(v *View) {
+		if !maps.Equal(dry, v.Dry) {
+			v.Prices++
+		}
+		v.Dry, v.Results = dry, results
+	})
 	return nil
 }

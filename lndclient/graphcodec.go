@@ -14,15 +14,16 @@ import (
 	"google.golang.org/protobuf/encoding/protowire"
 )
 
-// edgesField is the number of ChannelGraph's edges.
-const edgesField = 2
+// The numbers of ChannelGraph's fields.
+const nodesField, edgesField = 1, 2
 
-// graphCodec decodes DescribeGraph's answer an edge at a time, straight from
-// gRPC's buffers, and skips its nodes. Decoded whole, mainnet's answer takes
+// graphCodec decodes DescribeGraph's answer a node or an edge at a time, straight
+// from gRPC's buffers. Decoded whole, mainnet's answer takes
 // several times the memory of all else that we hold.
 type graphCodec struct {
 	encoding.CodecV2
-	// edge must not keep its argument.
+	// These must not keep their arguments.
+	node func(*lnrpc.LightningNode)
 	edge func(*lnrpc.ChannelEdge)
 }
 
@@ -30,6 +31,7 @@ func (c graphCodec) Unmarshal(data mem.BufferSlice, _ any) error {
 	source := data.Reader()
 	defer source.Close()
 	reader := bufio.NewReader(source)
+	var node lnrpc.LightningNode
 	var edge lnrpc.ChannelEdge
 	for {
 		tag, err := binary.ReadUvarint(reader)
@@ -38,6 +40,10 @@ func (c graphCodec) Unmarshal(data mem.BufferSlice, _ any) error {
 		}
 		switch number, kind := protowire.DecodeTag(tag); {
 		case err != nil:
+		case number == nodesField && kind == protowire.BytesType:
+			if err = protodelim.UnmarshalFrom(reader, &node); err == nil {
+				c.node(&node)
+			}
 		case number == edgesField && kind == protowire.BytesType:
 			if err = protodelim.UnmarshalFrom(reader, &edge); err == nil {
 				c.edge(&edge)

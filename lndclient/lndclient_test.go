@@ -97,7 +97,7 @@ func TestATransferKnowsItsOwnTransaction(t *testing.T) {
 }
 
 func TestTheManualListsEachFeaturesPermissions(t *testing.T) {
-	for page, features := range map[string][]Feature{"lnd": {Paying}, "payouts": {Rebalancing, Onchain}, "coalition": {Coalitions}} {
+	for page, features := range map[string][]Feature{"lnd": {Paying, Searching}, "payouts": {Rebalancing, Onchain}, "coalition": {Coalitions}} {
 		text, err := os.ReadFile("../docs/" + page + ".md")
 		require.NoError(t, err)
 		var needed []string

@@ -50,6 +50,10 @@ type View struct {
 	Channels []Channel
 	// Dry holds the directions that recently failed to carry an amount.
 	Dry map[ln.Pair]ln.Msat
+	// Results is all that mission control remembers.
+	Results []PairResult
+	// CanRoute and CanDelete say whether the macaroon allows SendToRoute and Delete.
+	CanRoute, CanDelete bool
 	// Prices changes whenever a route may have a new price.
 	Prices uint64
 	// Flows changes whenever the history does.
@@ -74,6 +78,7 @@ type Node struct {
 
 	graphMu sync.RWMutex
 	graph   *graph.Graph
+	aliases map[ln.NodeID]string
 
 	historyMu sync.Mutex
 	history   *history
@@ -94,6 +99,7 @@ func New(cfg Config) (*Node, error) {
 		changed:   newSignal(),
 		view:      View{Reason: "connecting to lnd at " + cfg.Host},
 		graph:     graph.New(),
+		aliases:   map[ln.NodeID]string{},
 		history:   newHistory(),
 	}, nil
 }

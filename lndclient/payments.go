@@ -24,6 +24,9 @@ var (
 	ErrAlreadyKnown = errors.New("lnd is already paying this hash, or has paid it")
 )
 
+// Rejection is the Failure of a payment that the payee turned down.
+const Rejection = "the payee rejected it: the invoice is unknown to them, cancelled or already paid, or they take no keysend"
+
 // keysendRecord is the TLV type that carries a keysend's preimage.
 const keysendRecord = 5482373484
 
@@ -56,6 +59,8 @@ type Payment struct {
 	BlocksLeft int64
 	// Failure says in words why the payment failed.
 	Failure string
+	// Trail is set once a payment over Lightning has ended.
+	Trail *Trail
 }
 
 // SendRequest asks lnd to pay an invoice or, without one, to make a keysend.
@@ -76,6 +81,8 @@ type SendRequest struct {
 	Channels []ln.ChannelID
 	// Timeout stops new HTLCs. Those already sent may still succeed.
 	Timeout time.Duration
+	// TimePref is lnd's time_pref: from -1, for the lowest fee, to 1, for speed.
+	TimePref float64
 }
 
 // Send pays and waits for the outcome, passing each of lnd's reports to
@@ -86,6 +93,7 @@ func (n *Node) Send(ctx context.Context, req SendRequest, progress func(Payment)
 		AmtMsat:        int64(req.Amount),
 		FeeLimitMsat:   int64(req.FeeLimit),
 		TimeoutSeconds: int32(max(1, req.Timeout/time.Second)),
+		TimePref:       req.TimePref,
 	}
 	var err error
 	if req.Invoice == "" {
@@ -145,6 +153,17 @@ func (n *Node) Lookup(ctx context.Context, hash ln.Hash) (Payment, error) {
 	return *first, nil
 }
 
+// Delete removes lnd's record of a payment that has ended, if it has one.
+func (n *Node) Delete(ctx context.Context, hash ln.Hash) error {
+	if _, err := n.lightning.DeletePayment(ctx, &lnrpc.DeletePaymentRequest{PaymentHash: hash[:]}); err != nil {
+		// lnd's answer for an unknown hash differs between its versions and databases.
+		if _, lookup := n.Lookup(ctx, hash); !errors.Is(lookup, ErrUnknownPayment) {
+			return n.explain("DeletePayment", err)
+		}
+	}
+	return nil
+}
+
 func (n *Node) await(call string, next func() (*lnrpc.Payment, error), progress func(Payment)) (Payment, error) {
 	for {
 		raw, err := next()
@@ -154,6 +173,7 @@ func (n *Node) await(call string, next func() (*lnrpc.Payment, error), progress 
 		payment := convertPayment(raw)
 		progress(payment)
 		if payment.Outcome != InFlight {
+			payment.Trail = convertTrail(raw.Htlcs, n.View().Info.ID)
 			return payment, nil
 		}
 	}
@@ -177,16 +197,16 @@ func convertPayment(raw *lnrpc.Payment) Payment {
 		payment.Outcome, payment.Fee, payment.Preimage = Succeeded, ln.Msat(raw.FeeMsat), decode32(raw.PaymentPreimage)
 	case lnrpc.Payment_FAILED:
 		payment.Outcome, payment.Failure = describeFailure(raw)
-		payment.BlocksLeft = blocksLeft(raw)
+		payment.BlocksLeft = blocksLeft(raw.Htlcs...)
 	}
 	return payment
 }
 
 // blocksLeft uses the height that a payee puts in its rejection. Without one, the
 // time lock is taken to have been ample.
-func blocksLeft(raw *lnrpc.Payment) int64 {
+func blocksLeft(htlcs ...*lnrpc.HTLCAttempt) int64 {
 	left := int64(math.MaxInt64)
-	for _, htlc := range raw.Htlcs {
+	for _, htlc := range htlcs {
 		if hops := htlc.Route.GetHops(); htlc.Failure.GetHeight() > 0 && len(hops) > 0 &&
 			htlc.Failure.Code == lnrpc.Failure_INCORRECT_OR_UNKNOWN_PAYMENT_DETAILS {
 			left = min(left, int64(hops[len(hops)-1].Expiry)-int64(htlc.Failure.Height))
@@ -199,7 +219,7 @@ func describeFailure(raw *lnrpc.Payment) (Outcome, string) {
 	text := "lnd gave up"
 	switch raw.FailureReason {
 	case lnrpc.PaymentFailureReason_FAILURE_REASON_INCORRECT_PAYMENT_DETAILS:
-		return Rejected, "the payee rejected it: the invoice is unknown to them, cancelled or already paid, or they take no keysend"
+		return Rejected, Rejection
 	case lnrpc.PaymentFailureReason_FAILURE_REASON_INSUFFICIENT_BALANCE:
 		return NoBalance, "lnd found too little balance in our channel"
 	case lnrpc.PaymentFailureReason_FAILURE_REASON_NO_ROUTE:

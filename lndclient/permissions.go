@@ -17,6 +17,7 @@ type Feature string
 // The features.
 const (
 	Paying      Feature = "paying"
+	Searching   Feature = "choosing routes"
 	Rebalancing Feature = "rebalances"
 	Onchain     Feature = "the on-chain fallback"
 	Coalitions  Feature = "coalitions"
@@ -26,6 +27,11 @@ const (
 type call struct{ method, permission string }
 
 const lightning, router = "/lnrpc.Lightning/", "/routerrpc.Router/"
+
+var (
+	sendToRoute   = call{router + "SendToRouteV2", "offchain:write"}
+	deletePayment = call{lightning + "DeletePayment", "offchain:write"}
+)
 
 var calls = map[Feature][]call{
 	Paying: {
@@ -38,6 +44,7 @@ var calls = map[Feature][]call{
 		{router + "TrackPayments", "offchain:read"}, {router + "TrackPaymentV2", "offchain:read"},
 		{router + "SendPaymentV2", "offchain:write"},
 	},
+	Searching:   {sendToRoute, deletePayment},
 	Rebalancing: {{lightning + "AddInvoice", "invoices:write"}},
 	Onchain: {
 		{lightning + "EstimateFee", "onchain:read"}, {lightning + "WalletBalance", "onchain:read"},
@@ -48,7 +55,7 @@ var calls = map[Feature][]call{
 		{lightning + "SendCustomMessage", "offchain:write"}, {lightning + "SubscribeCustomMessages", "offchain:read"},
 		{lightning + "GetNodeInfo", "info:read"}, {lightning + "ConnectPeer", "peers:write"},
 		{lightning + "SignMessage", "message:write"}, {lightning + "AddInvoice", "invoices:write"},
-		{lightning + "LookupInvoice", "invoices:read"}, {router + "SendToRouteV2", "offchain:write"},
+		{lightning + "LookupInvoice", "invoices:read"}, sendToRoute,
 	},
 }
 
@@ -80,11 +87,15 @@ func (n *Node) Permissions() (Permissions, error) {
 func (p Permissions) Missing(feature Feature) Permissions {
 	var missing Permissions
 	for _, c := range calls[feature] {
-		if uri := "uri:" + c.method; !slices.Contains(p, uri) && !slices.Contains(p, c.permission) {
-			missing = append(missing, uri)
+		if !p.allow(c) {
+			missing = append(missing, "uri:"+c.method)
 		}
 	}
 	return missing
+}
+
+func (p Permissions) allow(c call) bool {
+	return slices.Contains(p, "uri:"+c.method) || slices.Contains(p, c.permission)
 }
 
 // Broad reports whether p allows whole families of calls that change things.

@@ -2,7 +2,9 @@ package lndclient
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -17,20 +19,52 @@ import (
 // which that call does not report.
 const recordPoll = 50 * time.Millisecond
 
-// RouteRequest asks lnd to pay an invoice over one given route. lnd does not see
-// the invoice, so the caller checks its expiry, amount and destination.
+// RouteRequest asks lnd to pay over one given route. lnd does not see the invoice,
+// so the caller checks its amount and destination.
 type RouteRequest struct {
-	Hash     ln.Hash
-	Secret   [32]byte
+	Hash   ln.Hash
+	Secret [32]byte
+	// Metadata is passed to lnd, which as of 0.21 leaves it out of the onion.
 	Metadata []byte
 	Route    graph.Route
+	// Preimage, unless zero, makes it a keysend, which has no Secret.
+	Preimage ln.Preimage
+	// Blinded, unless nil, takes the place of the hops after its introduction node.
+	Blinded *BlindedPath
+	// Expires, unless zero, is the time from which it must not be sent.
+	Expires time.Time
 }
 
-// SendToRoute is Send over one route, which is tried once.
+// BlindedPath is one of an invoice's blinded paths.
+type BlindedPath struct {
+	Point []byte
+	// Hops starts with the introduction node, under its real key.
+	Hops []BlindedHop
+}
+
+// BlindedHop is a node of a BlindedPath.
+type BlindedHop struct {
+	Node ln.NodeID
+	Data []byte
+}
+
+// SendToRoute is Send over one route, which is tried once. Every failure is
+// NoRoute, since even a rejection may be the route's fault: see the Trail.
 func (n *Node) SendToRoute(ctx context.Context, req RouteRequest, progress func(Payment)) (Payment, error) {
 	info, err := n.lightning.GetInfo(ctx, &lnrpc.GetInfoRequest{})
 	if err != nil {
 		return Payment{}, n.explain("GetInfo", err)
+	}
+	// lnd would add the HTLC to a payment in flight, as another part.
+	switch earlier, err := n.Lookup(ctx, req.Hash); {
+	case errors.Is(err, ErrUnknownPayment):
+	case err != nil:
+		return Payment{}, err
+	case earlier.Outcome == InFlight || earlier.Outcome == Succeeded:
+		return Payment{}, ErrAlreadyKnown
+	}
+	if !req.Expires.IsZero() && !n.cfg.Clock.Now().Before(req.Expires) {
+		return Payment{}, errors.New("the invoice expired before lnd could be asked")
 	}
 	route := lndRoute(req, info.BlockHeight)
 
@@ -60,11 +94,12 @@ func (n *Node) SendToRoute(ctx context.Context, req RouteRequest, progress func(
 		payment.Outcome, payment.Fee = Succeeded, ln.Msat(htlc.Route.GetTotalFeesMsat())
 		copy(payment.Preimage[:], htlc.Preimage)
 	case htlc.Status == lnrpc.HTLCAttempt_FAILED:
-		// Even a rejection may be the route's fault, so lnd gets its own try later.
 		payment.Outcome, payment.Failure = NoRoute, "the planned route failed"+describeHop(htlc.Failure)
+		payment.BlocksLeft = blocksLeft(htlc)
 	default:
 		return Payment{}, fmt.Errorf("lnd's SendToRouteV2 ended with the HTLC %s", htlc.Status)
 	}
+	payment.Trail = &Trail{[]HTLC{convertHTLC(htlc, req.Route)}}
 	return payment, nil
 }
 
@@ -80,9 +115,32 @@ func lndRoute(req RouteRequest, height uint32) *lnrpc.Route {
 		})
 	}
 	last := route.Hops[len(hops)-1]
-	last.MppRecord = &lnrpc.MPPRecord{PaymentAddr: req.Secret[:], TotalAmtMsat: last.AmtToForwardMsat}
-	last.Metadata = req.Metadata
+	switch {
+	case req.Blinded != nil:
+		route.Hops = req.Blinded.replace(route.Hops, hops, height)
+	case req.Preimage != ln.Preimage{}:
+		last.CustomRecords = map[uint64][]byte{keysendRecord: req.Preimage[:]}
+	default:
+		last.MppRecord = &lnrpc.MPPRecord{PaymentAddr: req.Secret[:], TotalAmtMsat: last.AmtToForwardMsat}
+		last.Metadata = req.Metadata
+	}
 	return route
+}
+
+// replace ends hops with the path. Only its last node is told the amount and time lock.
+func (p *BlindedPath) replace(hops []*lnrpc.Hop, planned []graph.Hop, height uint32) []*lnrpc.Hop {
+	i := max(0, slices.IndexFunc(planned, func(hop graph.Hop) bool { return hop.To == p.Hops[0].Node }))
+	hops = append(hops[:i], &lnrpc.Hop{ChanId: hops[i].ChanId, PubKey: hops[i].PubKey, BlindingPoint: p.Point, EncryptedData: p.Hops[0].Data})
+	for _, hop := range p.Hops[1:] {
+		hops = append(hops, &lnrpc.Hop{PubKey: string(hop.Node), EncryptedData: hop.Data})
+	}
+	last, end := hops[len(hops)-1], planned[len(planned)-1]
+	if len(p.Hops) == 1 {
+		// The payee is the introduction node, and gets the path's whole time lock.
+		end.TimeLock = planned[i].TimeLock
+	}
+	last.AmtToForwardMsat, last.TotalAmtMsat, last.Expiry = int64(end.Amount), uint64(end.Amount), height+end.TimeLock
+	return hops
 }
 
 func describeHop(failure *lnrpc.Failure) string {

@@ -119,7 +119,7 @@ func (s *session) keepChannelsFresh(ctx context.Context) error {
 		case <-again:
 		}
 		start := s.cfg.Clock.Now()
-		if err := s.refreshChannels(ctx); err != nil {
+		if err := s.RefreshChannels(ctx); err != nil {
 			return err
 		}
 		// On a busy node events never stop. Resting as long as the call took

@@ -35,6 +35,7 @@ const (
 	Patience_SubscribePayments_FullMethodName = "/patiencerpc.Patience/SubscribePayments"
 	Patience_CancelPayment_FullMethodName     = "/patiencerpc.Patience/CancelPayment"
 	Patience_SendNow_FullMethodName           = "/patiencerpc.Patience/SendNow"
+	Patience_ListAttempts_FullMethodName      = "/patiencerpc.Patience/ListAttempts"
 	Patience_ForecastChannels_FullMethodName  = "/patiencerpc.Patience/ForecastChannels"
 	Patience_ListFlows_FullMethodName         = "/patiencerpc.Patience/ListFlows"
 	Patience_GetCoalition_FullMethodName      = "/patiencerpc.Patience/GetCoalition"
@@ -83,6 +84,8 @@ type PatienceClient interface {
 	CancelPayment(ctx context.Context, in *PaymentRef, opts ...grpc.CallOption) (*Payment, error)
 	// SendNow stops waiting for a better price. The cap still holds.
 	SendNow(ctx context.Context, in *PaymentRef, opts ...grpc.CallOption) (*Payment, error)
+	// ListAttempts returns the latest 50,000 HTLCs, probes included, oldest first.
+	ListAttempts(ctx context.Context, in *ListAttemptsRequest, opts ...grpc.CallOption) (*ListAttemptsResponse, error)
 	// ForecastChannels says how long each channel needs to carry an amount.
 	ForecastChannels(ctx context.Context, in *ForecastChannelsRequest, opts ...grpc.CallOption) (*ForecastChannelsResponse, error)
 	// ListFlows sends the history that forecasts draw on, a channel at a time.
@@ -253,6 +256,16 @@ func (c *patienceClient) SendNow(ctx context.Context, in *PaymentRef, opts ...gr
 	return out, nil
 }
 
+func (c *patienceClient) ListAttempts(ctx context.Context, in *ListAttemptsRequest, opts ...grpc.CallOption) (*ListAttemptsResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ListAttemptsResponse)
+	err := c.cc.Invoke(ctx, Patience_ListAttempts_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *patienceClient) ForecastChannels(ctx context.Context, in *ForecastChannelsRequest, opts ...grpc.CallOption) (*ForecastChannelsResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(ForecastChannelsResponse)
@@ -362,6 +375,8 @@ type PatienceServer interface {
 	CancelPayment(context.Context, *PaymentRef) (*Payment, error)
 	// SendNow stops waiting for a better price. The cap still holds.
 	SendNow(context.Context, *PaymentRef) (*Payment, error)
+	// ListAttempts returns the latest 50,000 HTLCs, probes included, oldest first.
+	ListAttempts(context.Context, *ListAttemptsRequest) (*ListAttemptsResponse, error)
 	// ForecastChannels says how long each channel needs to carry an amount.
 	ForecastChannels(context.Context, *ForecastChannelsRequest) (*ForecastChannelsResponse, error)
 	// ListFlows sends the history that forecasts draw on, a channel at a time.
@@ -422,6 +437,9 @@ func (UnimplementedPatienceServer) CancelPayment(context.Context, *PaymentRef) (
 }
 func (UnimplementedPatienceServer) SendNow(context.Context, *PaymentRef) (*Payment, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method SendNow not implemented")
+}
+func (UnimplementedPatienceServer) ListAttempts(context.Context, *ListAttemptsRequest) (*ListAttemptsResponse, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method ListAttempts not implemented")
 }
 func (UnimplementedPatienceServer) ForecastChannels(context.Context, *ForecastChannelsRequest) (*ForecastChannelsResponse, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method ForecastChannels not implemented")
@@ -682,6 +700,24 @@ func _Patience_SendNow_Handler(srv interface{}, ctx context.Context, dec func(in
 	return interceptor(ctx, in, info, handler)
 }
 
+func _Patience_ListAttempts_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ListAttemptsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PatienceServer).ListAttempts(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Patience_ListAttempts_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PatienceServer).ListAttempts(ctx, req.(*ListAttemptsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _Patience_ForecastChannels_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(ForecastChannelsRequest)
 	if err := dec(in); err != nil {
@@ -833,6 +869,10 @@ var Patience_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "SendNow",
 			Handler:    _Patience_SendNow_Handler,
+		},
+		{
+			MethodName: "ListAttempts",
+			Handler:    _Patience_ListAttempts_Handler,
 		},
 		{
 			MethodName: "ForecastChannels",

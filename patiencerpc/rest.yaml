@@ -16,6 +16,7 @@ http:
     - {selector: patiencerpc.Patience.CancelPayment, post: "/v1/payments/{id}/cancel"}
     - {selector: patiencerpc.Patience.SendNow, post: "/v1/payments/{id}/send"}
     - {selector: patiencerpc.Patience.SubscribePayments, get: /v1/events}
+    - {selector: patiencerpc.Patience.ListAttempts, get: /v1/attempts}
     - {selector: patiencerpc.Patience.ForecastChannels, get: /v1/forecasts}
     - {selector: patiencerpc.Patience.ListFlows, get: /v1/flows}
     - {selector: patiencerpc.Patience.GetCoalition, get: /v1/coalition}

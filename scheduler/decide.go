@@ -169,7 +169,7 @@ func (m market) offer(p Payment, late bool) (int, ln.Msat) {
 func blocked(p Payment, m market) Decision {
 	hope := ""
 	if len(m.closed) > 0 {
-		hope = fmt.Sprintf("; channel %s would cost %s, but %s", m.closed[0].Channels[0], m.closed[0].Fee, obstacle(m.closed[0]))
+		hope = fmt.Sprintf("; %s would cost %s, but %s", m.closed[0].name(), m.closed[0].Fee, obstacle(m.closed[0]))
 	}
 	if m.open >= 0 {
 		return wait(CodeOverCap, "the cheapest open route costs %s, above the cap of %s%s", m.options[m.open].Fee, p.MaxFee, hope)
@@ -178,11 +178,13 @@ func blocked(p Payment, m market) Decision {
 }
 
 func obstacle(o Option) string {
-	switch o.Availability {
-	case Offline:
+	switch {
+	case o.Availability == Offline:
 		return "its peer is offline"
-	case Busy:
+	case o.Availability == Busy:
 		return "another payment is using it"
+	case o.Obstacle != "":
+		return o.Obstacle
 	default:
 		return "needs a refill"
 	}

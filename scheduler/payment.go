@@ -107,6 +107,25 @@ type Option struct {
 	// a time it can no longer carry the payment. It is nil, or returns false, when
 	// that is unknown.
 	Drain func(within time.Duration) (float64, bool)
+
+	// Hop names, for a Short option, a stranger's channel that is in the way instead
+	// of ours. Chance is then that hop's.
+	Hop string
+	// Obstacle, if set, says what is in the way, as in "it is empty".
+	Obstacle string
+	// Doubt is the chance that the rest of a closed option's route does not work.
+	Doubt float64
+	// Risk gives, for an Open option, what it is expected to lose within a time
+	// through a drain beyond our own channel. It may be nil.
+	Risk func(within time.Duration) ln.Msat
+}
+
+// name is the subject of a sentence about the option.
+func (o Option) name() string {
+	if o.Hop != "" {
+		return "a route over " + o.Hop
+	}
+	return "channel " + o.Channels[0].String()
 }
 
 func (o Option) quoted() bool { return len(o.Channels) > 0 }

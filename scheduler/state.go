@@ -2,8 +2,9 @@
 // to send it. It does no I/O, so a simulation runs the same code as the daemon.
 //
 // A payment has one option for each of our channels, priced as if that channel
-// were full. It goes through the cheapest open option once no cheaper one is
-// worth waiting for, or at the last call before its deadline.
+// were full, and one for each cheaper route that a stranger's channel closes. It
+// goes through the cheapest open option once no cheaper one is worth waiting for,
+// or at the last call before its deadline.
 package scheduler
 
 // State is where a payment stands.
@@ -66,6 +67,9 @@ const (
 	CodeInvoiceUnavailable Code = "invoice_unavailable"
 	CodePaused             Code = "paused"
 	CodeBudget             Code = "budget"
+	CodeSearching          Code = "searching"
+	CodePayeeOffline       Code = "payee_offline"
+	CodeThrottled          Code = "throttled"
 	CodeStoreError         Code = "store_error"
 )
 

@@ -37,6 +37,8 @@ type plan struct {
 	refills, rungs []prospect
 	// floor is the cost once every rung has drained.
 	floor float64
+	// risks holds, for each step, what today's route loses beyond our own channel.
+	risks []float64
 }
 
 // step is the time between two knots.
@@ -102,6 +104,13 @@ func (pl *plan) hold(open []Option) {
 		rung, _ := pl.prospect(option.Fee, option.Drain, staysDrained)
 		pl.rungs = append(pl.rungs, rung)
 	}
+	if risk := open[0].Risk; risk != nil {
+		var before ln.Msat
+		for _, s := range pl.steps {
+			loss := max(before, risk(s.end))
+			pl.risks, before = append(pl.risks, staysDrained*float64(loss-before)), loss
+		}
+	}
 }
 
 // saving is what waiting is expected to save if today's route costs fee. It is
@@ -120,6 +129,9 @@ func (pl plan) saving(fee float64) float64 {
 			stay := value[r]
 			if r < last {
 				stay += pl.rungs[r].hazards[k] * (value[r+1] - stay)
+			}
+			if r == 0 && pl.risks != nil {
+				stay += pl.risks[k]
 			}
 			waiting := value[r] + s.share*(pl.afterRefills(k, stay)+s.cost-value[r])
 			value[r] = min(stop[r], waiting)

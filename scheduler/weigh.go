@@ -30,9 +30,9 @@ func weigh(p Payment, open, cheaper []Option, left time.Duration) (Reason, bool)
 		if option.Availability != Short {
 			forecast = nil
 		}
-		refill, known := pl.prospect(option.Fee, forecast, 1)
+		refill, known := pl.prospect(option.Fee, forecast, 1-option.Doubt)
 		if !known {
-			if unknown == nil && fee-option.Fee >= p.MinSaving {
+			if unknown == nil && float64(fee-option.Fee)*(1-option.Doubt) >= float64(p.MinSaving) {
 				unknown = &cheaper[i]
 			}
 			continue
@@ -53,15 +53,27 @@ func weigh(p Payment, open, cheaper []Option, left time.Duration) (Reason, bool)
 	switch {
 	case best != nil && pl.worthWaiting(p, fee):
 		chance, _ := best.Chance(left)
+		but, change := "and", "refill"
+		if best.Hop != "" {
+			change = "open"
+		}
+		if best.Obstacle != "" {
+			but = "but " + best.Obstacle + ", and"
+		}
 		return Reason{CodeCheaperRoute, fmt.Sprintf(
-			"channel %s would cost %s instead of %s, and has a chance of %s to refill in the %s left; up to %s is acceptable now",
-			best.Channels[0], best.Fee, fee, percent(chance), units.FormatDuration(left), inWholeSat(pl.acceptable(p)))}, true
+			"%s would cost %s instead of %s, %s has a chance of %s to %s in the %s left; up to %s is acceptable now",
+			best.name(), best.Fee, fee, but, percent(chance), change, units.FormatDuration(left), inWholeSat(pl.acceptable(p)))}, true
 	case unknown != nil:
 		return unforecast(*unknown, fee), true
-	case tempting && open[0].Drain != nil:
-		chance, _ := open[0].Drain(left)
-		return Reason{CodeDrainRisk, fmt.Sprintf("channel %s has a chance of %s to run dry in the %s left, so up to %s is acceptable",
-			open[0].Channels[0], percent(chance), units.FormatDuration(left), max(fee, inWholeSat(pl.acceptable(p))))}, false
+	case tempting:
+		danger := "its route may run dry"
+		if open[0].Drain != nil {
+			if chance, known := open[0].Drain(left); known && (chance >= 0.01 || open[0].Risk == nil) {
+				danger = fmt.Sprintf("%s has a chance of %s to run dry", open[0].name(), percent(chance))
+			}
+		}
+		return Reason{CodeDrainRisk, fmt.Sprintf("%s in the %s left, so up to %s is acceptable",
+			danger, units.FormatDuration(left), max(fee, inWholeSat(pl.acceptable(p))))}, false
 	default:
 		return Reason{CodeSmallSaving, fmt.Sprintf("%s, so up to %s is acceptable", small, max(fee, inWholeSat(pl.acceptable(p))))}, false
 	}
@@ -77,8 +89,12 @@ func unforecast(o Option, fee ln.Msat) Reason {
 		code, why = CodePeerOffline, obstacle(o)
 	case Busy:
 		code, why = CodeBusy, obstacle(o)
+	case Short:
+		if o.Obstacle != "" {
+			why = o.Obstacle + ", and " + why
+		}
 	}
-	return Reason{code, fmt.Sprintf("channel %s would cost %s instead of %s, but %s", o.Channels[0], o.Fee, fee, why)}
+	return Reason{code, fmt.Sprintf("%s would cost %s instead of %s, but %s", o.name(), o.Fee, fee, why)}
 }
 
 // percent never rounds a forecast into a certainty.

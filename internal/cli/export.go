@@ -99,6 +99,7 @@ type bookEntry struct {
 	ToChannelID     string `json:"to_channel_id"`
 	IdempotencyKey  string `json:"idempotency_key"`
 	ReasonCode      string `json:"reason_code"`
+	OnOfferMsat     *int64 `json:"on_offer_msat"`
 }
 
 func newBookEntry(p *patiencerpc.Payment) bookEntry {
@@ -108,7 +109,7 @@ func newBookEntry(p *patiencerpc.Payment) bookEntry {
 		}
 		return time.Unix(unix, 0).UTC().Format(time.RFC3339)
 	}
-	e := bookEntry{
+	return bookEntry{
 		ID: p.GetId(), State: rpcjson.EnumName(p.GetState()), Kind: rpcjson.EnumName(p.GetKind()),
 		Created: stamp(p.GetCreatedUnix()), Finished: stamp(p.GetFinishedUnix()),
 		AmountMsat: p.GetAmountMsat(), FeeMsat: p.GetFeeMsat(), MaxFeeMsat: p.GetMaxFeeMsat(),
@@ -116,12 +117,8 @@ func newBookEntry(p *patiencerpc.Payment) bookEntry {
 		Invoice: p.GetInvoice(), PaymentHash: p.GetPaymentHash(), Preimage: p.GetPreimage(),
 		FallbackAddress: p.GetFallbackAddress(), Txid: p.GetTxid(),
 		FromChannelID: p.GetRebalance().GetFromChannelId(), ToChannelID: p.GetRebalance().GetToChannelId(),
-		IdempotencyKey: p.GetIdempotencyKey(), ReasonCode: p.GetReasonCode(),
+		IdempotencyKey: p.GetIdempotencyKey(), ReasonCode: p.GetReasonCode(), QuoteMsat: p.QuoteMsat, OnOfferMsat: p.OnOfferMsat,
 	}
-	if p.QuoteMsat != nil {
-		e.QuoteMsat = new(p.GetQuoteMsat())
-	}
-	return e
 }
 
 // rows keeps each payment on one line that is safe to print.
@@ -129,18 +126,20 @@ func (b bookEntries) rows() [][]string {
 	rows := [][]string{{
 		"id", "state", "kind", "created_utc", "finished_utc", "amount_msat", "fee_msat", "max_fee_msat", "quote_msat",
 		"label", "description", "payee", "destination", "invoice", "payment_hash", "preimage", "fallback_address", "txid",
-		"from_channel_id", "to_channel_id", "idempotency_key", "reason_code",
+		"from_channel_id", "to_channel_id", "idempotency_key", "reason_code", "on_offer_msat",
 	}}
 	msat := func(n int64) string { return strconv.FormatInt(n, 10) }
-	for _, e := range b.Payments {
-		quote := ""
-		if e.QuoteMsat != nil {
-			quote = msat(*e.QuoteMsat)
+	optional := func(n *int64) string {
+		if n == nil {
+			return ""
 		}
+		return msat(*n)
+	}
+	for _, e := range b.Payments {
 		row := []string{
-			e.ID, e.State, e.Kind, e.Created, e.Finished, msat(e.AmountMsat), msat(e.FeeMsat), msat(e.MaxFeeMsat), quote,
+			e.ID, e.State, e.Kind, e.Created, e.Finished, msat(e.AmountMsat), msat(e.FeeMsat), msat(e.MaxFeeMsat), optional(e.QuoteMsat),
 			e.Label, e.Description, e.Payee, e.Destination, e.Invoice, e.PaymentHash, e.Preimage, e.FallbackAddress, e.Txid,
-			e.FromChannelID, e.ToChannelID, e.IdempotencyKey, e.ReasonCode,
+			e.FromChannelID, e.ToChannelID, e.IdempotencyKey, e.ReasonCode, optional(e.OnOfferMsat),
 		}
 		for i, cell := range row {
 			row[i] = inert(cell)

@@ -33,8 +33,13 @@ func waiting() *patiencerpc.Payment {
 		Options: []*patiencerpc.Option{
 			{ChannelIds: []string{"769658139443265536"}, Peer: "bob", FeeMsat: 50_000, ShortfallMsat: 300_000_000, Forecast: forecast(true, new(int64(7200)), 0.3, 0.87)},
 			{ChannelIds: []string{"769658139443265537"}, Peer: strings.Repeat("02", 33), FeeMsat: 60_500, Offline: true, AheadMsat: 1e6, Forecast: forecast(false, nil)},
+			{
+				ChannelIds: []string{"769658139443265538"}, Peer: "carol", FeeMsat: 68_000, ClosedHop: &patiencerpc.Hop{}, RouteChance: new(1.0),
+				Obstacle: "the hop from carol to shop: it lacks the balance", Forecast: forecast(true, nil, 0.01, 0.05),
+			},
+			{ChannelIds: []string{"769658139443265538"}, Peer: "carol", FeeMsat: 900_000, Open: true, RouteChance: new(0.99), SeenUnix: testNow.Unix() - 120},
 			{ChannelIds: []string{"1", "2"}, FeeMsat: 1_500_000, Open: true},
-			{ChannelIds: []string{"769658139443265539"}, Peer: "dave", FeeMsat: 9_000_000, Open: true, OverCap: true},
+			{ChannelIds: []string{"769658139443265539"}, Peer: "dave", FeeMsat: 9_000_000, Open: true, OverCap: true, RouteChance: new(0.4)},
 		},
 		History: []*patiencerpc.Event{{TimeUnix: testNow.Unix(), State: patiencerpc.State_STATE_WAITING, Reason: reason}},
 	}
@@ -43,7 +48,7 @@ func waiting() *patiencerpc.Payment {
 func paid() *patiencerpc.Payment {
 	p := waiting()
 	p.State, p.Reason, p.FeeMsat, p.Preimage = patiencerpc.State_STATE_PAID, "the cheapest route opened", 50_000, strings.Repeat("cd", 32)
-	p.Options, p.Notices = nil, nil
+	p.Options, p.Notices, p.OnOfferMsat, p.OnOfferUnix = nil, nil, new(int64(1_500_000)), testNow.Unix()
 	return p
 }
 

@@ -63,8 +63,10 @@ func (a *app) summary(p *patiencerpc.Payment) *table {
 		deadline += " (" + a.fromNow(p.GetDeadlineUnix()) + ")"
 	}
 	fields.addField("Deadline", deadline)
-	if p.QuoteMsat != nil {
-		fields.addField("Fee at once", "about "+sat(p.GetQuoteMsat()))
+	if p.OnOfferMsat != nil {
+		fields.addField("Fee at once", fmt.Sprintf("%s, seen to work at %s", sat(p.GetOnOfferMsat()), a.clockTime(p.GetOnOfferUnix())))
+	} else if p.QuoteMsat != nil {
+		fields.addField("Fee at once", "about "+sat(p.GetQuoteMsat())+", by gossip")
 	}
 	addReceipt(fields, p)
 	return fields
@@ -75,12 +77,12 @@ func addReceipt(fields *table, p *patiencerpc.Payment) {
 		return
 	}
 	fee := sat(p.GetFeeMsat())
-	switch saving := p.GetQuoteMsat() - p.GetFeeMsat(); {
-	case p.QuoteMsat == nil:
+	switch saving := p.GetOnOfferMsat() - p.GetFeeMsat(); {
+	case p.OnOfferMsat == nil:
 	case saving > 0:
-		fee += fmt.Sprintf(" (%s less than the estimate for paying at once)", sat(saving))
+		fee += fmt.Sprintf(" (%s less than paying at once)", sat(saving))
 	case saving < 0:
-		fee += fmt.Sprintf(" (%s more than the estimate for paying at once)", sat(-saving))
+		fee += fmt.Sprintf(" (%s more than paying at once)", sat(-saving))
 	}
 	fields.addField("Fee paid", fee)
 	fields.addField("Preimage", p.GetPreimage())
@@ -120,7 +122,7 @@ func (a *app) printOptions(p *patiencerpc.Payment) {
 		case len(ids) > 1:
 			channel = fmt.Sprintf("split over %d", len(ids))
 		}
-		prospect := outlook(option)
+		prospect := a.outlook(option)
 		if channel == p.GetRebalance().GetToChannelId() && option.GetFeeMsat() == 0 {
 			prospect = "ordinary traffic does the job: " + prospect
 		}
@@ -137,7 +139,7 @@ func shortfall(msat int64) string {
 	return bareSat(msat)
 }
 
-func outlook(option *patiencerpc.Option) string {
+func (a *app) outlook(option *patiencerpc.Option) string {
 	var parts []string
 	if option.GetOverCap() {
 		parts = append(parts, "over the cap")
@@ -145,13 +147,26 @@ func outlook(option *patiencerpc.Option) string {
 	if option.GetOffline() {
 		parts = append(parts, "peer offline")
 	}
-	switch {
+	if option.GetObstacle() != "" {
+		parts = append(parts, option.GetObstacle())
+	}
+	switch points := option.GetForecast().GetWithin(); {
 	case option.GetOpen():
 		parts = append(parts, "open now")
+	case option.GetClosedHop() != nil && len(points) > 0:
+		last := points[len(points)-1]
+		parts = append(parts, fmt.Sprintf("%s to open within %s", chance(last.GetProbability()), span(last.GetSeconds())))
 	case option.GetForecast() != nil:
 		parts = append(parts, describeForecast(option.GetForecast()))
 	case len(parts) == 0:
 		parts = append(parts, "not worth waiting for")
+	}
+	switch {
+	case option.GetClosedHop() != nil || option.RouteChance == nil:
+	case option.GetSeenUnix() != 0:
+		parts = append(parts, fmt.Sprintf("route seen to work %s ago", span(max(a.now().Unix()-option.GetSeenUnix(), 1))))
+	default:
+		parts = append(parts, fmt.Sprintf("price only in gossip, %s likely to work", chance(option.GetRouteChance())))
 	}
 	if ahead := option.GetAheadMsat(); ahead > 0 {
 		parts = append(parts, sat(ahead)+" queued ahead")

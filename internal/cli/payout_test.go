@@ -74,7 +74,7 @@ func ended() *patiencerpc.ListPaymentsResponse {
 	all[0].Label, all[0].Description, all[0].Payee = "=1+1", "\x1b\n@x", "+a@x.org"
 	all[1].FeeMsat = 1_900_001
 	all[2].Kind, all[2].FeeMsat, all[2].Txid = patiencerpc.Kind_KIND_ONCHAIN, 1_500_000, "ef01"
-	all[3].QuoteMsat = nil
+	all[3].OnOfferMsat = nil
 	all[4].ReasonCode = "paid_elsewhere"
 	all[5].State, all[5].FeeMsat = patiencerpc.State_STATE_EXPIRED, 0
 	all[6].State, all[6].FeeMsat, all[6].FinishedUnix = patiencerpc.State_STATE_WAITING, 0, 0

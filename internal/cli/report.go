@@ -12,12 +12,12 @@ import (
 	"github.com/lnpatience/patience/scheduler"
 )
 
-const estimateNote = "The quote is an estimate, made when each payment was queued, of the fee for paying at once. " +
-	"That route was not tried, so the saving is an estimate too."
+const estimateNote = "Each fee is set against the first price that the daemon saw work for that payment, by a probe or another payment, " +
+	"and passed over. A price that was only in gossip does not count."
 
 type reportCommand struct{ period }
 
-// savings sets the fees of paid payments against their quotes.
+// savings sets the fees of paid payments against the prices that were on offer.
 type savings struct {
 	Kind       string `json:"kind,omitempty"`
 	Payments   int64  `json:"payments"`
@@ -35,7 +35,7 @@ type savings struct {
 	LongestWait int64 `json:"longest_wait_seconds"`
 }
 
-// tally counts payments that cannot be set against a quote.
+// tally counts payments that cannot be set against a price on offer.
 type tally struct {
 	Payments   int64 `json:"payments"`
 	AmountMsat int64 `json:"amount_msat"`
@@ -68,7 +68,7 @@ func (c *reportCommand) run(ctx context.Context, a *app) error {
 		return a.printDocument(r)
 	}
 	if r.Total.Payments == 0 {
-		a.out.line("No paid payment with a quote to compare.")
+		a.out.line("No paid payment that passed over a price seen to work.")
 	} else {
 		a.printSavings(r)
 	}
@@ -88,7 +88,7 @@ func newSavingsReport(payments []*patiencerpc.Payment) savingsReport {
 			r.Unpaid.add(p)
 		case p.GetReasonCode() == string(scheduler.CodePaidElsewhere):
 			r.PaidElsewhere.add(p)
-		case p.QuoteMsat == nil:
+		case p.OnOfferMsat == nil:
 			r.NoQuote.add(p)
 		default:
 			compared = append(compared, p)
@@ -108,9 +108,9 @@ func sumSavings(kind string, payments []*patiencerpc.Payment) savings {
 	var waited int64
 	for _, p := range payments {
 		s.AmountMsat += p.GetAmountMsat()
-		s.QuoteMsat += p.GetQuoteMsat()
+		s.QuoteMsat += p.GetOnOfferMsat()
 		s.FeeMsat += p.GetFeeMsat()
-		if saving := p.GetQuoteMsat() - p.GetFeeMsat(); saving > 0 {
+		if saving := p.GetOnOfferMsat() - p.GetFeeMsat(); saving > 0 {
 			s.Cheaper++
 			s.GainMsat += saving
 		} else if saving < 0 {
@@ -130,7 +130,7 @@ func sumSavings(kind string, payments []*patiencerpc.Payment) savings {
 
 func (a *app) printSavings(r savingsReport) {
 	fees := newTable(column{"KIND", plain}, column{"PAID", number}, column{"AMOUNT", number},
-		column{"QUOTED", number}, column{"FEES", number}, column{"NET SAVING", number})
+		column{"ON OFFER", number}, column{"FEES", number}, column{"NET SAVING", number})
 	waits := newTable(column{"KIND", plain}, column{"MEAN", number}, column{"MEDIAN", number}, column{"LONGEST", number})
 	total := r.Total
 	total.Kind = "total"
@@ -138,9 +138,9 @@ func (a *app) printSavings(r savingsReport) {
 		fees.add(s.Kind, strconv.FormatInt(s.Payments, 10), bareSat(s.AmountMsat), bareSat(s.QuoteMsat), bareSat(s.FeeMsat), bareSat(s.SavingMsat))
 		waits.add(s.Kind, span(s.MeanWait), span(s.MedianWait), span(s.LongestWait))
 	}
-	a.out.line("Fees paid against the quote, in sat:")
+	a.out.line("Fees paid against the price on offer, in sat:")
 	a.out.table(fees)
-	a.out.heading(fmt.Sprintf("%d cost less than quoted, saving %s; %d cost more, losing %s; %d cost the same.",
+	a.out.heading(fmt.Sprintf("%d cost less than that, saving %s; %d cost more, losing %s; %d cost the same.",
 		total.Cheaper, sat(total.GainMsat), total.Dearer, sat(total.LossMsat), total.Payments-total.Cheaper-total.Dearer))
 	a.out.line(r.Note)
 	a.out.heading("Time from queued to paid:")
@@ -154,7 +154,7 @@ func (a *app) printApart(r savingsReport) {
 			t.add(why, strconv.FormatInt(apart.Payments, 10), bareSat(apart.AmountMsat), bareSat(apart.FeeMsat))
 		}
 	}
-	add("paid without a quote", r.NoQuote)
+	add("paid at the first price seen", r.NoQuote)
 	add("paid by another program", r.PaidElsewhere)
 	add("ended unpaid", r.Unpaid)
 	add("not ended yet", r.Unfinished)

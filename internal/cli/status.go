@@ -25,6 +25,9 @@ func (*statusCommand) run(ctx context.Context, a *app) error {
 		if bins := status.GetForecastRecord().GetBins(); len(bins) > 0 {
 			a.printReliability("How the daemon's forecasts of the last 90 days have held:", recordBins(bins))
 		}
+		if bins := status.GetRemoteForecastRecord().GetBins(); len(bins) > 0 {
+			a.printReliability("How the chances given to other nodes' channels have held:", recordBins(bins))
+		}
 	}
 	if !status.GetReady() {
 		return fmt.Errorf("patienced is not ready: %s", status.GetReason())
@@ -80,6 +83,10 @@ func statusFields(s *patiencerpc.Status) *table {
 		fields.addField("History", count(s.GetHistoryEvents(), "flow"))
 	}
 	fields.addField("Forecasts", describeRecord(s.GetForecastRecord()))
+	if record := s.GetRemoteForecastRecord(); record.GetScored() > 0 {
+		fields.addField("Remote hops", describeRecord(record))
+	}
+	fields.addField("Search", s.GetSearchLimitation())
 	var counts []string
 	for _, state := range allStates {
 		name := rpcjson.EnumName(state)

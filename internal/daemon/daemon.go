@@ -54,7 +54,7 @@ func Run(ctx context.Context, cfg *config.Config, clock clock.Clock, log *slog.L
 	forecasts := forecast.New(node, clock)
 	card := scorecard.New(scorecard.Config{Node: node, Forecasts: forecasts, Store: db, Clock: clock, Log: log})
 	payments, err := queue.New(queue.Config{
-		Queue: cfg.Queue, Budget: cfg.Budget, Invoices: invoices, Coalition: cfg.Coalition.Enabled(), Network: cfg.Network,
+		Queue: cfg.Queue, Search: cfg.Search, Budget: cfg.Budget, Invoices: invoices, Coalition: cfg.Coalition.Enabled(), Network: cfg.Network,
 		Node: node, Store: db, Forecasts: forecasts, Waits: card.Note, Clock: clock, Log: log,
 	})
 	if err != nil {

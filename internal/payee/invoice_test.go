@@ -252,10 +252,15 @@ func TestTargetFoldsBlindedPaths(t *testing.T) {
 	require.Zero(t, invoice.FinalDelta)
 	target, channels := invoice.Target()
 	require.NotEqual(t, invoice.Destination, target)
+	first, second := channels[0].Node2, channels[2].Node2
+	require.NotEqual(t, first, second)
 	require.Equal(t, []graph.Channel{
-		oneWay(1<<64-1, nodeID(key(2)), target, graph.Policy{BaseFee: 10, FeePPM: 20, TimeLockDelta: 144, MinHTLC: 1000, MaxHTLC: ln.MaxAmount}),
-		oneWay(1<<64-2, nodeID(key(4)), target, graph.Policy{TimeLockDelta: 144, MaxHTLC: ln.MaxAmount}),
+		oneWay(1<<64-1, nodeID(key(2)), first, graph.Policy{BaseFee: 10, FeePPM: 20, TimeLockDelta: 144, MinHTLC: 1000, MaxHTLC: ln.MaxAmount}),
+		oneWay(1<<64-1, first, target, graph.Policy{}),
+		oneWay(1<<64-2, nodeID(key(4)), second, graph.Policy{TimeLockDelta: 144, MaxHTLC: ln.MaxAmount}),
+		oneWay(1<<64-2, second, target, graph.Policy{}),
 	}, channels)
+	require.Len(t, invoice.BlindedPath(graph.Route{Hops: []graph.Hop{{Channel: 1<<64 - 2}}}).Hops, 1)
 }
 
 // FuzzParseInvoice also repairs the checksum, to reach the code behind it.

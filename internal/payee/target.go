@@ -2,9 +2,11 @@ package payee
 
 import (
 	"encoding/hex"
+	"fmt"
 	"math"
 
 	"github.com/btcsuite/btcd/btcec/v2"
+	"github.com/lightningnetwork/lnd/zpay32"
 
 	"github.com/lnpatience/patience/graph"
 	"github.com/lnpatience/patience/ln"
@@ -17,7 +19,7 @@ const blindedPayee ln.NodeID = "blinded-payee"
 // invoice knows. They run one way, and their balances are taken to be ample.
 //
 // A blinded path is one channel, with the path's aggregate policy, from its
-// introduction node to a made-up node.
+// introduction node to a made-up node of its own, and a free one from there on.
 func (i *Invoice) Target() (ln.NodeID, []graph.Channel) {
 	if len(i.blinded) > 0 {
 		return blindedPayee, i.blindedChannels()
@@ -42,9 +44,7 @@ func (i *Invoice) Target() (ln.NodeID, []graph.Channel) {
 
 func (i *Invoice) blindedChannels() []graph.Channel {
 	var channels []graph.Channel
-	// Ids count down from a block that will never be mined.
-	id := ln.ChannelID(math.MaxUint64)
-	for _, path := range i.blinded {
+	for n, path := range i.blinded {
 		policy := graph.Policy{MaxHTLC: ln.MaxAmount, TimeLockDelta: path.CltvExpiryDelta}
 		// A path of one hop starts at the payee, who charges itself nothing.
 		if len(path.Hops) > 1 {
@@ -54,10 +54,39 @@ func (i *Invoice) blindedChannels() []graph.Channel {
 			policy.MaxHTLC = boundedAmount(path.HTLCMaxMsat)
 		}
 		// In an invoice, the first hop holds the introduction node's real key.
-		channels = append(channels, oneWay(id, nodeID(path.Hops[0].BlindedNodePub), blindedPayee, policy))
-		id--
+		end := ln.NodeID(fmt.Sprintf("%s-%.8s-%d", blindedPayee, i.Hash, n))
+		channels = append(channels,
+			oneWay(blindedID(n), nodeID(path.Hops[0].BlindedNodePub), end, policy),
+			oneWay(blindedID(n), end, blindedPayee, graph.Policy{}))
 	}
 	return channels
+}
+
+// blindedID counts down from a block that will never be mined.
+func blindedID(path int) ln.ChannelID { return math.MaxUint64 - ln.ChannelID(path) }
+
+// BlindedPath returns the path that a route to Target ends with, or nil.
+func (i *Invoice) BlindedPath(route graph.Route) *zpay32.BlindedPaymentPath {
+	for n, path := range i.blinded {
+		if route.Hops[len(route.Hops)-1].Channel == blindedID(n) {
+			return path
+		}
+	}
+	return nil
+}
+
+// Payload is the most that the invoice's own data takes of an onion, in bytes.
+func (i *Invoice) Payload() int {
+	const perHop = 40
+	most := len(i.Metadata)
+	for _, path := range i.blinded {
+		size := 0
+		for _, hop := range path.Hops {
+			size += perHop + len(hop.CipherText)
+		}
+		most = max(most, size)
+	}
+	return most
 }
 
 func oneWay(id ln.ChannelID, from, to ln.NodeID, policy graph.Policy) graph.Channel {

@@ -32,18 +32,9 @@ type attempt struct {
 // follow makes the call in fresh, or with none looks up an earlier run's.
 func (q *Queue) follow(e *entry, fresh *dispatch) {
 	a := &attempt{q: q, e: e, intent: e.Payment, acknowledged: e.Acknowledged}
-	over := make(chan struct{})
-	q.attempts.Go(func() {
-		defer close(over)
-		a.run(fresh)
-	})
-	q.attempts.Go(func() {
-		select {
-		case <-over:
-		case <-q.cfg.Clock.TickAfter(q.cfg.AttemptTimeout + requestGrace):
-			a.note(scheduler.CodeStuck, "lnd has not resolved it yet: a node on the route or the payee may be holding it, or lnd lost track of it in a restart; "+
-				"it is tracked until it settles or fails, and is neither sent again nor expired")
-		}
+	q.beside(q.cfg.AttemptTimeout+requestGrace, func() { a.run(fresh) }, func() {
+		a.note(scheduler.CodeStuck, "lnd has not resolved it yet: a node on the route or the payee may be holding it, or lnd lost track of it in a restart; "+
+			"it is tracked until it settles or fails, and is neither sent again nor expired")
 	})
 }
 
@@ -51,11 +42,11 @@ func (a *attempt) run(fresh *dispatch) {
 	q := a.q
 	var (
 		result lndclient.Payment
-		route  quote
+		sent   dispatch
 	)
 	sendErr := errors.New("the daemon stopped before lnd received it")
 	if fresh != nil {
-		route = fresh.route
+		sent = *fresh
 		result, sendErr = fresh.call(a.progress)
 		a.foreign = errors.Is(sendErr, lndclient.ErrAlreadyKnown)
 	}
@@ -67,18 +58,22 @@ func (a *attempt) run(fresh *dispatch) {
 		return
 	}
 
-	// The next decision needs the balances and the lessons of this attempt. A
-	// success is recorded first, since it depends on neither.
-	record := func() error { return a.conclude(result, found, sendErr, route) }
+	// A success is recorded first, since it needs no balances.
+	record := func() error { return a.conclude(result, found, sendErr, sent) }
 	if result.Outcome == lndclient.Succeeded {
 		a.insist(record)
 		record = func() error { return nil }
 	}
-	if err := q.cfg.Node.Refresh(q.ctx); err != nil {
-		q.cfg.Log.Debug("cannot refresh after an attempt", "error", err)
+	q.refresh(sent.routed)
+	// After a lost request, lnd's record may be that of an earlier attempt.
+	if sendErr != nil && !a.acknowledged && result.Outcome != lndclient.Succeeded {
+		result.Trail = nil
 	}
+	trail := result.Trail
 	a.insist(func() error {
-		delete(q.market.claims, a.e)
+		q.market.release(sent.claim)
+		q.learn(a.e, trail, false)
+		trail = nil
 		return record()
 	})
 }
@@ -161,8 +156,15 @@ func (a *attempt) update(change func(*store.Payment)) {
 }
 
 // conclude runs on the queue's goroutine.
-func (a *attempt) conclude(result lndclient.Payment, found bool, sendErr error, route quote) error {
+func (a *attempt) conclude(result lndclient.Payment, found bool, sendErr error, sent dispatch) error {
 	q, e := a.q, a.e
+	if sent.routed && !sent.leg && sendErr == nil && result.Outcome == lndclient.NoRoute {
+		if htlc := result.Trail.HTLCs[0]; htlc.Answer == lndclient.UnknownHash {
+			result.Outcome, result.Failure = lndclient.Rejected, lndclient.Rejection
+		} else {
+			result.Failure = q.describeMiss(htlc)
+		}
+	}
 	if e.Coins != "" {
 		q.forgetChainQuotes()
 	}
@@ -185,8 +187,13 @@ func (a *attempt) conclude(result lndclient.Payment, found bool, sendErr error, 
 	if sendErr != nil && !a.acknowledged && result.Outcome != lndclient.CoinsSpent {
 		cause = sendErr.Error()
 	}
+	reason := scheduler.Reason{Code: scheduler.CodeBackoff, Text: "the last attempt failed: " + cause}
+	searchGoesOn := e.Coins == "" && q.missed(e, sent, result, sendErr == nil)
+	if searchGoesOn {
+		reason.Code = scheduler.CodeSearching
+	}
 	err := q.commit(e, func(p *store.Payment) {
-		p.State, p.Reason = scheduler.Waiting, scheduler.Reason{Code: scheduler.CodeBackoff, Text: "the last attempt failed: " + cause}
+		p.State, p.Reason = scheduler.Waiting, reason
 		leaveCoalition(p)
 		if result.Outcome == lndclient.CoinsSpent {
 			p.Coins = ""
@@ -195,16 +202,9 @@ func (a *attempt) conclude(result lndclient.Payment, found bool, sendErr error, 
 	if err != nil {
 		return err
 	}
-	now, terms := q.market.now, e.terms(q.cfg.Queue)
-	if sendErr == nil && result.Outcome == lndclient.NoRoute && route.key != "" {
-		// A failed split can tie up money for minutes, and late there is no time to spare.
-		weight := 1
-		if len(route.parts) > 1 || !now.Before(terms.LastCall) {
-			weight = maxStrikes
-		}
-		e.strike(route.key, weight, now)
+	if e.decideAt = (time.Time{}); !searchGoesOn {
+		e.failures = e.terms(q.cfg.Queue).Failed(e.FeeLimit, cause, q.market.now)
 	}
-	e.failures, e.decideAt = terms.Failed(e.FeeLimit, cause, now), time.Time{}
 	return nil
 }
 
@@ -214,7 +214,7 @@ func (q *Queue) arrivedLate(e *entry, result lndclient.Payment) bool {
 		return false
 	}
 	to, known := q.target(e)
-	return known && result.BlocksLeft < int64(to.finalDelta)
+	return known && result.BlocksLeft < int64(to.FinalDelta)
 }
 
 func (q *Queue) markPaid(e *entry, result lndclient.Payment, elsewhere bool) error {

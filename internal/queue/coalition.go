@@ -7,6 +7,7 @@ import (
 
 	"github.com/lnpatience/patience/graph"
 	"github.com/lnpatience/patience/internal/payee"
+	"github.com/lnpatience/patience/internal/route"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/scheduler"
 )
@@ -66,14 +67,14 @@ func leaveCoalition(p *store.Payment) {
 // RunLeg sends a payment that the coalition holds over its planned route, as soon
 // as the first channel can. A failure releases it, so it runs at most once. The
 // payment is returned as Sending until its HTLC has left our channel.
-func (q *Queue) RunLeg(ctx context.Context, id store.PaymentID, route graph.Route) (payment store.Payment, err error) {
+func (q *Queue) RunLeg(ctx context.Context, id store.PaymentID, planned graph.Route) (payment store.Payment, err error) {
 	err = q.do(ctx, func() error {
 		e, err := q.find(string(id))
 		if err != nil {
 			return err
 		}
 		if q.inCoalition(e) {
-			err = q.startLeg(e, route)
+			err = q.startLeg(e, planned)
 		} else {
 			err = q.release(e, "its last call came before its turn")
 		}
@@ -88,28 +89,16 @@ func (q *Queue) RunLeg(ctx context.Context, id store.PaymentID, route graph.Rout
 	return payment, err
 }
 
-func (q *Queue) startLeg(e *entry, route graph.Route) error {
-	if err := errors.Join(q.parse(e), checkLeg(e, route)); err != nil {
+func (q *Queue) startLeg(e *entry, planned graph.Route) error {
+	if err := errors.Join(q.parse(e), q.checkRoute(e, planned, planned.Fee)); err != nil {
 		return q.release(e, err.Error())
 	}
-	first := part{route.Hops[0].Channel, route.Hops[0].Amount}
-	if _, barred := q.barrier(e, route.Fee); barred || !q.market.Ready || q.market.availability(first) != scheduler.Open {
+	first := part{channel: planned.Hops[0].Channel, amount: planned.Hops[0].Amount}
+	if _, barred := q.barrier(e, planned.Fee); barred || !q.market.Ready || q.market.availability(first) != scheduler.Open {
 		return nil
 	}
-	return q.send(e, quote{parts: []part{first}, fee: route.Fee, route: &route}, scheduler.Decision{
-		FeeLimit: route.Fee,
-		Reason:   scheduler.Reason{Code: scheduler.CodeCoalitionLeg, Text: "its turn in the coalition's round has come; sending at a fee of " + route.Fee.String()},
+	return q.send(e, quote{parts: []part{first}, fee: planned.Fee, way: &route.Way{Route: planned}, leg: true}, scheduler.Decision{
+		FeeLimit: planned.Fee,
+		Reason:   scheduler.Reason{Code: scheduler.CodeCoalitionLeg, Text: "its turn in the coalition's round has come; sending at a fee of " + planned.Fee.String()},
 	})
-}
-
-// checkLeg trusts no plan: lnd checks nothing of a route that it is given.
-func checkLeg(e *entry, route graph.Route) error {
-	if len(route.Hops) == 0 {
-		return errors.New("the plan has no route for it")
-	}
-	last := route.Hops[len(route.Hops)-1]
-	if last.To != e.Destination || last.Amount != e.Amount || route.Hops[0].Amount != e.Amount+route.Fee || route.Fee > e.MaxFee {
-		return errors.New("the planned route does not match its payee, amount or cap")
-	}
-	return nil
 }

@@ -17,12 +17,9 @@ func (q *Queue) Get(ctx context.Context, prefix string) (Detail, error) {
 // Watch is Get, with a channel that is closed when the payment's state or kind
 // of reason next changes.
 func (q *Queue) Watch(ctx context.Context, prefix string) (Detail, <-chan struct{}, error) {
-	var changed chan struct{}
+	var changed <-chan struct{}
 	detail, err := q.withPayment(ctx, prefix, func(e *entry) error {
-		if e.changed == nil {
-			e.changed = make(chan struct{})
-		}
-		changed = e.changed
+		changed = e.nextChange()
 		return nil
 	})
 	return detail, changed, err
@@ -30,6 +27,24 @@ func (q *Queue) Watch(ctx context.Context, prefix string) (Detail, <-chan struct
 
 // Cancel ends a waiting payment. Cancelling twice is no error.
 func (q *Queue) Cancel(ctx context.Context, prefix string) (Detail, error) {
+	// A search leaves no pause between its attempts, so it is stopped after this one.
+	for giveUp := q.cfg.Clock.TickAfter(answerTime); giveUp != nil; {
+		var changed <-chan struct{}
+		_ = q.do(ctx, func() error {
+			if e, err := q.find(strings.ToLower(strings.TrimSpace(prefix))); err == nil && e.State == scheduler.Sending {
+				e.search.sendAfter, changed = q.market.now.Add(answerTime+time.Second), e.nextChange()
+			}
+			return nil
+		})
+		if changed == nil {
+			break
+		}
+		select {
+		case <-changed:
+		case <-giveUp:
+			giveUp = nil
+		}
+	}
 	return q.withPayment(ctx, prefix, func(e *entry) error {
 		switch e.State {
 		case scheduler.Cancelled:
@@ -53,7 +68,7 @@ func (q *Queue) SendNow(ctx context.Context, prefix string) (Detail, error) {
 		if err := q.commit(e, func(p *store.Payment) { p.Hurried = true }); err != nil {
 			return err
 		}
-		if e.State == scheduler.Waiting {
+		if e.search.hurriedAt, e.search.lookAfter = q.market.now, (time.Time{}); e.State == scheduler.Waiting {
 			e.failures, e.fetch.retryAt = scheduler.Failures{}, time.Time{}
 			q.review([]*entry{e})
 		}

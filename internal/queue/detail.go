@@ -6,11 +6,14 @@ import (
 	"time"
 
 	"github.com/lnpatience/patience/internal/forecast"
+	"github.com/lnpatience/patience/internal/route"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
 	"github.com/lnpatience/patience/scheduler"
 )
+
+const shownHopes = 3
 
 // Detail is a payment with its options and history.
 type Detail struct {
@@ -36,11 +39,16 @@ type Option struct {
 	// Forecast is set for an option that is worth waiting for, and ends at Horizon.
 	Forecast *forecast.Forecast
 	Horizon  time.Duration
+	// Way is set if it has one route. Hope is set if a stranger's channel closes that,
+	// and Obstacle then says which and why.
+	Way      *route.Way
+	Hope     *route.Hope
+	Obstacle string
 }
 
 // Shortfall is the inflow that the option needs.
 func (o Option) Shortfall() ln.Msat {
-	if o.Availability == scheduler.Open {
+	if o.Availability == scheduler.Open || o.Hope != nil {
 		return 0
 	}
 	return max(0, o.Need+o.Ahead-o.Channel.Spare)
@@ -49,9 +57,8 @@ func (o Option) Shortfall() ln.Msat {
 func (q *Queue) detail(e *entry) (Detail, error) {
 	detail := Detail{Payment: e.Payment, lastCall: e.terms(q.cfg.Queue).LastCall}
 	if e.State == scheduler.Waiting {
-		priced := e.prices
-		a := q.assess(e)
-		if e.prices != priced {
+		a := q.assess(e, true)
+		if e.prices != q.prices() && !e.held {
 			e.decideAt = time.Time{}
 		}
 		if detail.Options = q.describe(e, a); a.decision.Action == scheduler.Wait {
@@ -63,10 +70,15 @@ func (q *Queue) detail(e *entry) (Detail, error) {
 	return detail, err
 }
 
-func (q *Queue) describe(e *entry, a assessment) []Option {
+func (q *Queue) describe(e *entry, a *assessment) []Option {
 	var options []Option
 	for i, o := range a.options {
-		option := Option{Channels: o.Channels, Fee: o.Fee, Availability: o.Availability}
+		option := Option{Channels: o.Channels, Fee: o.Fee, Availability: o.Availability, Way: a.quotes[i].way, Hope: a.quotes[i].hope, Obstacle: o.Obstacle}
+		if option.Hope != nil {
+			if option.Obstacle = o.Hop + ": " + o.Obstacle; slices.Index(a.hopes, i) >= shownHopes {
+				continue
+			}
+		}
 		if parts := a.quotes[i].parts; len(parts) == 1 {
 			if c := q.market.channels[parts[0].channel]; c != nil {
 				option.Channel, option.Need, option.Ahead = c.Channel, parts[0].amount, q.ahead(e, c.ID)
@@ -95,7 +107,9 @@ func (q *Queue) withForecasts(detail Detail) Detail {
 		if option.Availability != scheduler.Short {
 			continue
 		}
-		if forecast, err := q.cfg.Forecasts.Forecast(option.Channel, option.Need, option.Ahead, horizon); err == nil {
+		if option.Hope != nil {
+			option.Horizon = horizon
+		} else if forecast, err := q.cfg.Forecasts.Forecast(option.Channel, option.Need, option.Ahead, horizon); err == nil {
 			option.Forecast, option.Horizon = &forecast, horizon
 		}
 	}

@@ -17,9 +17,9 @@ type entry struct {
 	// invoice is parsed on first use, so that a long queue starts quickly.
 	invoice *payee.Invoice
 
-	quotes   []quote
-	pricedAt time.Time
-	// prices is the View.Prices that the quotes came from.
+	// watch holds the first hops of its ways, up to the best open one, and prices
+	// is Queue.prices at that review.
+	watch  []part
 	prices uint64
 
 	// seen is the outlook at the last review.
@@ -27,8 +27,13 @@ type entry struct {
 	// The scheduler wants to be asked again by decideAt. A routine review, for
 	// new prices and forecasts, can be late when the queue is long.
 	decideAt, reviewedAt time.Time
-	// held means that the payment is due, and waits only for its turn.
-	held bool
+	// lookAt is when a closed hop is next worth a look, and awaits the likeliest.
+	lookAt time.Time
+	awaits ln.Pair
+	// held means that the payment is due, and waits only for its turn, which can
+	// come once market.released is past heldAt.
+	held   bool
+	heldAt uint64
 	// wants is the channel whose refill it waits for, and need what must cross it.
 	wants ln.ChannelID
 	need  ln.Msat
@@ -36,7 +41,8 @@ type entry struct {
 	reported ln.ChannelID
 
 	failures scheduler.Failures
-	strikes  map[routeKey]strikes
+	strikes  map[ln.ChannelID]strikes
+	search   searching
 
 	onErrand bool
 	fetch    fetching
@@ -74,23 +80,23 @@ func (e *entry) splittable() bool {
 }
 
 const (
-	// Mission control explains most failures, and the next quote avoids them. A
-	// quote that fails this often all the same is set aside for a while.
+	// Most failures name a hop, which the next route avoids. A channel of ours on
+	// which this many name none is set aside for a while.
 	maxStrikes   = 3
 	strikeMemory = 30 * time.Minute
 )
 
-// routeKey tells quotes apart by their channels and fee.
-type routeKey string
+// inParts stands for a split among the channels that have strikes.
+const inParts ln.ChannelID = 0
 
 type strikes struct {
 	count int
 	last  time.Time
 }
 
-func (e *entry) strike(key routeKey, weight int, now time.Time) {
+func (e *entry) strike(key ln.ChannelID, weight int, now time.Time) {
 	if e.strikes == nil {
-		e.strikes = map[routeKey]strikes{}
+		e.strikes = map[ln.ChannelID]strikes{}
 	}
 	for old, s := range e.strikes {
 		if now.Sub(s.last) > strikeMemory {
@@ -100,7 +106,7 @@ func (e *entry) strike(key routeKey, weight int, now time.Time) {
 	e.strikes[key] = strikes{e.strikes[key].count + weight, now}
 }
 
-func (e *entry) setAside(key routeKey, now time.Time) bool {
+func (e *entry) setAside(key ln.ChannelID, now time.Time) bool {
 	s := e.strikes[key]
 	return s.count >= maxStrikes && now.Sub(s.last) <= strikeMemory
 }

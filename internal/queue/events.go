@@ -33,6 +33,13 @@ func (q *Queue) Subscribe(ctx context.Context) (<-chan store.Payment, error) {
 	return events, err
 }
 
+func (e *entry) nextChange() <-chan struct{} {
+	if e.changed == nil {
+		e.changed = make(chan struct{})
+	}
+	return e.changed
+}
+
 // announce tells e's followers, and the subscribers, of a change.
 func (q *Queue) announce(e *entry) {
 	if e.changed != nil {

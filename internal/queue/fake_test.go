@@ -3,6 +3,7 @@ package queue
 import (
 	"context"
 	"errors"
+	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -10,6 +11,7 @@ import (
 	"github.com/lnpatience/patience/estimator"
 	"github.com/lnpatience/patience/graph"
 	"github.com/lnpatience/patience/internal/payee"
+	"github.com/lnpatience/patience/internal/payee/payeetest"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
 )
@@ -46,6 +48,15 @@ type fakeNode struct {
 	// paid lists the fees paid for each hash.
 	paid  map[ln.Hash][]ln.Msat
 	sends int
+	// closed gives the answer of each of the payee's channels that does not forward,
+	// by our channel before it. rates holds their true fees.
+	closed map[ln.ChannelID]lndclient.Answer
+	rates  map[ln.ChannelID]uint32
+	// probes lists each one's hash. While holdProbes is set, none is answered.
+	probes     []ln.Hash
+	holdProbes bool
+	// searches lists the requests in which lnd chose the route.
+	searches []lndclient.SendRequest
 	// transfers lists the coins of each transaction on chain.
 	transfers []string
 }
@@ -54,13 +65,14 @@ func newFakeNode(payee ln.NodeID) *fakeNode {
 	n := &fakeNode{
 		graph: graph.New(), changed: make(chan struct{}, 1), fate: func() fate { return succeed },
 		records: map[ln.Hash]lndclient.Payment{}, paid: map[ln.Hash][]ln.Msat{},
-		view: lndclient.View{Ready: true, Info: lndclient.Info{ID: "us"}},
+		closed: map[ln.ChannelID]lndclient.Answer{}, rates: maps.Clone(feePPM),
+		view: lndclient.View{Ready: true, CanRoute: true, CanDelete: true, Info: lndclient.Info{ID: "us"}},
 	}
 	n.resolved = sync.NewCond(&n.mu)
 	for _, id := range []ln.ChannelID{cheap, dear} {
 		peer := ln.NodeID("peer" + id.String())
 		_ = n.graph.Set(graph.Channel{ID: id, Node1: "us", Node2: peer, Balance1: ln.BTC, Policy1: &graph.Policy{}})
-		_ = n.graph.Set(graph.Channel{ID: id + 10, Node1: peer, Node2: payee, Balance1: ln.BTC, Policy1: &graph.Policy{FeePPM: feePPM[id]}})
+		_ = n.graph.Set(graph.Channel{ID: id + 10, Node1: peer, Node2: payee, Balance1: ln.BTC, Balance2: ln.BTC, Policy1: &graph.Policy{FeePPM: feePPM[id]}})
 		n.view.Channels = append(n.view.Channels, lndclient.Channel{ID: id, IDs: []ln.ChannelID{id}, Peer: peer, MaxSpare: ln.BTC, MaxSendable: ln.BTC})
 	}
 	n.refill(dear, ln.BTC)
@@ -94,6 +106,8 @@ func (n *fakeNode) View() lndclient.View {
 
 func (n *fakeNode) Changed() <-chan struct{}                                 { return n.changed }
 func (n *fakeNode) Refresh(context.Context) error                            { return nil }
+func (n *fakeNode) RefreshChannels(context.Context) error                    { return nil }
+func (n *fakeNode) Alias(node ln.NodeID) string                              { return map[ln.NodeID]string{"peer1": "bob"}[node] }
 func (n *fakeNode) ReadGraph(read func(*graph.Graph))                        { read(n.graph) }
 func (n *fakeNode) ReadHistory(read func(map[ln.ChannelID][]estimator.Flow)) { read(nil) }
 
@@ -103,50 +117,95 @@ func (n *fakeNode) Send(ctx context.Context, req lndclient.SendRequest, progress
 		return lndclient.Payment{}, err
 	}
 	via := dear
-	if len(req.Channels) > 0 {
-		via = req.Channels[0]
+	n.change(func() {
+		n.searches = append(n.searches, req)
+		if len(req.Channels) > 0 {
+			via = req.Channels[0]
+		} else if n.view.Channels[cheap-1].Sendable > invoice.Amount && n.closed[cheap] == "" {
+			via = cheap
+		}
+	})
+	fee, peer := invoice.Amount*ln.Msat(feePPM[via])/1e6, ln.NodeID("peer"+via.String())
+	return n.carry(ctx, invoice.Hash, req.FeeLimit, progress, graph.Route{Fee: fee, Hops: []graph.Hop{
+		{Channel: via, From: "us", To: peer, Amount: invoice.Amount + fee},
+		{Channel: via + 10, From: peer, To: invoice.Destination, Amount: invoice.Amount},
+	}})
+}
+
+func (n *fakeNode) SendToRoute(ctx context.Context, req lndclient.RouteRequest, progress func(lndclient.Payment)) (lndclient.Payment, error) {
+	if req.Secret == payeetest.Secret {
+		return n.carry(ctx, req.Hash, req.Route.Fee, progress, req.Route)
 	}
-	record := lndclient.Payment{Hash: invoice.Hash, Fee: invoice.Amount * ln.Msat(feePPM[via]) / 1e6}
+	n.change(func() {
+		htlc := n.answer(req.Route)
+		if htlc.Answer == lndclient.Settled {
+			htlc.Answer = lndclient.UnknownHash
+		}
+		record := lndclient.Payment{Outcome: lndclient.NoRoute, Trail: &lndclient.Trail{HTLCs: []lndclient.HTLC{htlc}}}
+		if n.holdProbes {
+			record.Outcome = lndclient.InFlight
+			n.move(req.Route.Hops[0].Channel, -req.Route.Hops[0].Amount)
+		}
+		n.probes, n.records[req.Hash] = append(n.probes, req.Hash), record
+	})
+	return n.Track(ctx, req.Hash, progress)
+}
+
+func (n *fakeNode) answer(route graph.Route) lndclient.HTLC {
+	switch via := route.Hops[0].Channel; {
+	case n.view.Channels[via-1].Sendable < route.Hops[0].Amount:
+		return lndclient.HTLC{Route: route, Answer: lndclient.Empty}
+	case route.Fee < route.Hops[1].Amount*ln.Msat(n.rates[via])/1e6:
+		return lndclient.HTLC{Route: route, Answer: lndclient.WrongPolicy, Crossed: 1, Policy: &graph.Policy{FeePPM: n.rates[via]}}
+	case n.closed[via] != "":
+		return lndclient.HTLC{Route: route, Answer: n.closed[via], Crossed: 1}
+	default:
+		return lndclient.HTLC{Route: route, Answer: lndclient.Settled, Crossed: 2}
+	}
+}
+
+func (n *fakeNode) carry(ctx context.Context, hash ln.Hash, limit ln.Msat, progress func(lndclient.Payment), route graph.Route) (lndclient.Payment, error) {
 	var outcome fate
 	n.change(func() {
 		n.sends++
 		if outcome = n.fate(); outcome == lose {
 			return
 		}
-		switch {
-		case outcome == fail, outcome == dropAndFail, record.Fee > req.FeeLimit, n.view.Channels[via-1].Sendable < invoice.Amount+record.Fee:
-			record.Outcome, record.Failure = lndclient.NoRoute, "no route"
-		default:
-			n.move(via, -invoice.Amount-record.Fee)
-			n.paid[record.Hash] = append(n.paid[record.Hash], record.Fee)
-			if outcome != hold {
-				record.Outcome = lndclient.Succeeded
+		htlc := n.answer(route)
+		if outcome == fail || outcome == dropAndFail {
+			htlc.Answer, htlc.Crossed = lndclient.Faulty, 0
+		}
+		record := lndclient.Payment{Hash: hash, Outcome: lndclient.NoRoute, Failure: "no route", Trail: &lndclient.Trail{}}
+		if route.Fee <= limit {
+			record.Trail.HTLCs = []lndclient.HTLC{htlc}
+		}
+		if route.Fee <= limit && htlc.Answer == lndclient.Settled {
+			n.move(route.Hops[0].Channel, -route.Hops[0].Amount)
+			n.paid[hash] = append(n.paid[hash], route.Fee)
+			if record.Outcome, record.Fee = lndclient.Succeeded, route.Fee; outcome == hold {
+				record.Outcome = lndclient.InFlight
 			}
 		}
-		n.records[record.Hash] = record
+		n.records[hash] = record
 	})
 	if outcome == lose || outcome == dropAndFail || outcome == dropAndSucceed {
 		return lndclient.Payment{}, errors.New("the stream broke")
 	}
-	return n.Track(ctx, record.Hash, progress)
+	return n.Track(ctx, hash, progress)
 }
 
-func (n *fakeNode) SendToRoute(_ context.Context, req lndclient.RouteRequest, _ func(lndclient.Payment)) (lndclient.Payment, error) {
-	record := lndclient.Payment{Hash: req.Hash, Outcome: lndclient.NoRoute, Failure: "the planned route failed"}
-	n.change(func() {
-		if n.sends++; n.fate() == succeed {
-			record.Outcome, record.Fee = lndclient.Succeeded, req.Route.Fee
-			n.paid[req.Hash] = append(n.paid[req.Hash], record.Fee)
-		}
-	})
-	return record, nil
+func (n *fakeNode) Delete(_ context.Context, hash ln.Hash) error {
+	n.change(func() { delete(n.records, hash) })
+	return nil
 }
 
 func (n *fakeNode) release() {
 	n.change(func() {
 		for hash, record := range n.records {
 			if record.Outcome == lndclient.InFlight {
-				record.Outcome = lndclient.Succeeded
+				if record.Outcome = lndclient.Succeeded; slices.Contains(n.probes, hash) {
+					record.Outcome = lndclient.NoRoute
+				}
 				n.records[hash] = record
 			}
 		}

@@ -106,7 +106,7 @@ func (q *Queue) adopt(e *entry, invoice *payee.Invoice) error {
 		p.Invoice, p.Hash, p.Destination = invoice.Text, invoice.Hash, invoice.Destination
 	})
 	if err == nil {
-		e.invoice, e.fetch, e.pricedAt = invoice, fetching{}, time.Time{}
+		e.invoice, e.fetch = invoice, fetching{}
 	}
 	return err
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/lnpatience/patience/internal/route"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
@@ -13,6 +14,9 @@ import (
 // offlinePatience is how long a channel stays worth waiting for after its peer
 // has gone. It rides out restarts, but not a dead peer.
 const offlinePatience = time.Hour
+
+// answerTime is how long an HTLC usually takes, at most.
+const answerTime = 5 * time.Second
 
 // market is the node's channels at one moment, less what our own attempts have
 // claimed and lnd does not show yet.
@@ -24,48 +28,61 @@ type market struct {
 	channels map[ln.ChannelID]*channel
 	// total and largest are over what the channels have free.
 	total, largest ln.Msat
-	claims         map[*entry]claim
+	claims         []*claim
+	// released counts the claims that have ended.
+	released uint64
 }
 
 type channel struct {
 	lndclient.Channel
-	free ln.Msat
+	// out is in our own young HTLCs, and may be back in a moment.
+	free, out ln.Msat
 }
 
-// claim lasts until lnd shows the attempt's HTLC, or the attempt is over.
+// claim stands for an attempt or a probe, until it is over or counts as stuck.
 type claim struct {
-	parts   []part
-	expires time.Time
+	hash ln.Hash
+	// A part moves to shown once lnd's balances allow for it.
+	parts, shown   []part
+	doubtful       []ln.Pair
+	since, expires time.Time
 }
 
 // part is an amount, with its fees, that crosses one of our channels.
 type part struct {
 	channel ln.ChannelID
 	amount  ln.Msat
+	// limited means that our own HTLC maximum is below it.
+	limited bool
 }
 
 func (m *market) observe(view lndclient.View, now time.Time) {
 	m.View, m.now = view, now
 	m.channels = make(map[ln.ChannelID]*channel, len(view.Channels))
 	for _, own := range view.Channels {
-		c := &channel{own, own.Sendable}
+		c := &channel{Channel: own, free: own.Sendable}
 		for _, id := range own.IDs {
 			m.channels[id] = c
 		}
 	}
-	for e, claim := range m.claims {
-		shown := func(c lndclient.Channel) bool { return slices.Contains(c.Outgoing, e.Hash) }
-		claim.parts = slices.DeleteFunc(claim.parts, func(p part) bool {
-			c := m.channels[p.channel]
-			return c == nil || shown(c.Channel)
-		})
-		if !now.Before(claim.expires) || len(claim.parts) == 0 && slices.ContainsFunc(view.Channels, shown) {
-			delete(m.claims, e)
+	for _, claim := range slices.Clone(m.claims) {
+		if !now.Before(claim.expires) {
+			m.release(claim)
 			continue
 		}
-		m.claims[e] = claim
-		for _, p := range claim.parts {
-			m.channels[p.channel].free -= p.amount
+		claim.parts = slices.DeleteFunc(claim.parts, func(p part) bool {
+			c := m.channels[p.channel]
+			if c == nil || slices.Contains(c.Outgoing, claim.hash) {
+				claim.shown = append(claim.shown, p)
+				return true
+			}
+			c.free -= p.amount
+			return false
+		})
+		for _, p := range claim.shown {
+			if c := m.channels[p.channel]; c != nil {
+				c.out += p.amount
+			}
 		}
 	}
 	m.total, m.largest = 0, 0
@@ -75,9 +92,34 @@ func (m *market) observe(view lndclient.View, now time.Time) {
 	}
 }
 
-func (m *market) claim(e *entry, parts []part, expires time.Time) {
-	m.claims[e] = claim{slices.Clone(parts), expires}
+func (m *market) claim(hash ln.Hash, q quote, life time.Duration) *claim {
+	c := &claim{hash: hash, parts: slices.Clone(q.parts), since: m.now, expires: m.now.Add(life)}
+	if q.way != nil {
+		c.doubtful = q.way.Doubtful
+	}
+	m.claims = append(m.claims, c)
 	m.observe(m.View, m.now)
+	return c
+}
+
+func (m *market) release(c *claim) {
+	if i := slices.Index(m.claims, c); i >= 0 {
+		m.claims = slices.Delete(m.claims, i, i+1)
+		m.released++
+	}
+}
+
+// contested gives the time until which way should wait for the answer to another
+// HTLC over one of its doubtful hops, or zero. Two would learn the same, and if the
+// hop's fee has risen, mission control would blame a good channel for the second.
+func (m *market) contested(way *route.Way) (until time.Time) {
+	for _, c := range m.claims {
+		shared := func(p ln.Pair) bool { return slices.Contains(c.doubtful, p) }
+		if end := c.since.Add(answerTime); m.now.Before(end) && slices.ContainsFunc(way.Doubtful, shared) {
+			until = latest(until, end)
+		}
+	}
+	return until
 }
 
 func (m *market) availability(p part) scheduler.Availability {
@@ -85,9 +127,11 @@ func (m *market) availability(p part) scheduler.Availability {
 	switch {
 	case c == nil || p.amount > c.MaxSendable:
 		return scheduler.Unusable
+	case p.limited && c.Active():
+		return scheduler.Short
 	case p.amount <= c.free:
 		return scheduler.Open
-	case p.amount <= c.Sendable:
+	case p.amount <= c.Sendable+c.out && c.Active():
 		return scheduler.Busy
 	case c.Active():
 		return scheduler.Short
@@ -102,7 +146,7 @@ func (m *market) availability(p part) scheduler.Availability {
 func (m *market) covers(e *entry) bool {
 	switch {
 	case e.Kind == store.Rebalance:
-		return m.channels[e.To] != nil && m.availability(part{e.From, e.Amount}) == scheduler.Open
+		return m.channels[e.To] != nil && m.availability(part{channel: e.From, amount: e.Amount}) == scheduler.Open
 	case e.splittable():
 		return m.total >= e.Amount
 	default:
@@ -114,7 +158,7 @@ func (m *market) covers(e *entry) bool {
 // enough to work out for every waiting payment at every event.
 type outlook struct {
 	ready, paused, covered, rebalanced bool
-	// firstOpen indexes the cheapest open quote; busy counts those before it
+	// firstOpen indexes the first watched hop that is open; busy counts those before it
 	// that only a claim keeps closed.
 	firstOpen, busy int
 }
@@ -124,9 +168,9 @@ func (m *market) outlook(e *entry) outlook {
 		return outlook{}
 	}
 	o := outlook{ready: true, paused: m.paused, covered: m.covers(e), rebalanced: m.rebalanced(e)}
-	for _, q := range e.quotes {
-		availability := m.availability(q.parts[0])
-		if availability == scheduler.Open && !e.setAside(q.key, m.now) {
+	for _, p := range e.watch {
+		availability := m.availability(p)
+		if availability == scheduler.Open {
 			break
 		}
 		if availability == scheduler.Busy {

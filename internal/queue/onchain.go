@@ -47,7 +47,7 @@ func (q *Queue) weighChain(e *entry, terms scheduler.Payment, a *assessment) {
 		transfer = e.chain.transfer
 	}
 	var onchain bool
-	if a.decision, onchain = scheduler.Fallback(terms, a.options, a.decision, transfer.MaxFee, now); onchain {
+	if a.decision, onchain = scheduler.Fallback(terms, a.weighed, a.decision, transfer.MaxFee, now); onchain {
 		a.decision.Option = len(a.options)
 		a.add(quote{fee: transfer.MaxFee, transfer: &transfer}, scheduler.Unusable)
 	}

@@ -16,7 +16,7 @@ const orderBudget = 20_000
 // duePayment is a payment that the scheduler would send if it were alone.
 type duePayment struct {
 	*entry
-	assessment
+	*assessment
 }
 
 // cheapestOrder keeps a small payment from taking the cheap channel from a large

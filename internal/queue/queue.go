@@ -1,5 +1,5 @@
 // Package queue runs the patience queue. One goroutine owns the unfinished
-// payments: it prices them, asks the scheduler, writes each change to the store,
+// payments: it has route price them, asks the scheduler, writes each change to the store,
 // and only then acts on it. Calls to lnd run beside it, so a stuck payment
 // holds up nothing.
 package queue
@@ -18,7 +18,9 @@ import (
 	"github.com/lnpatience/patience/config"
 	"github.com/lnpatience/patience/graph"
 	"github.com/lnpatience/patience/internal/forecast"
+	"github.com/lnpatience/patience/internal/forecast/calibration"
 	"github.com/lnpatience/patience/internal/payee"
+	"github.com/lnpatience/patience/internal/route"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
@@ -30,6 +32,9 @@ type Node interface {
 	View() lndclient.View
 	Changed() <-chan struct{}
 	Refresh(context.Context) error
+	RefreshChannels(context.Context) error
+	Alias(ln.NodeID) string
+	Delete(context.Context, ln.Hash) error
 	ReadGraph(func(*graph.Graph))
 	Send(context.Context, lndclient.SendRequest, func(lndclient.Payment)) (lndclient.Payment, error)
 	SendToRoute(context.Context, lndclient.RouteRequest, func(lndclient.Payment)) (lndclient.Payment, error)
@@ -49,6 +54,7 @@ type Invoices interface {
 // Config holds the queue's settings and what it works with.
 type Config struct {
 	config.Queue
+	Search   config.Search
 	Budget   config.Budget
 	Invoices Invoices
 	// Coalition says that rounds run, so that payments can be offered to them.
@@ -73,6 +79,8 @@ var (
 	ErrStopped  = errors.New("patienced is shutting down")
 )
 
+var errBadRoute = errors.New("the route is unfit to send")
+
 // kindError has a kind, and a message that does not repeat it.
 type kindError struct {
 	error
@@ -93,14 +101,22 @@ type Queue struct {
 	// errands holds a token for each that is running.
 	errands chan struct{}
 
+	recordMu sync.Mutex
+	record   calibration.Tally
+
 	// The fields below belong to Run's goroutine.
 	ctx      context.Context
 	attempts sync.WaitGroup
 	// entries holds the unfinished payments in order of arrival. One that ends
 	// stays until the next scan.
-	entries []*entry
-	byID    map[store.PaymentID]*entry
-	market  market
+	entries   []*entry
+	byID      map[store.PaymentID]*entry
+	market    market
+	knowledge *route.Knowledge
+	// probes counts those that lnd may have a record of, and leftovers lists an earlier run's.
+	probes    int
+	leftovers []ln.Hash
+	fruitless hourly
 	// subscribers maps each channel of events to the context that it lasts for.
 	subscribers map[chan store.Payment]context.Context
 }
@@ -122,7 +138,13 @@ func New(cfg Config) (*Queue, error) {
 		calls:       make(chan func()),
 		stopped:     make(chan struct{}),
 		byID:        map[store.PaymentID]*entry{},
-		market:      market{paused: paused, claims: map[*entry]claim{}},
+		market:      market{paused: paused},
+	}
+	if q.leftovers, err = cfg.Store.Probes(); err == nil {
+		err = q.loadLessons()
+	}
+	if err != nil {
+		return nil, fmt.Errorf("cannot load what is known of the network: %w", err)
 	}
 	for _, payment := range payments {
 		if payment.State == scheduler.Waiting && cfg.Clock.Now().After(payment.Deadline) {
@@ -144,6 +166,10 @@ func (q *Queue) Run(ctx context.Context) {
 		if e.State == scheduler.Sending {
 			q.follow(e, nil)
 		}
+	}
+	for _, hash := range q.leftovers {
+		q.probes++
+		q.attempts.Go(func() { q.cleanUp(hash, false) })
 	}
 	for {
 		next := q.pass()
@@ -171,7 +197,44 @@ func (q *Queue) do(ctx context.Context, call func() error) error {
 	}
 }
 
-func (q *Queue) observe() { q.market.observe(q.cfg.Node.View(), q.cfg.Clock.Now()) }
+func (q *Queue) observe() {
+	view, heard := q.cfg.Node.View(), q.market.Results
+	if len(view.Results) > 0 && (len(heard) == 0 || &view.Results[0] != &heard[0]) {
+		q.knowledge.Hear(view.Info.ID, view.Results)
+	}
+	q.market.observe(view, q.cfg.Clock.Now())
+}
+
+// prices changes whenever a route may have a new price or chance.
+func (q *Queue) prices() uint64 { return q.market.Prices + q.knowledge.Version() }
+
+// beside runs work, and slow too if work takes longer than patience.
+func (q *Queue) beside(patience time.Duration, work, slow func()) {
+	over := make(chan struct{})
+	q.attempts.Go(func() {
+		defer close(over)
+		work()
+	})
+	q.attempts.Go(func() {
+		select {
+		case <-over:
+		case <-q.cfg.Clock.TickAfter(patience):
+			slow()
+		}
+	})
+}
+
+// refresh gives the next decision the balances after an HTLC and, if lnd chose its
+// route, mission control.
+func (q *Queue) refresh(routed bool) {
+	refresh := q.cfg.Node.Refresh
+	if routed {
+		refresh = q.cfg.Node.RefreshChannels
+	}
+	if err := refresh(q.ctx); err != nil {
+		q.cfg.Log.Debug("cannot refresh after an attempt", "error", err)
+	}
+}
 
 func (q *Queue) add(e *entry) {
 	q.entries = append(q.entries, e)

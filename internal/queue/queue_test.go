@@ -38,6 +38,7 @@ type rig struct {
 	stop     func()
 	invoices atomic.Int64
 	budget   config.Budget
+	search   config.Search
 	// serve answers for every Lightning address.
 	serve func(amount ln.Msat) (string, error)
 }
@@ -47,7 +48,7 @@ func withRig(t *testing.T, test func(*testing.T, *rig)) {
 		db, err := store.Open(filepath.Join(t.TempDir(), "patience.db"), ln.Regtest)
 		require.NoError(t, err)
 		defer db.Close()
-		r := &rig{t: t, db: db, node: newFakeNode(ln.NodeID(hex.EncodeToString(payeePublic.SerializeCompressed())))}
+		r := &rig{t: t, db: db, search: config.Search{PerHour: 1000, InFlight: 16}, node: newFakeNode(ln.NodeID(hex.EncodeToString(payeePublic.SerializeCompressed())))}
 		r.start()
 		defer func() { r.stop() }()
 		test(t, r)
@@ -62,7 +63,7 @@ func (r *rig) start() {
 			ExpiryMargin: time.Minute, AttemptTimeout: time.Minute, Poll: 10 * time.Minute, MaxWaiting: 40,
 		},
 		Waits:     func(store.PaymentID, lndclient.Channel, ln.Msat, time.Duration) {},
-		Coalition: true, Budget: r.budget, Invoices: r,
+		Coalition: true, Search: r.search, Budget: r.budget, Invoices: r,
 		Network: ln.Regtest, Node: r.node, Store: r.db, Forecasts: forecast.New(r.node, clock), Clock: clock, Log: slog.New(slog.DiscardHandler),
 	})
 	require.NoError(r.t, err)
@@ -233,7 +234,7 @@ func TestAnExpiredPaymentThatLndPaidIsCorrected(t *testing.T) {
 	})
 }
 
-func TestAQuoteThatKeepsFailingIsSetAside(t *testing.T) {
+func TestAChannelThatKeepsFailingIsSetAside(t *testing.T) {
 	withRig(t, func(t *testing.T, r *rig) {
 		r.node.fate = func() fate {
 			if r.node.sends <= maxStrikes {
@@ -286,10 +287,13 @@ func TestRandomFaultsKeepThePromises(t *testing.T) {
 
 func playFaults(t *testing.T, r *rig, seed uint64) {
 	random, fates := rand.New(rand.NewPCG(seed, 1)), rand.New(rand.NewPCG(seed, 2))
-	r.node.change(func() { r.node.fate = func() fate { return fate(fates.IntN(int(hold) + 1)) } })
+	r.node.change(func() {
+		r.node.fate = func() fate { return fate(fates.IntN(int(hold) + 1)) }
+		r.node.view.CanRoute = seed%3 > 0
+	})
 	var queued []Detail
 	for range 80 {
-		switch action := random.IntN(9); {
+		switch action := random.IntN(10); {
 		case action < 2 || len(queued) == 0:
 			queued = append(queued, r.submit(Request{
 				Payee: r.invoice(ln.Msat(1000 + random.IntN(500_000))), Within: time.Duration(1+random.IntN(20)) * time.Minute,
@@ -309,6 +313,8 @@ func playFaults(t *testing.T, r *rig, seed uint64) {
 			}
 		case action == 6:
 			r.node.release()
+		case action == 7:
+			r.close(cheap+ln.ChannelID(random.IntN(2)), []lndclient.Answer{"", "", lndclient.Empty, lndclient.Unreachable}[random.IntN(4)])
 		default:
 			time.Sleep(time.Duration(random.IntN(120_000)) * time.Millisecond)
 		}
@@ -320,6 +326,9 @@ func playFaults(t *testing.T, r *rig, seed uint64) {
 	synctest.Wait()
 
 	require.NotEmpty(t, r.node.paid)
+	for _, hash := range r.node.probes {
+		require.NotContains(t, r.node.records, hash, "a probe is left in lnd")
+	}
 	for _, p := range queued {
 		end, err := r.Get(t.Context(), string(p.ID))
 		require.NoError(t, err)

@@ -4,15 +4,10 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/lnpatience/patience/graph"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/scheduler"
 )
-
-// ourselves stands for this node at the end of a route, which cannot visit a
-// node twice. No key is spelt so.
-const ourselves ln.NodeID = "ourselves"
 
 // planRebalance fills in a rebalance. Its goal counts earlier ones into the same
 // channel, so that theirs is not taken for ordinary traffic.
@@ -43,26 +38,6 @@ func (q *Queue) planRebalance(p *store.Payment, req Request) error {
 
 func rebalanceText(from, to ln.ChannelID) string { return fmt.Sprintf("rebalance %s to %s", from, to) }
 
-// rebalanceTarget makes the last hop a hint, with the policy of the peer.
-func (q *Queue) rebalanceTarget(e *entry) (t target, ok bool) {
-	to := q.market.channels[e.To]
-	if to == nil {
-		return target{}, false
-	}
-	q.cfg.Node.ReadGraph(func(g *graph.Graph) {
-		for _, id := range to.IDs {
-			if c, known := g.Channel(id); known {
-				if c.Node1 != to.Peer {
-					c.Policy1 = c.Policy2
-				}
-				t.hints = []graph.Channel{{ID: id, Node1: to.Peer, Node2: ourselves, Policy1: c.Policy1}}
-			}
-		}
-	})
-	t.node, t.finalDelta = ourselves, defaultFinalDelta
-	return t, true
-}
-
 // rebalanced reports whether traffic has done a rebalance's job.
 func (m *market) rebalanced(e *entry) bool {
 	to := m.channels[e.To]
@@ -72,7 +47,7 @@ func (m *market) rebalanced(e *entry) bool {
 // offerTraffic adds the cheapest way to rebalance, which is to let traffic do it.
 func (q *Queue) offerTraffic(e *entry, a *assessment) {
 	if to := q.market.channels[e.To]; to != nil {
-		option := a.add(quote{parts: []part{{to.ID, e.Goal}}}, scheduler.Short)
+		option := a.add(quote{parts: []part{{channel: to.ID, amount: e.Goal}}}, scheduler.Short)
 		option.Chance = func(within time.Duration) (float64, bool) {
 			forecast, err := q.cfg.Forecasts.Forecast(to.Channel, e.Goal, 0, within)
 			return q.trust(forecast, err, within)

@@ -1,6 +1,7 @@
 package queue
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -13,10 +14,8 @@ const (
 	// A pass hands control back after about this long, so that a refill or a
 	// command never waits behind a long queue.
 	passBudget = 5 * time.Millisecond
-	// maxDue is how many payments are ordered together, and maxClaims how many
-	// attempts may be on their way into lnd at once.
-	maxDue    = 32
-	maxClaims = 16
+	// maxDue is how many payments are ordered together.
+	maxDue = 32
 	// Gossip never stops, so each waiting payment adds this much to the time
 	// between routine reviews.
 	reviewSpacing = 500 * time.Millisecond
@@ -47,7 +46,7 @@ func (q *Queue) pass() time.Time {
 			continue
 		}
 		switch reviewAt := q.reviewAt(e); {
-		case !m.now.Before(e.decideAt), e.seen != m.outlook(e), e.held && len(m.claims) < maxClaims:
+		case !m.now.Before(e.decideAt), e.seen != m.outlook(e), e.held && e.heldAt != m.released && len(m.claims) <= q.cfg.Search.InFlight/2:
 			rank := q.rank(e)
 			urgent[rank] = append(urgent[rank], e)
 		case !m.now.Before(reviewAt):
@@ -69,7 +68,7 @@ func (q *Queue) rank(e *entry) int {
 	switch {
 	case !q.market.now.Before(e.decideAt) && !e.reviewedAt.IsZero():
 		return 0
-	case e.held || len(e.quotes) > 0 && q.market.availability(e.quotes[0].parts[0]) == scheduler.Open:
+	case e.held || len(e.watch) > 0 && q.market.availability(e.watch[0]) == scheduler.Open:
 		return 1
 	default:
 		return 2
@@ -77,11 +76,11 @@ func (q *Queue) rank(e *entry) int {
 }
 
 func (q *Queue) reviewAt(e *entry) time.Time {
-	spacing := time.Duration(len(q.entries)) * reviewSpacing
-	if e.prices == q.market.Prices || !q.market.Ready {
-		spacing = max(spacing, q.cfg.Poll)
+	soonest := e.reviewedAt.Add(time.Duration(len(q.entries)) * reviewSpacing)
+	if e.prices != q.prices() && q.market.Ready {
+		return soonest
 	}
-	return e.reviewedAt.Add(spacing)
+	return latest(soonest, earliest(e.lookAt, e.reviewedAt.Add(q.cfg.Poll)))
 }
 
 // review decides about as many of the entries as one pass allows, and acts.
@@ -91,9 +90,11 @@ func (q *Queue) review(entries []*entry) {
 	budget := max(passBudget, 3*start.Sub(q.market.now))
 	var due []duePayment
 	var news []store.Payment
-	settle := func(e *entry, a assessment) {
-		before := e.Reason.Code
-		if q.act(e, a); e.State == scheduler.Waiting && e.Reason.Code != before {
+	settle := func(e *entry, a *assessment) {
+		before, onOffer := e.Reason.Code, e.OnOffer
+		if q.act(e, a); e.State == scheduler.Waiting && e.Reason.Code == before && e.OnOffer != onOffer {
+			news = append(news, e.Payment)
+		} else if e.State == scheduler.Waiting && e.Reason.Code != before {
 			q.announce(e)
 			// An outage is the same for every payment, and not worth a write for each.
 			if e.Reason.Code != scheduler.CodeLndUnavailable {
@@ -106,7 +107,7 @@ func (q *Queue) review(entries []*entry) {
 			// If this write fails, send makes it again with the intent.
 			_ = q.release(e, "it cannot wait for a round any longer")
 		}
-		a := q.assess(e)
+		a := q.assess(e, false)
 		if a.decision.Action == scheduler.Send {
 			due = append(due, duePayment{e, a})
 		} else {
@@ -120,7 +121,10 @@ func (q *Queue) review(entries []*entry) {
 	}
 	for _, d := range q.cheapestOrder(due) {
 		// Each one sent claims balance, which can change the next one's decision.
-		settle(d.entry, q.assess(d.entry))
+		if len(entries) > 1 && len(q.market.claims) < q.cfg.Search.InFlight {
+			d.assessment = q.assess(d.entry, false)
+		}
+		settle(d.entry, d.assessment)
 	}
 	// Reasons for waiting guard no money, so they share one write.
 	if len(news) > 0 {
@@ -130,8 +134,9 @@ func (q *Queue) review(entries []*entry) {
 	}
 }
 
-func (q *Queue) act(e *entry, a assessment) {
+func (q *Queue) act(e *entry, a *assessment) {
 	m, decision := &q.market, a.decision
+	e.watch, e.prices, e.lookAt, e.awaits = a.watch, q.prices(), a.lookAt, a.awaits
 	e.seen, e.reviewedAt, e.decideAt, e.held = m.outlook(e), m.now, decision.Until, false
 
 	if a.errand != nil {
@@ -140,6 +145,9 @@ func (q *Queue) act(e *entry, a assessment) {
 	// A payment that had no invoice on arrival gets its quote a moment later.
 	if e.Quote == nil && e.Attempts == 0 && m.now.Sub(e.Created) < quoteWindow {
 		e.Quote = a.openFee()
+	}
+	if e.OnOffer == nil && a.onOffer != nil {
+		e.OnOffer, e.OnOfferAt = new(*a.onOffer), m.now
 	}
 
 	var err error
@@ -150,24 +158,48 @@ func (q *Queue) act(e *entry, a assessment) {
 		err = q.move(e, scheduler.Expired, decision.Reason)
 	case decision.Action == scheduler.Wait:
 		e.Reason = decision.Reason
-		q.lineUp(e, a)
-	case len(m.claims) >= maxClaims:
-		e.held, e.decideAt = true, e.Deadline
-		e.Reason = scheduler.Reason{Code: scheduler.CodeBusy, Text: fmt.Sprintf("it is due, and waits its turn behind %d attempts", maxClaims)}
+		if q.lineUp(e, a); a.probe != nil {
+			q.probe(e, a.probe)
+		}
+	case q.hold(e, a.quotes[decision.Option]):
 	default:
 		err = q.send(e, a.quotes[decision.Option], decision)
 	}
-	if err != nil {
+	if errors.Is(err, errBadRoute) {
+		e.strike(a.quotes[decision.Option].parts[0].channel, maxStrikes, m.now)
+		q.cfg.Log.Error("a route was not sent", "payment", e.ID, "error", err)
+	} else if err != nil {
 		e.decideAt = m.now.Add(storeRetry)
 		e.Reason = scheduler.Reason{Code: scheduler.CodeStoreError, Text: "nothing is sent while the database cannot be written: " + err.Error()}
 	}
 }
 
+// hold reports whether a payment that is due must wait its turn. One that has little
+// time left waits for no other.
+func (q *Queue) hold(e *entry, quote quote) bool {
+	m := &q.market
+	var until time.Time
+	var why string
+	switch urgent := q.lndsTurn(e.terms(q.cfg.Queue)).Add(-answerTime); {
+	case m.now.Before(e.search.sendAfter):
+		until, why = e.search.sendAfter, "it is about to be cancelled"
+	case !m.now.Before(urgent):
+	case len(m.claims) >= q.cfg.Search.InFlight:
+		until, why = urgent, fmt.Sprintf("it is due, and waits its turn behind %d HTLCs in flight (--search.inflight)", len(m.claims))
+	case quote.way != nil:
+		until, why = m.contested(quote.way), "it is due, and waits for the answer to another HTLC over the same route"
+	}
+	if e.held = !until.IsZero(); e.held {
+		e.heldAt, e.decideAt, e.Reason = m.released, until, scheduler.Reason{Code: scheduler.CodeBusy, Text: why}
+	}
+	return e.held
+}
+
 // lineUp counts a waiting payment against its cheapest channel.
-func (q *Queue) lineUp(e *entry, a assessment) {
+func (q *Queue) lineUp(e *entry, a *assessment) {
 	e.wants, e.need = 0, 0
 	i := slices.IndexFunc(a.options, func(o scheduler.Option) bool {
-		return o.Availability != scheduler.Unusable && len(o.Channels) == 1 && !o.Split && o.Fee <= e.MaxFee
+		return o.Availability != scheduler.Unusable && len(o.Channels) == 1 && !o.Split && o.Hop == "" && o.Fee <= e.MaxFee
 	})
 	if i < 0 || e.Coalition == store.Offered || e.Kind == store.Rebalance {
 		return

@@ -52,7 +52,7 @@ func (q *Queue) Submit(ctx context.Context, req Request, dryRun bool) (Detail, e
 			q.review([]*entry{s.entry})
 		}
 		if detail, err = q.detail(s.entry); dryRun && !s.existing {
-			detail.Reason, detail.History = q.assess(s.entry).decision.Reason, nil
+			detail.Reason, detail.History = q.assess(s.entry, false).decision.Reason, nil
 		}
 		detail.Existing, detail.Notices = s.existing, s.notices
 		return err
@@ -122,8 +122,7 @@ func (q *Queue) admit(batch []*submission, dryRun bool) (queued bool, err error)
 		return false, errorOf(ErrFull, "the queue would pass its limit of %d payments; wait, or raise --queue.maxwaiting", q.cfg.MaxWaiting)
 	}
 	for _, e := range fresh {
-		a := q.assess(e)
-		e.Quote = a.openFee()
+		e.Quote = q.assess(e, false).openFee()
 	}
 	if dryRun || !sound {
 		return false, nil

@@ -55,7 +55,7 @@ func (s *service) diagnoseMacaroon(d diagnosis) {
 		return
 	}
 	// Each fix includes those before it, so that any of them can be the last one run.
-	optional := []lndclient.Feature{lndclient.Rebalancing, lndclient.Onchain}
+	optional := []lndclient.Feature{lndclient.Searching, lndclient.Rebalancing, lndclient.Onchain}
 	wanted := slices.Concat(required, slices.DeleteFunc(slices.Clone(optional), func(f lndclient.Feature) bool { return len(granted.Missing(f)) > 0 }))
 	for _, feature := range slices.Concat(required, optional) {
 		name, verdict := "lnd macaroon for "+string(feature), broken
@@ -70,10 +70,27 @@ func (s *service) diagnoseMacaroon(d diagnosis) {
 		if !slices.Contains(required, feature) {
 			verdict, wanted = warning, append(wanted, feature)
 		}
-		d.add(name, verdict, "it does not allow "+strings.Join(methods, ", "), s.bakeCommand(wanted))
+		finding := "it does not allow " + strings.Join(methods, ", ")
+		if feature == lndclient.Searching {
+			finding = searchCost(granted)
+		}
+		d.add(name, verdict, finding, s.bakeCommand(wanted))
 	}
 	if granted.Broad() {
 		d.add("lnd macaroon's reach", warning, "it allows more than the daemon needs", s.bakeCommand(wanted))
+	}
+}
+
+// searchCost says what a macaroon keeps the search from doing, if anything.
+func searchCost(granted lndclient.Permissions) string {
+	const noProbes = "no probes are sent, so prices rest on gossip and no saving can be reported"
+	switch missing := strings.Join(granted.Missing(lndclient.Searching), " "); {
+	case strings.Contains(missing, "SendToRouteV2"):
+		return "lnd's macaroon does not allow SendToRouteV2, so lnd chooses the routes, which costs more in fees (see docs/search.md), and " + noProbes
+	case missing != "":
+		return "lnd's macaroon does not allow DeletePayment, so " + noProbes
+	default:
+		return ""
 	}
 }
 

@@ -37,6 +37,7 @@ var readOnlyMethods = map[string]bool{
 	patiencerpc.Patience_PreviewBatch_FullMethodName:      true,
 	patiencerpc.Patience_Diagnose_FullMethodName:          true,
 	patiencerpc.Patience_SubscribePayments_FullMethodName: true,
+	patiencerpc.Patience_ListAttempts_FullMethodName:      true,
 	patiencerpc.Patience_ListFlows_FullMethodName:         true,
 }
 

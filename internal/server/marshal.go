@@ -5,6 +5,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/lnpatience/patience/graph"
 	"github.com/lnpatience/patience/internal/queue"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/ln"
@@ -44,6 +45,8 @@ func rpcPayment(p store.Payment) *patiencerpc.Payment {
 		MaxFeeMsat:      int64(p.MaxFee),
 		TargetFeeMsat:   (*int64)(p.TargetFee),
 		QuoteMsat:       (*int64)(p.Quote),
+		OnOfferMsat:     (*int64)(p.OnOffer),
+		OnOfferUnix:     unix(p.OnOfferAt),
 		Payee:           p.Payee,
 		Destination:     string(p.Destination),
 		Description:     text(p.Description),
@@ -72,11 +75,11 @@ func rpcPayment(p store.Payment) *patiencerpc.Payment {
 	return payment
 }
 
-func rpcDetail(d queue.Detail) *patiencerpc.Payment {
+func (s *service) rpcDetail(d queue.Detail) *patiencerpc.Payment {
 	payment := rpcPayment(d.Payment)
 	payment.Existing, payment.Notices = d.Existing, d.Notices
 	for _, option := range d.Options {
-		payment.Options = append(payment.Options, rpcOption(option, d.MaxFee))
+		payment.Options = append(payment.Options, s.rpcOption(option, d.MaxFee))
 	}
 	for _, event := range d.History {
 		payment.History = append(payment.History, &patiencerpc.Event{
@@ -87,7 +90,7 @@ func rpcDetail(d queue.Detail) *patiencerpc.Payment {
 	return payment
 }
 
-func rpcOption(o queue.Option, maxFee ln.Msat) *patiencerpc.Option {
+func (s *service) rpcOption(o queue.Option, maxFee ln.Msat) *patiencerpc.Option {
 	option := &patiencerpc.Option{
 		Peer:          peerName(o.Channel),
 		FeeMsat:       int64(o.Fee),
@@ -97,20 +100,41 @@ func rpcOption(o queue.Option, maxFee ln.Msat) *patiencerpc.Option {
 		SendableMsat:  int64(o.Channel.Sendable),
 		ShortfallMsat: int64(o.Shortfall()),
 		AheadMsat:     int64(o.Ahead),
+		Obstacle:      text(o.Obstacle),
 	}
 	for _, id := range o.Channels {
 		option.ChannelIds = append(option.ChannelIds, id.String())
 	}
-	if o.Forecast != nil {
-		var times []time.Duration
-		for i := range int64(curvePoints) {
-			if t := time.Duration(int64(o.Horizon) * (i + 1) / curvePoints).Truncate(time.Second); t > 0 && (len(times) == 0 || t > times[len(times)-1]) {
-				times = append(times, t)
-			}
+	if o.Way != nil {
+		option.SeenUnix, option.RouteChance = unix(o.Way.Seen), &o.Way.Chance
+	}
+	var times []time.Duration
+	for i := range int64(curvePoints) {
+		if t := time.Duration(int64(o.Horizon) * (i + 1) / curvePoints).Truncate(time.Second); t > 0 && (len(times) == 0 || t > times[len(times)-1]) {
+			times = append(times, t)
 		}
+	}
+	if o.Forecast != nil {
 		option.Forecast = rpcForecast(*o.Forecast, times)
 	}
+	if o.Hope != nil {
+		option.ClosedHop = s.rpcHop(o.Hope.Hop)
+		if len(times) > 0 {
+			option.Forecast = &patiencerpc.Forecast{EnoughHistory: true}
+		}
+		for _, t := range times {
+			option.Forecast.Within = append(option.Forecast.Within,
+				&patiencerpc.Forecast_Point{Seconds: int64(t / time.Second), Probability: o.Hope.Opens(s.Clock.Now().Add(t))})
+		}
+	}
 	return option
+}
+
+func (s *service) rpcHop(hop graph.Hop) *patiencerpc.Hop {
+	return &patiencerpc.Hop{
+		ChannelId: hop.Channel.String(), AmountMsat: int64(hop.Amount),
+		From: string(hop.From), FromAlias: text(s.Node.Alias(hop.From)), To: string(hop.To), ToAlias: text(s.Node.Alias(hop.To)),
+	}
 }
 
 func peerName(channel lndclient.Channel) string {

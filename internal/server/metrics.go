@@ -96,7 +96,7 @@ func (c collector) collectBooks(s scrape) error {
 	}
 	s.add(prometheus.CounterValue, "paid_sat_total", "The amounts that the daemon has paid.", sats(totals.Amount), nil)
 	s.add(prometheus.CounterValue, "fees_sat_total", "The fees that the daemon has paid.", sats(totals.Fees), nil)
-	s.gauge("estimated_saving_sat", "Quotes at submission less the fees paid, losses included.", sats(totals.Saving), nil)
+	s.gauge("estimated_saving_sat", "Prices that were seen to work less the fees paid, losses included.", sats(totals.Saving), nil)
 	paused, err := c.Store.Paused()
 	s.flag("paused", "Whether sending is paused.", paused)
 	return err

@@ -34,7 +34,7 @@ func (s *service) submit(ctx context.Context, req *patiencerpc.PayRequest, dryRu
 	if err != nil {
 		return nil, err
 	}
-	return answer(s.Queue.Submit(ctx, request, dryRun))
+	return s.answer(s.Queue.Submit(ctx, request, dryRun))
 }
 
 func (s *service) PayBatch(ctx context.Context, req *patiencerpc.PayBatchRequest) (*patiencerpc.PayBatchResponse, error) {
@@ -63,7 +63,7 @@ func (s *service) submitAll(ctx context.Context, req *patiencerpc.PayBatchReques
 		if fault := cmp.Or(faults[i], row.Err); fault != nil {
 			answer.Error = text(status.Convert(fault).Message())
 		} else {
-			answer.Payment = rpcDetail(row.Detail)
+			answer.Payment = s.rpcDetail(row.Detail)
 		}
 		reply.Rows = append(reply.Rows, answer)
 	}
@@ -122,22 +122,22 @@ func readFee(fee *patiencerpc.FeeLimit, name string) (*units.Fee, error) {
 }
 
 func (s *service) GetPayment(ctx context.Context, ref *patiencerpc.PaymentRef) (*patiencerpc.Payment, error) {
-	return answer(s.Queue.Get(ctx, ref.Id))
+	return s.answer(s.Queue.Get(ctx, ref.Id))
 }
 
 func (s *service) CancelPayment(ctx context.Context, ref *patiencerpc.PaymentRef) (*patiencerpc.Payment, error) {
-	return answer(s.Queue.Cancel(ctx, ref.Id))
+	return s.answer(s.Queue.Cancel(ctx, ref.Id))
 }
 
 func (s *service) SendNow(ctx context.Context, ref *patiencerpc.PaymentRef) (*patiencerpc.Payment, error) {
-	return answer(s.Queue.SendNow(ctx, ref.Id))
+	return s.answer(s.Queue.SendNow(ctx, ref.Id))
 }
 
-func answer(detail queue.Detail, err error) (*patiencerpc.Payment, error) {
+func (s *service) answer(detail queue.Detail, err error) (*patiencerpc.Payment, error) {
 	if err != nil {
 		return nil, err
 	}
-	return rpcDetail(detail), nil
+	return s.rpcDetail(detail), nil
 }
 
 func (s *service) FollowPayment(ref *patiencerpc.PaymentRef, stream patiencerpc.Patience_FollowPaymentServer) error {
@@ -147,7 +147,7 @@ func (s *service) FollowPayment(ref *patiencerpc.PaymentRef, stream patiencerpc.
 		if err != nil {
 			return err
 		}
-		if err := stream.Send(rpcDetail(detail)); err != nil || detail.State.Final() {
+		if err := stream.Send(s.rpcDetail(detail)); err != nil || detail.State.Final() {
 			return err
 		}
 		id = string(detail.ID)
@@ -183,12 +183,9 @@ func (s *service) ListPayments(ctx context.Context, req *patiencerpc.ListPayment
 	if size <= 0 || size > maxPageSize {
 		size = maxPageSize
 	}
-	var after int64
-	if req.PageToken != "" {
-		var err error
-		if after, err = strconv.ParseInt(req.PageToken, 10, 64); err != nil {
-			return nil, invalid("the page token is not one that this call gave out")
-		}
+	after, err := readPageToken(req.PageToken)
+	if err != nil {
+		return nil, err
 	}
 	states, err := readStates(req.States)
 	if err != nil {
@@ -207,6 +204,14 @@ func (s *service) ListPayments(ctx context.Context, req *patiencerpc.ListPayment
 		reply.Payments = append(reply.Payments, rpcPayment(payment))
 	}
 	return reply, nil
+}
+
+func readPageToken(token string) (int64, error) {
+	after, err := strconv.ParseInt(cmp.Or(token, "0"), 10, 64)
+	if err != nil {
+		return 0, invalid("the page token is not one that this call gave out")
+	}
+	return after, nil
 }
 
 func readStates(asked []patiencerpc.State) ([]scheduler.State, error) {

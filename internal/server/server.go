@@ -108,7 +108,11 @@ func (s *service) GetStatus(context.Context, *patiencerpc.GetStatusRequest) (*pa
 			AmountMsat: int64(spent.Amount), FeesMsat: int64(spent.Fees),
 			AmountLimitMsat: (*int64)(s.Config.Budget.Amount), FeesLimitMsat: (*int64)(s.Config.Budget.Fees),
 		},
-		ForecastRecord: rpcRecord(s.Scorecard.Record()),
+		ForecastRecord:       rpcRecord(s.Scorecard.Record()),
+		RemoteForecastRecord: rpcRecord(scorecard.Record{Score: s.Queue.RemoteRecord()}),
+	}
+	if granted, err := s.Node.Permissions(); err == nil && searchCost(granted) != "" {
+		reply.SearchLimitation = searchCost(granted) + "; `patience doctor` prints the command that bakes a better macaroon"
 	}
 	for state := range rpcStates {
 		reply.Payments[string(state)] = int64(counts[state])

@@ -23,13 +23,13 @@ func (s *Store) Spent(since time.Time) (spent Spending, err error) {
 // Totals is what the daemon has ever paid.
 type Totals struct {
 	Amount, Fees ln.Msat
-	// Saving is the quotes less the fees, over the payments that had a quote.
+	// Saving is the prices on offer less the fees, over the payments that had one.
 	Saving ln.Msat
 }
 
 // Totals leaves out payments that other programs made.
 func (s *Store) Totals() (totals Totals, err error) {
-	err = s.db.QueryRow(`SELECT coalesce(sum(amount), 0), coalesce(sum(fee), 0), coalesce(sum(quote - fee), 0)
+	err = s.db.QueryRow(`SELECT coalesce(sum(amount), 0), coalesce(sum(fee), 0), coalesce(sum(on_offer - fee), 0)
 		FROM payments WHERE state = ? AND reason_code = ?`, scheduler.Paid, scheduler.CodePaid).Scan(&totals.Amount, &totals.Fees, &totals.Saving)
 	return totals, err
 }

@@ -60,7 +60,10 @@ type Payment struct {
 	MaxFee         ln.Msat
 	TargetFee      *ln.Msat
 	// Quote is what paying at once was estimated to cost.
-	Quote     *ln.Msat
+	Quote *ln.Msat
+	// OnOffer is the first price that was seen to work, at OnOfferAt, and not taken.
+	OnOffer   *ln.Msat
+	OnOfferAt time.Time
 	Created   time.Time
 	Deadline  time.Time
 	Hurried   bool
@@ -100,7 +103,7 @@ type Event struct {
 const paymentColumns = `id, hash, payee, destination, description, label, idempotency_key,
 	amount, max_fee, target_fee, quote, created, deadline, hurried, state, reason_code, reason,
 	attempts, fee_limit, acknowledged, fee, preimage, finished, coalition,
-	kind, invoice, from_channel, to_channel, goal, address, coins, fee_rate, txid`
+	kind, invoice, from_channel, to_channel, goal, address, coins, fee_rate, txid, on_offer, on_offer_at`
 
 // fields follows paymentColumns, for reading and for writing.
 func (p *Payment) fields() []any {
@@ -108,7 +111,8 @@ func (p *Payment) fields() []any {
 		&p.Amount, &p.MaxFee, &p.TargetFee, &p.Quote, millis{&p.Created}, millis{&p.Deadline}, &p.Hurried,
 		&p.State, &p.Reason.Code, &p.Reason.Text,
 		&p.Attempts, &p.FeeLimit, &p.Acknowledged, &p.Fee, bytes32{(*[32]byte)(&p.Preimage)}, millis{&p.Finished}, &p.Coalition,
-		&p.Kind, &p.Invoice, channelID{&p.From}, channelID{&p.To}, &p.Goal, &p.Address, &p.Coins, &p.FeeRate, &p.TxID}
+		&p.Kind, &p.Invoice, channelID{&p.From}, channelID{&p.To}, &p.Goal, &p.Address, &p.Coins, &p.FeeRate, &p.TxID,
+		&p.OnOffer, millis{&p.OnOfferAt}}
 }
 
 var paymentValues = placeholders(len(new(Payment).fields()))

@@ -48,18 +48,31 @@ func tell(ctx context.Context, network *regtest.Network) (*story, error) {
 	if err != nil {
 		return nil, err
 	}
-	patiently, err := s.payPatiently(ctx)
+	if s.daemon, err = s.alice.NewDaemon(ctx); err != nil {
+		return nil, err
+	}
+	if err := s.daemon.Start(ctx); err != nil {
+		return nil, err
+	}
+	heading("With Patience: alice queues another invoice for %s, and allows 6 hours", amount)
+	patiently, err := s.payPatiently(ctx, "Hosting for March", func() error {
+		heading("A payment of %s reaches alice through bob, and the daemon acts on it", refill)
+		return s.alice.Refill(ctx, refill)
+	})
 	if err != nil {
 		return nil, err
 	}
-	heading("What alice's lnd recorded for the two payments of %s", amount)
+	pastDryHop, err := s.payPastADryHop(ctx)
+	if err != nil {
+		return nil, err
+	}
+	heading("What alice's lnd recorded for the three payments of %s", amount)
 	for _, row := range []struct {
 		how     string
 		payment *lnrpc.Payment
-	}{{"at once", atOnce}, {"patiently", patiently}} {
-		fmt.Printf("    %-10s %10s  through %s\n", row.how, ln.Msat(row.payment.FeeMsat), s.firstHops(row.payment))
+	}{{"at once", atOnce}, {"after her channel refilled", patiently}, {"after bob's refilled", pastDryHop}} {
+		fmt.Printf("    %-27s %10s  through %s\n", row.how, ln.Msat(row.payment.FeeMsat), s.firstHops(row.payment))
 	}
-	fmt.Printf("    %-10s %10s\n", "saved", ln.Msat(atOnce.FeeMsat-patiently.FeeMsat))
 	return s, nil
 }
 
@@ -99,15 +112,26 @@ func (s *story) payAtOnce(ctx context.Context) (*lnrpc.Payment, error) {
 	return payment, s.alice.Dear.AwaitIdle(ctx)
 }
 
-func (s *story) payPatiently(ctx context.Context) (_ *lnrpc.Payment, err error) {
-	heading("With Patience: alice queues another invoice for %s, and allows 6 hours", amount)
-	if s.daemon, err = s.alice.NewDaemon(ctx); err != nil {
+func (s *story) payPastADryHop(ctx context.Context) (*lnrpc.Payment, error) {
+	heading("Now alice's channel is full, but bob's channel to dave has run dry, which gossip does not show")
+	exit := s.market.CheapExit
+	state, err := exit.State(ctx, s.market.Bob)
+	if err != nil {
 		return nil, err
 	}
-	if err := s.daemon.Start(ctx); err != nil {
+	drained := ln.Msat(state.LocalBalance-int64(state.LocalConstraints.ChanReserveSat))*ln.Sat - amount/2
+	if err := errors.Join(s.alice.Refill(ctx, refill), exit.Move(ctx, s.market.Bob, drained)); err != nil {
 		return nil, err
 	}
-	invoice, err := s.market.Dave.AddInvoice(ctx, &lnrpc.Invoice{ValueMsat: int64(amount), Memo: "Hosting for March"})
+	return s.payPatiently(ctx, "Hosting for April", func() error {
+		heading("Dave pays bob. The daemon cannot see that, and finds it out by looking again")
+		return exit.Move(ctx, s.market.Dave, drained-exit.Capacity/50)
+	})
+}
+
+// payPatiently queues an invoice, and lets something happen once it has settled down to wait.
+func (s *story) payPatiently(ctx context.Context, memo string, happen func() error) (*lnrpc.Payment, error) {
+	invoice, err := s.market.Dave.AddInvoice(ctx, &lnrpc.Invoice{ValueMsat: int64(amount), Memo: memo})
 	if err != nil {
 		return nil, err
 	}
@@ -118,23 +142,27 @@ func (s *story) payPatiently(ctx context.Context) (_ *lnrpc.Payment, err error) 
 	if err != nil {
 		return nil, err
 	}
-	if len(queue.Payments) != 1 || queue.Payments[0].State != patiencerpc.State_STATE_WAITING {
-		return nil, fmt.Errorf("the queue should hold one waiting payment, but is %v", queue)
+	id := queue.Payments[len(queue.Payments)-1].Id
+	await := func(what string, done func(*patiencerpc.Payment) bool) error {
+		return regtest.Await(ctx, what, func(ctx context.Context) error {
+			payment, err := s.daemon.Client.GetPayment(ctx, &patiencerpc.PaymentRef{Id: id})
+			if err == nil && !done(payment) {
+				return errors.New(payment.Reason)
+			}
+			return err
+		})
 	}
-	id := queue.Payments[0].Id
-
-	heading("A payment of %s reaches alice through bob, and the daemon acts on it", refill)
-	if err := s.alice.Refill(ctx, refill); err != nil {
-		return nil, err
-	}
-	err = regtest.Await(ctx, "the daemon to pay", func(ctx context.Context) error {
-		payment, err := s.daemon.Client.GetPayment(ctx, &patiencerpc.PaymentRef{Id: id})
-		if err == nil && payment.State != patiencerpc.State_STATE_PAID {
-			return errors.New(payment.Reason)
-		}
-		return err
+	err = await("the daemon to wait", func(p *patiencerpc.Payment) bool {
+		return p.State == patiencerpc.State_STATE_WAITING && p.OnOfferMsat != nil
 	})
 	if err != nil {
+		return nil, err
+	}
+	fmt.Println()
+	if err := errors.Join(patience(ctx, "", s.daemon, "list", "--state", "waiting"), happen()); err != nil {
+		return nil, err
+	}
+	if err := await("the daemon to pay", func(p *patiencerpc.Payment) bool { return p.State == patiencerpc.State_STATE_PAID }); err != nil {
 		return nil, err
 	}
 	if err := patience(ctx, "", s.daemon, "show", id); err != nil {

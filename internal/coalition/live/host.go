@@ -9,6 +9,7 @@ import (
 	"github.com/lnpatience/patience/internal/coalition/round"
 	"github.com/lnpatience/patience/internal/coalition/wire"
 	"github.com/lnpatience/patience/internal/queue"
+	routing "github.com/lnpatience/patience/internal/route"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
@@ -29,7 +30,7 @@ func (h host) Candidates() ([]round.Candidate, error) {
 		to, hints := offer.Invoice.Target()
 		candidates = append(candidates, round.Candidate{Hints: hints, Payment: &wire.Payment{
 			Id: string(offer.ID), From: string(self), To: string(to), Amount: int64(offer.Amount), OnchainCost: int64(offer.MaxFee),
-			ArrivedUnixMs: offer.Created.UnixMilli(), FinalDelta: uint32(offer.Invoice.FinalDelta) + queue.BlockPadding,
+			ArrivedUnixMs: offer.Created.UnixMilli(), FinalDelta: uint32(offer.Invoice.FinalDelta) + routing.BlockPadding,
 		}})
 	}
 	return candidates, err

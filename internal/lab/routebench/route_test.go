@@ -35,8 +35,7 @@ func ours(tb testing.TB, channels []graph.Channel) *graph.Graph {
 
 func bothRouters(tb testing.TB, channels []graph.Channel) (*graph.Graph, *routebench.LND) {
 	tb.Helper()
-	lnd, err := routebench.NewLND(channels)
-	require.NoError(tb, err)
+	lnd := routebench.NewLND(channels)
 	return ours(tb, channels), lnd
 }
 

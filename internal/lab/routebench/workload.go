@@ -3,12 +3,15 @@
 package routebench
 
 import (
-	"fmt"
+	"encoding/binary"
+	"encoding/hex"
 	"maps"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"slices"
+
+	"github.com/btcsuite/btcd/btcec/v2"
 
 	"github.com/lnpatience/patience/graph"
 	"github.com/lnpatience/patience/internal/files/describegraph"
@@ -35,7 +38,11 @@ func Channels() (channels []graph.Channel, description string, err error) {
 // Both balances of a channel are its capacity.
 func Generate(nodes, channelsPerNode int) []graph.Channel {
 	rng := seeded(1)
-	name := func(i int) ln.NodeID { return ln.NodeID(fmt.Sprintf("02%064x", i)) }
+	names := make([]ln.NodeID, nodes)
+	for i := range names {
+		_, key := btcec.PrivKeyFromBytes(binary.BigEndian.AppendUint32(nil, uint32(i+1)))
+		names[i] = ln.NodeID(hex.EncodeToString(key.SerializeCompressed()))
+	}
 	policy := func() *graph.Policy {
 		return &graph.Policy{
 			BaseFee: ln.Msat(rng.IntN(2)) * ln.Sat, FeePPM: rng.Uint32N(2 << rng.IntN(12)),
@@ -50,7 +57,7 @@ func Generate(nodes, channelsPerNode int) []graph.Channel {
 			peer, capacity := ends[rng.IntN(earlier)], 50_000*ln.Sat<<rng.IntN(9)
 			ends = append(ends, node, peer)
 			channels = append(channels, graph.Channel{
-				ID: ln.ChannelID(len(channels) + 1), Node1: name(peer), Node2: name(node),
+				ID: ln.ChannelID(len(channels) + 1), Node1: names[peer], Node2: names[node],
 				Balance1: capacity, Balance2: capacity, Policy1: policy(), Policy2: policy(),
 			})
 		}

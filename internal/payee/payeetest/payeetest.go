@@ -15,6 +15,9 @@ import (
 	"github.com/lnpatience/patience/ln"
 )
 
+// Secret is every invoice's payment secret.
+var Secret = [32]byte{1}
+
 // Invoice signs a regtest invoice with a new hash, which lasts a day from now.
 func Invoice(key *btcec.PrivateKey, amount ln.Msat, now time.Time) (string, error) {
 	var hash [32]byte
@@ -22,7 +25,7 @@ func Invoice(key *btcec.PrivateKey, amount ln.Msat, now time.Time) (string, erro
 	features := lnwire.NewFeatureVector(lnwire.NewRawFeatureVector(lnwire.TLVOnionPayloadRequired, lnwire.PaymentAddrRequired), lnwire.Features)
 	invoice, err := zpay32.NewInvoice(&chaincfg.RegressionNetParams, hash, now,
 		zpay32.Amount(lnwire.MilliSatoshi(amount)), zpay32.Description(""), zpay32.Expiry(24*time.Hour),
-		zpay32.PaymentAddr([32]byte{1}), zpay32.Features(features))
+		zpay32.PaymentAddr(Secret), zpay32.Features(features))
 	if err != nil {
 		return "", err
 	}

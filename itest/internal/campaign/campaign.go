@@ -108,7 +108,7 @@ func (s scene) pause(most time.Duration) { time.Sleep(time.Duration(s.rng.Int64N
 func (c *campaign) round(ctx context.Context, f fault) error {
 	const callsInRound = 4
 	s := scene{campaign: c, rng: rand.New(rand.NewPCG(c.rng.Uint64(), 0))}
-	// Failures that one round provokes must not close the routes for the next.
+	// Failures that one round provokes must not close lnd's own routes for the next.
 	if _, err := c.alice.Router.ResetMissionControl(ctx, &routerrpc.ResetMissionControlRequest{}); err != nil {
 		return err
 	}

@@ -53,6 +53,16 @@ func (c *campaign) drain(ctx context.Context) error {
 	err = regtest.Await(ctx, "every payment to end", func(ctx context.Context) error {
 		return c.requireNone(ctx, func(*patiencerpc.Payment) bool { return true })
 	})
+	if err != nil {
+		return err
+	}
+	err = regtest.Await(ctx, "the probes' records to be deleted", func(ctx context.Context) error {
+		left, err := c.leftProbes(ctx)
+		if len(left) > 0 {
+			return fmt.Errorf("lnd still has %v", left)
+		}
+		return err
+	})
 	return errors.Join(err, c.Mine(ctx, 1))
 }
 

@@ -29,6 +29,8 @@ type fault struct {
 
 var faults = []fault{
 	{name: "kill -9 of the daemon", times: 30, inject: scene.killDaemon},
+	{name: "kill -9 between the write and SendToRouteV2", times: 8, inject: scene.killBeforeRoute},
+	{name: "kill -9 during a probe", times: 8, inject: scene.killDuringProbe},
 	{name: "lnd restarted", times: 8, inject: scene.restartLnd},
 	{name: "kill -9 of lnd", times: 10, inject: scene.killLnd},
 	{name: "wallet locked", times: 6, inject: scene.lockWallet},
@@ -141,15 +143,15 @@ func (s scene) jumpClock(ctx context.Context, direction int64) error {
 	if err := s.setClock(time.Duration(direction * int64(jumps[s.rng.IntN(len(jumps))]))); err != nil {
 		return err
 	}
-	if err := s.probe(ctx); err != nil {
+	if err := s.submitOne(ctx); err != nil {
 		return err
 	}
 	s.during()
 	return errors.Join(s.submitters.Wait(), s.setClock(0))
 }
 
-// probe submits one more payment, which surely meets the fault.
-func (s scene) probe(ctx context.Context) error {
+// submitOne submits one more payment, which surely meets the fault.
+func (s scene) submitOne(ctx context.Context) error {
 	o := s.newOrder(keysendKind)
 	if err := s.address(ctx, o); err != nil {
 		return err
@@ -173,7 +175,7 @@ func (s scene) fillDisk(ctx context.Context, kill bool) error {
 		return err
 	}
 	refusals := s.diskRefusals.Load()
-	if err := s.probe(ctx); err != nil {
+	if err := s.submitOne(ctx); err != nil {
 		return err
 	}
 	err = regtest.Await(ctx, "the daemon to refuse a payment that it cannot store", func(context.Context) error {

@@ -47,7 +47,7 @@ func newStage(ctx context.Context, network *regtest.Network, cfg Config) (*stage
 		return nil, err
 	}
 	// Only the poll shows the daemon that its clock has jumped.
-	s.daemon, err = s.alice.NewPayoutDaemon(ctx, "--queue.poll=2s", "--lnurl.allowprivate", "--lnurl.cafile="+caFile, s.clockPath())
+	s.daemon, err = s.alice.NewPayoutDaemon(ctx, "--queue.poll=2s", "--search.perhour=100000", "--lnurl.allowprivate", "--lnurl.cafile="+caFile, s.clockPath())
 	if err != nil {
 		return nil, err
 	}

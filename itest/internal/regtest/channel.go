@@ -28,6 +28,8 @@ type Policy struct {
 	PPM         int64
 	InboundBase ln.Msat
 	InboundPPM  int64
+	// MaxHTLC is left as it is if zero.
+	MaxHTLC ln.Msat
 }
 
 // Channel describes a channel to Network.Open, which fills in the ids.
@@ -288,7 +290,7 @@ func (c *Channel) sendPolicy(ctx context.Context, end *Node) error {
 	return Await(ctx, end.Name+" to set its policy on "+c.String(), func(ctx context.Context) error {
 		result, err := end.Lightning.UpdateChannelPolicy(ctx, &lnrpc.PolicyUpdateRequest{
 			Scope:       &lnrpc.PolicyUpdateRequest_ChanPoint{ChanPoint: c.point},
-			BaseFeeMsat: int64(policy.Base), FeeRatePpm: uint32(policy.PPM), TimeLockDelta: timeLockDelta,
+			BaseFeeMsat: int64(policy.Base), FeeRatePpm: uint32(policy.PPM), TimeLockDelta: timeLockDelta, MaxHtlcMsat: uint64(policy.MaxHTLC),
 			InboundFee: &lnrpc.InboundFee{BaseFeeMsat: int32(policy.InboundBase), FeeRatePpm: int32(policy.InboundPPM)},
 		})
 		if err == nil && len(result.FailedUpdates) > 0 {
@@ -336,7 +338,11 @@ func (c *Channel) hasPolicies(edge *lnrpc.ChannelEdge) error {
 			Base: ln.Msat(heard.FeeBaseMsat), PPM: heard.FeeRateMilliMsat,
 			InboundBase: ln.Msat(heard.InboundFeeBaseMsat), InboundPPM: int64(heard.InboundFeeRateMilliMsat),
 		}
-		if want := *c.policyOf(end); got != want || heard.Disabled {
+		want := *c.policyOf(end)
+		if want.MaxHTLC != 0 {
+			got.MaxHTLC = ln.Msat(heard.MaxHtlcMsat)
+		}
+		if got != want || heard.Disabled {
 			return fmt.Errorf("it has %+v (disabled %t) for %s, not %+v", got, heard.Disabled, end.Name, want)
 		}
 	}

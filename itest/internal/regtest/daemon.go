@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"path"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -31,6 +32,7 @@ type Daemon struct {
 	Client patiencerpc.PatienceClient
 
 	node         *Node
+	pages        []string
 	macaroonPath string
 	process      *process
 }
@@ -54,36 +56,39 @@ func (n *Node) newDaemon(ctx context.Context, flags []string, pages ...string) (
 	d := &Daemon{
 		DataDir: dir, LndAddress: n.RPCAddress, Flags: flags,
 		Patienced: n.network.programs.Patienced, Patience: n.network.programs.Patience,
-		node: n, macaroonPath: dir + ".macaroon",
+		node: n, pages: pages, macaroonPath: dir + ".macaroon",
 	}
 	if d.RPCAddress, err = n.network.launcher.address(ctx, dir, rpcPlane); err != nil {
 		return nil, err
 	}
-	return d, n.bakeDocumentedMacaroon(ctx, d.macaroonPath, pages)
+	return d, d.Bake(ctx)
 }
 
 var documentedURI = regexp.MustCompile(`uri:(/\w+\.\w+/\w+)`)
 
-func (n *Node) bakeDocumentedMacaroon(ctx context.Context, path string, pages []string) error {
-	request := &lnrpc.BakeMacaroonRequest{}
-	for _, page := range pages {
+// Bake gives the daemon a new macaroon, with the documented calls but those named.
+func (d *Daemon) Bake(ctx context.Context, without ...string) error {
+	n, request := d.node, &lnrpc.BakeMacaroonRequest{}
+	for _, page := range d.pages {
 		doc, err := os.ReadFile(filepath.Join(n.network.programs.Root, "docs", page))
 		if err != nil {
 			return err
 		}
 		for _, match := range documentedURI.FindAllSubmatch(doc, -1) {
-			request.Permissions = append(request.Permissions, &lnrpc.MacaroonPermission{Entity: "uri", Action: string(match[1])})
+			if method := string(match[1]); !slices.Contains(without, path.Base(method)) {
+				request.Permissions = append(request.Permissions, &lnrpc.MacaroonPermission{Entity: "uri", Action: method})
+			}
 		}
 	}
 	baked, err := n.Lightning.BakeMacaroon(ctx, request)
 	if err != nil {
-		return fmt.Errorf("baking the macaroon of %s: %w", pages, err)
+		return fmt.Errorf("baking the macaroon of %s: %w", d.pages, err)
 	}
 	macaroon, err := hex.DecodeString(baked.Macaroon)
 	if err != nil {
 		return err
 	}
-	return os.WriteFile(path, macaroon, 0o600)
+	return os.WriteFile(d.macaroonPath, macaroon, 0o600)
 }
 
 // EnableREST adds --restlisten to the flags, and returns the URL that it serves.

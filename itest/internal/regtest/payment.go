@@ -2,9 +2,11 @@ package regtest
 
 import (
 	"context"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"sync"
 
 	"github.com/lightningnetwork/lnd/lnrpc"
@@ -92,6 +94,20 @@ func (n *Node) Payment(ctx context.Context, invoice Invoice) (*lnrpc.Payment, er
 func (n *Node) Payments(ctx context.Context) ([]*lnrpc.Payment, error) {
 	list, err := n.Lightning.ListPayments(ctx, &lnrpc.ListPaymentsRequest{IncludeIncomplete: true, MaxPayments: math.MaxInt32})
 	return list.GetPayments(), err
+}
+
+// IsProbe reports whether a payment's HTLC is neither a keysend nor for an invoice
+// of one of the payees.
+func IsProbe(ctx context.Context, p *lnrpc.Payment, payees ...*Node) bool {
+	if len(p.Htlcs) == 0 {
+		return false
+	}
+	hash, _ := hex.DecodeString(p.PaymentHash)
+	hops := p.Htlcs[0].Route.Hops
+	return len(hops[len(hops)-1].CustomRecords) == 0 && !slices.ContainsFunc(payees, func(payee *Node) bool {
+		_, err := payee.Lightning.LookupInvoice(ctx, &lnrpc.PaymentHash{RHash: hash})
+		return err == nil
+	})
 }
 
 // Hold keeps the HTLCs of one invoice at a forwarding node.

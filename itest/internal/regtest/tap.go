@@ -6,8 +6,10 @@ import (
 	"errors"
 	"io"
 	"net"
+	"sync"
 
 	"github.com/lightningnetwork/lnd/lnrpc"
+	"github.com/lightningnetwork/lnd/lnrpc/routerrpc"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/metadata"
@@ -29,6 +31,33 @@ func (n *Node) NewTap(ctx context.Context, tap Tap) (address string, err error) 
 		}
 		return relayCall(ctx, lnd, method, caller)
 	})
+}
+
+// NewTrap starts a gRPC proxy in front of the node that swallows each call to
+// SendToRouteV2 with a keysend, and closes sprung at the first.
+func (n *Node) NewTrap(ctx context.Context) (address string, sprung <-chan struct{}, err error) {
+	caught := make(chan struct{})
+	var once sync.Once
+	address, err = n.serveCalls(ctx, func(ctx context.Context, lnd *grpc.ClientConn, method string, caller grpc.ServerStream) error {
+		if method != "/routerrpc.Router/SendToRouteV2" {
+			return relayCall(ctx, lnd, method, caller)
+		}
+		request := new(routerrpc.SendToRouteRequest)
+		if err := caller.RecvMsg(request); err != nil {
+			return err
+		}
+		if hops := request.Route.Hops; len(hops[len(hops)-1].CustomRecords) > 0 {
+			once.Do(func() { close(caught) })
+			<-ctx.Done()
+			return ctx.Err()
+		}
+		htlc, err := routerrpc.NewRouterClient(lnd).SendToRouteV2(ctx, request)
+		if err != nil {
+			return err
+		}
+		return caller.SendMsg(htlc)
+	})
+	return address, caught, err
 }
 
 // callHandler serves one call to a proxy. Its ctx holds the caller's macaroon.

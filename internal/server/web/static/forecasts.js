@@ -9,8 +9,10 @@ const FEW = 100;
 export function forecastsView(root, live, signal) {
   const body = el('div.stack');
   root.append(heading('Forecasts', 'Did channels refill as often as the daemon said they would? Its record for the last 90 days.'), body);
-  live.watch(signal, () => fill(body, live.status ? describe(live.status.forecast_record) : loading()));
+  live.watch(signal, () => fill(body, live.status ? [describe(live.status.forecast_record), remote(live.status.remote_forecast_record)] : loading()));
 }
+
+const remote = (record) => record?.scored > 0 && [el('h2', 'Did other nodes’ channels carry our HTLCs as often as it said?'), describe(record)];
 
 function describe(record) {
   if (!record?.scored) {

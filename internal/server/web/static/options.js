@@ -1,7 +1,7 @@
 // A waiting payment's ways to be paid, and the chance that each opens in time.
 import { axis, chart, line } from './chart.js';
 import { el } from './dom.js';
-import { chance, percent, plural, sat, shortKey, span, wholeSat } from './format.js';
+import { chance, percent, plural, sat, sentence, shortKey, span, time, wholeSat } from './format.js';
 
 const CURVES = 4, LISTED = 8;
 
@@ -9,11 +9,16 @@ export const curve = (forecast) => [[0, 0], ...forecast.within.map((point) => [p
 
 const name = (option) => (option.peer ? shortKey(option.peer) : `Split over ${plural(option.channel_ids.length, 'channel')}`);
 
-function outlook({ open, over_cap, offline, forecast, shortfall_msat, ahead_msat }) {
+function basis({ closed_hop, route_chance, seen_unix }) {
+  if (closed_hop || route_chance == null) return '';
+  return seen_unix ? `Route seen to work at ${time(seen_unix)}.` : `Price only in gossip; ${chance(route_chance)} likely to work.`;
+}
+
+function outlook({ open, over_cap, offline, forecast, shortfall_msat, ahead_msat, obstacle }) {
   if (over_cap) return 'Over the fee cap';
   if (open) return 'Open now';
   if (offline) return 'Its peer is offline';
-  const need = `Needs ${wholeSat(shortfall_msat)} more${ahead_msat ? `, counting ${wholeSat(ahead_msat)} queued ahead` : ''}`;
+  const need = obstacle ? sentence(obstacle).replace(/\.$/, '') : `Needs ${wholeSat(shortfall_msat)} more${ahead_msat ? `, counting ${wholeSat(ahead_msat)} queued ahead` : ''}`;
   if (!forecast) return need;
   if (!forecast.within.length) return `${need}. No history to forecast from.`;
   return `${need}. ${chance(forecast.within.at(-1).probability)} likely in time${forecast.enough_history ? '' : ', on too little history to rely on'}.`;
@@ -26,13 +31,13 @@ export function describeOptions({ options }) {
   const colour = (option) => (drawn.includes(option) ? `series${drawn.indexOf(option)}` : 'unplotted');
   const horizon = Math.max(...drawn.map((option) => option.forecast.within.at(-1).seconds));
   return [
-    el('h3', drawn.length ? 'Chance of a refill, up to the last call before the deadline' : 'Ways to pay'),
+    el('h3', drawn.length ? 'Chance to open, up to the last call before the deadline' : 'Ways to pay'),
     drawn.length > 0 && chart(drawn.map((option) => `${name(option)}: ${outlook(option)}`).join(' '),
       axis(0, horizon, 3, (seconds) => (seconds ? span(seconds) : 'now')), axis(0, 1, 2, percent),
       drawn.map((option, i) => line(curve(option.forecast), `${colour(option)}${option.forecast.enough_history ? '' : ' unsure'}`, { area: i === 0 }))),
     el('ul.options', listed.map((option) => el('li',
       el(`span.swatch.${colour(option)}`),
-      el('span', el('strong', name(option)), ' ', el('code.muted', option.channel_ids.join(', ')), el('p.muted', outlook(option))),
+      el('span', el('strong', name(option)), ' ', el('code.muted', option.channel_ids.join(', ')), el('p.muted', outlook(option)), el('p.muted', basis(option))),
       el('span.amount', `${sat(option.fee_msat)} fee`)))),
     listed.length < options.length && el('p.muted', `And ${plural(options.length - listed.length, 'dearer way')}.`),
   ];

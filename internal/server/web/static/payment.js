@@ -41,7 +41,8 @@ export const terms = (p) => facts(
   ['Fee paid', p.state === 'paid' && sat(p.fee_msat)],
   ['Fee cap', sat(p.max_fee_msat)],
   ['Target fee', optional(p.target_fee_msat)],
-  ['Fee to pay at once', p.quote_msat != null && `${sat(p.quote_msat)}, estimated${p.id && ' when queued'}`],
+  ['Fee to pay at once', p.on_offer_msat != null ? `${sat(p.on_offer_msat)}, seen to work at ${time(p.on_offer_unix)}`
+    : p.quote_msat != null && `${sat(p.quote_msat)}, by gossip${p.id && ' when queued'}`],
   ['On-chain fallback', code(p.fallback_address)],
   ['Coalition', sentence(p.coalition)]);
 

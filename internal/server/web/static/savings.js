@@ -1,4 +1,4 @@
-// Savings: fees paid against the quotes at submission, counted as `patience report` counts them.
+// Savings: fees paid against the prices that were on offer, counted as `patience report` counts them.
 import { axis, bar, chart, line, roundAxis } from './chart.js';
 import { el, fill } from './dom.js';
 import { DAY, HOUR, count, date, now, percent, plural, sat, shortSat, span, sum, time, title, wholeSat } from './format.js';
@@ -7,13 +7,13 @@ import { card, choices, empty, figures, heading, loading, table } from './widget
 const PERIODS = [[DAY, '24 hours'], [7 * DAY, '7 days'], [30 * DAY, '30 days'], [Infinity, 'All']];
 const STEPS = 30, EXTREMES = 3;
 
-const saving = (p) => p.quote_msat - p.fee_msat;
+const saving = (p) => p.on_offer_msat - p.fee_msat;
 const waited = (p) => Math.max(0, p.finished_unix - p.created_unix);
 
 export function savingsView(root, live, signal) {
   let period = 30 * DAY;
   const picker = el('div'), body = el('div.stack');
-  root.append(heading('Savings', 'An estimate: each fee is set against the quote for paying at once, a route that was not tried.', picker), body);
+  root.append(heading('Savings', 'Each fee is set against the first price that was seen to work for that payment, and passed over.', picker), body);
   function draw() {
     fill(picker, choices('Period', PERIODS, period, (chosen) => {
       period = chosen;
@@ -28,20 +28,20 @@ export function savingsView(root, live, signal) {
 function describe(payments, period) {
   const since = now() - period;
   const paid = payments.filter((p) => p.state === 'paid' && p.finished_unix >= since).sort((a, b) => a.finished_unix - b.finished_unix);
-  const compared = paid.filter((p) => p.reason_code === 'paid' && p.quote_msat != null);
+  const compared = paid.filter((p) => p.reason_code === 'paid' && p.on_offer_msat != null);
   const apart = paid.length > compared.length &&
-    el('p.muted', `Not counted: ${plural(paid.length - compared.length, 'payment')} paid without a quote, or by another program.`);
-  if (!compared.length) return [empty('No savings to show in this period', 'Once a payment with a quote is paid, its saving or loss appears here.'), apart];
+    el('p.muted', `Not counted: ${plural(paid.length - compared.length, 'payment')} paid at the first price seen, or by another program.`);
+  if (!compared.length) return [empty('No savings to show in this period', 'Once a payment that passed over a price is paid, its saving or loss appears here.'), apart];
 
-  const quoted = sum(compared, (p) => p.quote_msat), net = sum(compared, saving);
+  const offered = sum(compared, (p) => p.on_offer_msat), net = sum(compared, saving);
   const gains = compared.filter((p) => saving(p) > 0), losses = compared.filter((p) => saving(p) < 0);
   const waits = compared.map(waited).sort((a, b) => a - b), middle = (waits.length - 1) / 2;
   const start = period === Infinity ? Math.min(compared[0].finished_unix, now() - HOUR) : since;
   return [
     figures(
-      ['Net, estimated', wholeSat(net), `${wholeSat(quoted - net)} paid, ${wholeSat(quoted)} quoted`],
-      ['Under the quote', wholeSat(sum(gains, saving)), `${count(gains.length)} of ${plural(compared.length, 'payment')}`],
-      ['Over the quote', wholeSat(sum(losses, saving)), `${plural(losses.length, 'payment')}, ${percent(losses.length / compared.length)}`],
+      ['Net', wholeSat(net), `${wholeSat(offered - net)} paid, ${wholeSat(offered)} on offer`],
+      ['Under the offer', wholeSat(sum(gains, saving)), `${count(gains.length)} of ${plural(compared.length, 'payment')}`],
+      ['Over the offer', wholeSat(sum(losses, saving)), `${plural(losses.length, 'payment')}, ${percent(losses.length / compared.length)}`],
       ['Median wait', span((waits[Math.floor(middle)] + waits[Math.ceil(middle)]) / 2), `The longest was ${span(waits.at(-1))}`]),
     overTime(compared, start, net),
     gains.length + losses.length > 0 && extremes(gains, losses),
@@ -69,8 +69,8 @@ function overTime(compared, start, net) {
 
 function extremes(gains, losses) {
   const best = (a, b) => saving(b) - saving(a);
-  return card('The largest gains and losses', table(['Payment', 'Paid', '#Waited', '#Quote', '#Fee', '#Saving'],
+  return card('The largest gains and losses', table(['Payment', 'Paid', '#Waited', '#On offer', '#Fee', '#Saving'],
     [...gains.toSorted(best).slice(0, EXTREMES), ...losses.toSorted(best).slice(-EXTREMES)].map((p) => [
       el('a', { href: `#/queue/${p.id}`, 'data-key': p.id }, title(p)), time(p.finished_unix), span(waited(p)),
-      sat(p.quote_msat), sat(p.fee_msat), sat(saving(p))])));
+      sat(p.on_offer_msat), sat(p.fee_msat), sat(saving(p))])));
 }

@@ -1,0 +1,64 @@
+package network
+
+import (
+	"math/rand/v2"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/lnpatience/patience/graph"
+	"github.com/lnpatience/patience/internal/lab/routebench"
+	"github.com/lnpatience/patience/internal/route"
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/lndclient"
+)
+
+// BenchmarkNextRoute works up to a route that arrives, for each of some payments, on
+// the whole graph. Each choice is timed beside one search of lnd's, with its defaults.
+func BenchmarkNextRoute(b *testing.B) {
+	const amount, payments = 500_000 * ln.Sat, 20
+	channels, _, err := routebench.Channels()
+	require.NoError(b, err)
+	w := world{topology: load(b, amount, 1), kind: Priced, redraw: 7 * day}
+	whole := graph.New()
+	for _, c := range channels {
+		require.NoError(b, whole.Set(c))
+	}
+	w.lnd = routebench.NewLND(channels)
+
+	var ours, lnds time.Duration
+	var choices int
+	for random := rand.New(rand.NewPCG(1, 1)); b.Loop(); {
+		for range payments {
+			trial, err := newTrial(w, random, amount, 1)
+			require.NoError(b, err)
+			p, known, baseline := trial.payments[0], route.New(nil), newLnd(trial.world, trial.payments[0].from)
+			free := map[ln.ChannelID]ln.Msat{}
+			for _, c := range newNode(baseline, true).View().Channels {
+				free[c.ID] = c.Sendable
+			}
+			question := route.Question{
+				From: p.from, To: route.Keysend(p.to), Amount: amount, Cap: p.cap(), HTLCPrice: ln.Sat / 2, Now: time.Now(),
+				Open: func(channel ln.ChannelID, amount ln.Msat) bool { return amount <= free[channel] },
+			}
+			for arrived := false; !arrived; choices++ {
+				start := time.Now()
+				survey := known.Survey(whole, question)
+				middle := time.Now()
+				_, _, err := baseline.search(lndclient.SendRequest{Destination: p.to, Amount: amount, FeeLimit: p.cap()})
+				ours, lnds = ours+middle.Sub(start), lnds+time.Since(middle)
+				require.NoError(b, err)
+				if arrived = survey.Best < 0; !arrived {
+					htlc := trial.forward(survey.Ways[survey.Best].Route, question.Now)
+					known.Learn(whole, question.To, htlc)
+					arrived = htlc.Answer == lndclient.Settled || htlc.Crossed == 0
+				}
+			}
+		}
+	}
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(ours.Seconds()*1000/float64(choices), "choice-ms")
+	b.ReportMetric(lnds.Seconds()*1000/float64(choices), "lnd-search-ms")
+	b.ReportMetric(float64(ours)/float64(lnds), "choice/lnd-search")
+}

@@ -1,0 +1,85 @@
+package network
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"github.com/lightningnetwork/lnd/clock"
+
+	"github.com/lnpatience/patience/config"
+	"github.com/lnpatience/patience/internal/forecast"
+	"github.com/lnpatience/patience/internal/queue"
+	"github.com/lnpatience/patience/internal/store"
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/lndclient"
+	"github.com/lnpatience/patience/scheduler"
+)
+
+// poll is the one setting that differs from the daemon's defaults: virtual days of
+// reviews every 30 seconds take too long.
+const poll = 10 * time.Minute
+
+// daemon is the real queue, store and forecasts beside a simulated lnd.
+type daemon struct {
+	node    *node
+	queue   *queue.Queue
+	hurried bool
+	stop    func()
+}
+
+func startDaemon(l *lnd, policy Policy, dir string) (*daemon, error) {
+	cfg, err := config.Load([]string{"--datadir", dir, "--queue.poll", poll.String()})
+	if err != nil {
+		return nil, err
+	}
+	db, err := store.Open(filepath.Join(dir, "patience.db"), cfg.Network)
+	if err != nil {
+		return nil, err
+	}
+	d, clock := &daemon{node: newNode(l, policy != Unrouted), hurried: policy == Hurried}, clock.NewDefaultClock()
+	d.queue, err = queue.New(queue.Config{
+		Queue: cfg.Queue, Search: cfg.Search, Network: cfg.Network, Node: d.node, Store: db, Forecasts: forecast.New(d.node, clock),
+		Waits: func(store.PaymentID, lndclient.Channel, ln.Msat, time.Duration) {}, Clock: clock, Log: slog.New(slog.DiscardHandler),
+	})
+	if err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
+	ctx, cancel := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	running.Go(func() { d.queue.Run(ctx) })
+	running.Go(func() { d.node.follow(ctx) })
+	d.stop = func() {
+		cancel()
+		running.Wait()
+		_ = db.Close()
+	}
+	return d, nil
+}
+
+// pay makes a keysend, since only a payee could sign an invoice.
+func (d *daemon) pay(p payment) (result, error) {
+	ctx, cancel := context.WithCancel(context.Background())
+	defer cancel()
+	events, err := d.queue.Subscribe(ctx)
+	if err != nil {
+		return result{}, err
+	}
+	before := d.node.sentTo(p.to)
+	queued, err := d.queue.Submit(ctx, queue.Request{Payee: string(p.to), Amount: p.amount, Within: window}, false)
+	if err == nil && d.hurried {
+		_, err = d.queue.SendNow(ctx, string(queued.ID))
+	}
+	if err != nil {
+		return result{}, err
+	}
+	for event := range events {
+		if event.ID == queued.ID && event.State.Final() {
+			return result{event.State == scheduler.Paid, event.Fee, time.Since(p.start), d.node.sentTo(p.to) - before}, nil
+		}
+	}
+	return result{}, errors.New("the queue's events were not read in time")
+}

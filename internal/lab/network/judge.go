@@ -1,0 +1,119 @@
+package network
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/lnpatience/patience/ln"
+)
+
+const (
+	window = day
+	// capShare makes the cap the daemon's default, 0.5 %.
+	capShare = 200
+	// spacing is the time between the payments of a node that keeps what it learns.
+	spacing = time.Hour
+)
+
+// epoch is where a synctest bubble's clock starts.
+var epoch = time.Date(2000, 1, 1, 0, 0, 0, 0, time.UTC)
+
+// Policy is a way to pay.
+type Policy string
+
+// The policies.
+const (
+	Lnd       Policy = "lnd"
+	LndCheap  Policy = "lnd-cheap"
+	LndRising Policy = "lnd-rising"
+	Patience  Policy = "patience"
+	Open      Policy = "open"
+	Hindsight Policy = "hindsight"
+	// Hurried is the queue with send-now: all of its search, and none of its waiting.
+	Hurried Policy = "patience-now"
+	// Unrouted is the queue under a macaroon that lacks SendToRouteV2.
+	Unrouted Policy = "patience-unrouted"
+)
+
+type payment struct {
+	from, to ln.NodeID
+	amount   ln.Msat
+	start    time.Time
+}
+
+func (p payment) cap() ln.Msat { return p.amount / capShare }
+
+type result struct {
+	paid  bool
+	fee   ln.Msat
+	delay time.Duration
+	htlcs int
+}
+
+// trial is one node that starts with no knowledge, and its payments.
+type trial struct {
+	world
+	payments []payment
+}
+
+// newTrial draws a world of its own, a payer, and payees that are not its peers.
+// Each payment has a route under its cap on arrival. No two that can be unfinished
+// together share a payee, so that their HTLCs can be told apart.
+func newTrial(w world, random *rand.Rand, amount ln.Msat, payments int) (trial, error) {
+	const maxDraws = 1000
+	var t trial
+	var from ln.NodeID
+	for misses := 0; len(t.payments) < payments; misses++ {
+		if misses == maxDraws {
+			return t, fmt.Errorf("none of %d payments of %s has a route under its cap; choose a smaller amount", maxDraws, amount)
+		}
+		if len(t.payments) == 0 {
+			w.seed, from = random.Uint64(), w.payers[random.IntN(len(w.payers))]
+		}
+		p := payment{from, w.payees[random.IntN(len(w.payees))], amount, epoch.Add(time.Duration(len(t.payments)) * spacing)}
+		overlaps := slices.ContainsFunc(t.payments, func(o payment) bool { return o.to == p.to && p.start.Sub(o.start) <= window })
+		if !overlaps && len(w.between[ln.Pair{From: p.from, To: p.to}]) == 0 && w.best(p, 0).paid {
+			t.world, t.payments, misses = w, append(t.payments, p), 0
+		}
+	}
+	return t, nil
+}
+
+// run must be called in a synctest bubble. dir is an empty directory.
+func (t trial) run(policy Policy, dir string) ([]result, error) {
+	node := newLnd(t.world, t.payments[0].from)
+	var pay func(payment) (result, error)
+	switch policy {
+	case Lnd:
+		pay = func(p payment) (result, error) { return node.retry(p, 0, false) }
+	case LndCheap, LndRising:
+		pay = func(p payment) (result, error) { return node.retry(p, -1, policy == LndRising) }
+	case Open:
+		pay = func(p payment) (result, error) { return t.best(p, 0), nil }
+	case Hindsight:
+		pay = func(p payment) (result, error) { return t.best(p, window-retryPause), nil }
+	case Patience, Hurried, Unrouted:
+		d, err := startDaemon(node, policy, dir)
+		if err != nil {
+			return nil, err
+		}
+		defer d.stop()
+		pay = d.pay
+	default:
+		return nil, fmt.Errorf("there is no policy %q", policy)
+	}
+	results := make([]result, len(t.payments))
+	var group errgroup.Group
+	for i, p := range t.payments {
+		time.Sleep(time.Until(p.start))
+		group.Go(func() (err error) {
+			results[i], err = pay(p)
+			return err
+		})
+	}
+	return results, group.Wait()
+}

@@ -1,0 +1,131 @@
+package network
+
+import (
+	"context"
+	"crypto/sha256"
+	"sync"
+	"time"
+
+	"github.com/lnpatience/patience/estimator"
+	"github.com/lnpatience/patience/graph"
+	"github.com/lnpatience/patience/internal/queue"
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/lndclient"
+)
+
+// history is how far back a node's own books go.
+const history = 90 * day
+
+// node shows the queue what lndclient would: gossip, our own channels and their
+// past, and the answers to our own HTLCs.
+type node struct {
+	// The calls that a keysend never makes are left out.
+	queue.Node
+	*lnd
+	changed chan struct{}
+
+	viewMu sync.Mutex
+	view   lndclient.View
+	flows  map[ln.ChannelID][]estimator.Flow
+}
+
+func newNode(l *lnd, routes bool) *node {
+	n := &node{
+		lnd: l, changed: make(chan struct{}, 1), flows: map[ln.ChannelID][]estimator.Flow{},
+		view: lndclient.View{Ready: true, Info: lndclient.Info{ID: l.self}, CanRoute: routes, CanDelete: routes},
+	}
+	now := time.Now()
+	for _, c := range l.of[l.self] {
+		for at := l.spell(uint64(c.ID), l.redraw, now.Add(-history)).Add(l.redraw); at.Before(now); at = at.Add(l.redraw) {
+			n.recordRedraw(c, at)
+		}
+	}
+	n.look(now)
+	return n
+}
+
+func (n *node) recordRedraw(c *channel, at time.Time) {
+	if moved := n.balance(c, n.self, at) - n.balance(c, n.self, at.Add(-1)); moved != 0 {
+		n.flows[c.ID] = append(n.flows[c.ID], estimator.Flow{Time: at, Amount: moved})
+		n.view.Flows++
+	}
+}
+
+// look brings the view up to date, and says when it changes next.
+func (n *node) look(now time.Time) time.Time {
+	n.viewMu.Lock()
+	defer n.viewMu.Unlock()
+	next := now.Add(day)
+	n.view.Channels = nil
+	for _, c := range n.of[n.self] {
+		peer, most := c.peerOf(n.self), ln.Msat(float64(c.capacity)*(1-reserveShare))
+		redrawn, woke := n.spell(uint64(c.ID), n.redraw, now), n.spell(nodeKey(peer), day, now)
+		if redrawn.Equal(now) {
+			n.recordRedraw(c, now)
+		}
+		own := lndclient.Channel{ID: c.ID, IDs: []ln.ChannelID{c.ID}, Peer: peer, Capacity: c.capacity, MaxSpare: most, MaxSendable: most}
+		if own.Spare = n.balance(c, n.self, now); n.down(peer, now) {
+			own.OfflineSince = woke
+		} else {
+			own.Sendable = own.Spare
+		}
+		n.view.Channels = append(n.view.Channels, own)
+		next = now.Add(min(next.Sub(now), redrawn.Add(n.redraw).Sub(now), woke.Add(day).Sub(now)))
+	}
+	return next
+}
+
+func (n *node) follow(ctx context.Context) {
+	for {
+		next := n.look(time.Now())
+		select {
+		case n.changed <- struct{}{}:
+		default:
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(time.Until(next)):
+		}
+	}
+}
+
+func (n *node) View() lndclient.View {
+	n.viewMu.Lock()
+	defer n.viewMu.Unlock()
+	return n.view
+}
+
+func (n *node) ReadHistory(read func(map[ln.ChannelID][]estimator.Flow)) {
+	n.viewMu.Lock()
+	defer n.viewMu.Unlock()
+	read(n.flows)
+}
+
+func (n *node) Changed() <-chan struct{}              { return n.changed }
+func (n *node) ReadGraph(read func(*graph.Graph))     { read(n.gossip) }
+func (n *node) Alias(ln.NodeID) string                { return "" }
+func (n *node) Refresh(context.Context) error         { return nil }
+func (n *node) RefreshChannels(context.Context) error { return nil }
+func (n *node) Delete(context.Context, ln.Hash) error { return nil }
+
+func (n *node) Track(context.Context, ln.Hash, func(lndclient.Payment)) (lndclient.Payment, error) {
+	return lndclient.Payment{}, lndclient.ErrUnknownPayment
+}
+
+func (n *node) Send(_ context.Context, req lndclient.SendRequest, _ func(lndclient.Payment)) (lndclient.Payment, error) {
+	return n.pay(req)
+}
+
+func (n *node) SendToRoute(_ context.Context, req lndclient.RouteRequest, _ func(lndclient.Payment)) (lndclient.Payment, error) {
+	htlc, payment := n.send(req.Route), lndclient.Payment{Outcome: lndclient.NoRoute}
+	switch {
+	case htlc.Answer != lndclient.Settled:
+	case sha256.Sum256(req.Preimage[:]) == req.Hash:
+		payment.Outcome, payment.Fee = lndclient.Succeeded, req.Route.Fee
+	default:
+		htlc.Answer = lndclient.UnknownHash
+	}
+	payment.Trail = &lndclient.Trail{HTLCs: []lndclient.HTLC{htlc}}
+	return payment, nil
+}

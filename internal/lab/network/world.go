@@ -1,0 +1,231 @@
+// Package network judges the real queue against lnd's own pathfinder, in virtual
+// time, on a gossip graph whose balances are made up and hidden from both.
+package network
+
+import (
+	"errors"
+	"maps"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/lnpatience/patience/graph"
+	"github.com/lnpatience/patience/internal/lab/routebench"
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/lndclient"
+)
+
+// What is wrong with the network besides its balances.
+const (
+	downShare     = 0.02 // of the nodes, drawn anew each day
+	dearerShare   = 0.02 // of the directions: twice gossip's rate, and 50 ppm more
+	disabledShare = 0.01 // of the directions, though gossip does not say so
+)
+
+const (
+	day          = 24 * time.Hour
+	reserveShare = 0.01
+	// Payers and payees have at least minPeers, and payers at most maxPayerPeers.
+	minPeers, maxPayerPeers = 10, 60
+)
+
+// Kind says how a world spreads each channel's money between its ends.
+type Kind string
+
+const (
+	// Uniform makes every balance equally likely.
+	Uniform Kind = "uniform"
+	// Bimodal puts nearly all the money of 70 % of the channels at one end.
+	Bimodal Kind = "bimodal"
+	// Priced does so for 90 %, and usually empties the end that charges less.
+	Priced Kind = "priced"
+)
+
+// topology is what all the worlds of one seed share.
+type topology struct {
+	channels       []*channel
+	between        map[ln.Pair][]*channel
+	of             map[ln.NodeID][]*channel
+	payers, payees []ln.NodeID
+	// gossip is what payers are told, and truth has the policies that hold.
+	gossip, truth *graph.Graph
+	lnd           *routebench.LND
+}
+
+// channel has its true policies.
+type channel struct {
+	graph.Channel
+	capacity ln.Msat
+}
+
+func (c *channel) policyOf(node ln.NodeID) *graph.Policy {
+	if node == c.Node1 {
+		return c.Policy1
+	}
+	return c.Policy2
+}
+
+func (c *channel) peerOf(node ln.NodeID) ln.NodeID {
+	if node == c.Node1 {
+		return c.Node2
+	}
+	return c.Node1
+}
+
+// newTopology leaves out the channels that no route for amount can use.
+func newTopology(channels []graph.Channel, amount ln.Msat, seed uint64) (*topology, error) {
+	channels = slices.DeleteFunc(slices.Clone(channels), func(c graph.Channel) bool {
+		return c.Policy1 == nil || c.Policy2 == nil || c.Policy1.Disabled && c.Policy2.Disabled || c.Balance1 < amount
+	})
+	t := &topology{
+		between: map[ln.Pair][]*channel{}, of: map[ln.NodeID][]*channel{},
+		gossip: graph.New(), truth: graph.New(),
+	}
+	random, peers := rand.New(rand.NewPCG(seed, 0)), map[ln.NodeID]int{}
+	for _, heard := range channels {
+		c := &channel{heard, heard.Balance1}
+		c.Policy1, c.Policy2 = truePolicy(*c.Policy1, random), truePolicy(*c.Policy2, random)
+		if err := errors.Join(t.gossip.Set(heard), t.truth.Set(c.Channel)); err != nil {
+			return nil, err
+		}
+		t.channels = append(t.channels, c)
+		for _, pair := range []ln.Pair{{From: c.Node1, To: c.Node2}, {From: c.Node2, To: c.Node1}} {
+			if len(t.between[pair]) == 0 {
+				peers[pair.From]++
+			}
+			t.between[pair], t.of[pair.From] = append(t.between[pair], c), append(t.of[pair.From], c)
+		}
+	}
+	for _, node := range slices.Sorted(maps.Keys(peers)) {
+		if peers[node] >= minPeers {
+			if t.payees = append(t.payees, node); peers[node] <= maxPayerPeers {
+				t.payers = append(t.payers, node)
+			}
+		}
+	}
+	if len(t.payers) < 2 {
+		return nil, errors.New("the graph has too few nodes with ten or more peers over channels of that amount")
+	}
+	// Dead ends only slow lnd's searches down.
+	t.lnd = routebench.NewLND(slices.DeleteFunc(channels, func(c graph.Channel) bool { return min(peers[c.Node1], peers[c.Node2]) == 1 }))
+	return t, nil
+}
+
+func truePolicy(p graph.Policy, random *rand.Rand) *graph.Policy {
+	switch luck := random.Float64(); {
+	case luck < dearerShare:
+		p.FeePPM = 2*min(p.FeePPM, 1<<30) + 50
+	case luck < dearerShare+disabledShare:
+		p.Disabled = true
+	}
+	return &p
+}
+
+// world gives every balance at every time, as a function of its seed. Payments do
+// not move them.
+type world struct {
+	*topology
+	kind   Kind
+	redraw time.Duration
+	seed   uint64
+}
+
+// draw is a uniform number that depends only on the seed and the keys (SplitMix64).
+func (w world) draw(keys ...uint64) float64 {
+	x := w.seed
+	for _, key := range keys {
+		x += key + 0x9e3779b97f4a7c15
+		x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
+		x = (x ^ x>>27) * 0x94d049bb133111eb
+		x ^= x >> 31
+	}
+	return float64(x>>11) / (1 << 53)
+}
+
+// spell gives the start of the period that holds at. Each key has its own phase.
+func (w world) spell(key uint64, period time.Duration, at time.Time) time.Time {
+	phase := int64(w.draw(key) * float64(period))
+	return time.Unix(0, at.UnixNano()-(at.UnixNano()+phase)%int64(period))
+}
+
+func (w world) balance(c *channel, of ln.NodeID, at time.Time) ln.Msat {
+	id := uint64(c.ID)
+	spell := uint64(w.spell(id, w.redraw, at).Unix())
+	share, atNode1, lopsided := w.draw(id, spell, 0), 0.5, 0.7
+	if w.kind == Priced {
+		one, two := float64(c.Policy1.FeePPM)+10, float64(c.Policy2.FeePPM)+10
+		atNode1, lopsided = one/(one+two), 0.9
+	}
+	if w.kind != Uniform && w.draw(id, spell, 1) < lopsided {
+		if share = min(-0.01*math.Log(1-share), 1); w.draw(id, spell, 2) < atNode1 {
+			share = 1 - share
+		}
+	}
+	if of != c.Node1 {
+		share = 1 - share
+	}
+	return ln.Msat(max(0, share-reserveShare) * float64(c.capacity))
+}
+
+func nodeKey(node ln.NodeID) (key uint64) {
+	for i := range min(len(node), 20) {
+		key = key*131 + uint64(node[i])
+	}
+	return key
+}
+
+func (w world) down(node ln.NodeID, at time.Time) bool {
+	key := nodeKey(node)
+	return w.draw(key, uint64(w.spell(key, day, at).Unix())) < downShare
+}
+
+// forward says how an HTLC ends that is sent at a time.
+func (w world) forward(route graph.Route, at time.Time) lndclient.HTLC {
+	htlc := lndclient.HTLC{Route: route, Answer: lndclient.Settled}
+	for htlc.Crossed < len(route.Hops) {
+		if htlc.Answer, htlc.Policy = w.cross(route, htlc.Crossed, at); htlc.Answer != lndclient.Settled {
+			break
+		}
+		htlc.Crossed++
+	}
+	htlc.At = at.Add(time.Second + time.Duration(htlc.Crossed)*400*time.Millisecond)
+	return htlc
+}
+
+// cross lets a forwarding node use any of its parallel channels, as lnd does. A
+// refusal is that of the channel named.
+func (w world) cross(route graph.Route, i int, at time.Time) (refusal lndclient.Answer, policy *graph.Policy) {
+	hop := route.Hops[i]
+	if w.down(hop.To, at) {
+		return lndclient.Unreachable, nil
+	}
+	for _, c := range w.between[ln.Pair{From: hop.From, To: hop.To}] {
+		p, answer := c.policyOf(hop.From), lndclient.Settled
+		switch {
+		case i > 0 && p.Disabled:
+			answer = lndclient.Disabled
+		case i > 0 && route.Hops[i-1].Amount < w.asks(route.Hops[i-1], p, hop.Amount), hop.Amount < p.MinHTLC:
+			answer = lndclient.WrongPolicy
+		case hop.Amount > w.balance(c, hop.From, at), p.MaxHTLC > 0 && hop.Amount > p.MaxHTLC:
+			answer = lndclient.Empty
+		default:
+			return answer, nil
+		}
+		if c.ID == hop.Channel {
+			refusal, policy = answer, p
+		}
+	}
+	return refusal, policy
+}
+
+// asks is what a node must receive over in, to forward amount under p.
+func (w world) asks(in graph.Hop, p *graph.Policy, amount ln.Msat) ln.Msat {
+	gross := amount + p.BaseFee + amount*ln.Msat(p.FeePPM)/1e6
+	for _, c := range w.between[ln.Pair{From: in.From, To: in.To}] {
+		if inbound := c.policyOf(in.To); c.ID == in.Channel {
+			gross += inbound.InboundBaseFee + gross*ln.Msat(inbound.InboundFeePPM)/1e6
+		}
+	}
+	return max(amount, gross)
+}

@@ -1,0 +1,119 @@
+package queue
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/lnpatience/patience/graph"
+	"github.com/lnpatience/patience/internal/forecast"
+	"github.com/lnpatience/patience/internal/route"
+	"github.com/lnpatience/patience/internal/store"
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/scheduler"
+)
+
+// listOptions puts what route has found in the scheduler's terms.
+func (q *Queue) listOptions(e *entry, a *assessment, everything bool) {
+	m := &q.market
+	if e.Kind == store.Rebalance {
+		q.offerTraffic(e, a)
+	}
+	a.question = q.question(e)
+	a.question.Everything = everything
+	var survey route.Survey
+	q.cfg.Node.ReadGraph(func(g *graph.Graph) { survey = q.knowledge.Survey(g, a.question) })
+
+	for i := range survey.Ways {
+		quote, usable := m.quoteOf(e, &survey.Ways[i])
+		if !usable {
+			continue
+		}
+		if a.best == nil {
+			a.watch = append(a.watch, quote.parts[0])
+		}
+		availability := m.availability(quote.parts[0])
+		if i == survey.Best {
+			a.best = quote.way
+		} else if availability == scheduler.Open && a.best != nil && quote.fee < a.best.Fee {
+			// It is cheaper, but so unlikely to work that it is not worth an HTLC.
+			continue
+		}
+		q.addForecasts(e, a, quote, a.add(quote, availability))
+	}
+	for i := range survey.Hopes {
+		hope := &survey.Hopes[i]
+		if quote, usable := m.quoteOf(e, &hope.Way); usable && (a.best == nil || hope.Fee < a.best.Fee) {
+			quote.hope, a.hopes = hope, append(a.hopes, len(a.options))
+			option, now := a.add(quote, scheduler.Short), m.now
+			option.Hop, option.Obstacle, option.Doubt = q.hopName(hope.Hop), obstacles[hope.Answer], 1-hope.Chance
+			option.Chance = func(within time.Duration) (float64, bool) { return hope.Opens(now.Add(within)), true }
+		}
+	}
+	if !m.covers(e) {
+		return
+	}
+	// lnd splits only when no single route works, so only then is a split priced.
+	if e.splittable() && a.best == nil && !e.setAside(inParts, m.now) {
+		if split, ok := q.split(e, a.question); ok && (a.openFee() == nil || split.fee < *a.openFee()) {
+			a.add(split, scheduler.Open)
+		}
+	}
+	a.add(quote{}, scheduler.Open)
+}
+
+// addForecasts forecasts only when the scheduler asks, which it does not if the
+// best route is open.
+func (q *Queue) addForecasts(e *entry, a *assessment, quote quote, option *scheduler.Option) {
+	p, channel := quote.parts[0], q.market.channels[quote.parts[0].channel].Channel
+	option.Doubt = 1 - quote.way.Chance
+	option.Chance = func(within time.Duration) (float64, bool) {
+		forecast, err := q.cfg.Forecasts.Forecast(channel, p.amount, q.ahead(e, p.channel), within)
+		return q.trust(forecast, err, within)
+	}
+	option.Drain = func(within time.Duration) (float64, bool) {
+		forecast, err := q.cfg.Forecasts.Drain(channel, p.amount, within)
+		return q.trust(forecast, err, within)
+	}
+	if p.limited {
+		option.Obstacle = fmt.Sprintf("our own max_htlc limit of %s is in the way", quote.way.OwnLimit)
+		if p.amount <= channel.Spare {
+			// No flow can say when the operator will raise it.
+			option.Chance = nil
+		}
+	}
+	if quote.way == a.best {
+		var risk func(time.Duration) ln.Msat
+		option.Risk = func(within time.Duration) ln.Msat {
+			if risk == nil {
+				q.cfg.Node.ReadGraph(func(g *graph.Graph) { risk = q.knowledge.Risk(g, a.question, *quote.way) })
+			}
+			return risk(within)
+		}
+	}
+}
+
+// trust reads a forecast, and says whether it is one to act on.
+func (q *Queue) trust(f forecast.Forecast, err error, within time.Duration) (float64, bool) {
+	if err != nil {
+		q.cfg.Log.Warn("cannot forecast", "error", err)
+		return 0, false
+	}
+	return f.Within(within), f.Enough()
+}
+
+// ahead sums what earlier payments want from the same refill.
+func (q *Queue) ahead(e *entry, channel ln.ChannelID) ln.Msat {
+	var sum ln.Msat
+	if e.Kind == store.Rebalance && channel == e.To {
+		return 0
+	}
+	for _, earlier := range q.entries {
+		if earlier == e {
+			break
+		}
+		if earlier.State == scheduler.Waiting && earlier.wants == channel {
+			sum = min(sum+earlier.need, ln.MaxAmount)
+		}
+	}
+	return sum
+}

@@ -1,0 +1,198 @@
+package queue
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/lnpatience/patience/internal/route"
+	"github.com/lnpatience/patience/internal/units"
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/lndclient"
+	"github.com/lnpatience/patience/scheduler"
+)
+
+const (
+	// lastLooks is how many closed hops get one more look at the last call.
+	lastLooks = 3
+	// offerLife is how long a price that was seen to work counts as on offer.
+	offerLife = 10 * time.Minute
+	// floorLife is how long lnd's failure under a limit counts.
+	floorLife = 10 * time.Minute
+)
+
+// searching is a payment's memory of its search.
+type searching struct {
+	// misses counts its HTLCs that failed, and lateMisses those since its last call.
+	misses, lateMisses int
+	// barren means that the latest attempt was over our own route, and taught nothing.
+	barren bool
+	// triedLate and lndTried say who has had a turn since the last call.
+	triedLate, lndTried bool
+	hurriedAt           time.Time
+	probing             bool
+	// No closed hop is looked at before lookAfter, and nothing is sent before sendAfter.
+	lookAfter, sendAfter time.Time
+	// floor is a limit that lnd may be able to meet, where it could not meet a quote.
+	floor   ln.Msat
+	floorAt time.Time
+}
+
+// htlcPrice rises with each miss, so that a search ends, and faster once time is short.
+func (s searching) htlcPrice(minSaving ln.Msat) ln.Msat {
+	growth := (1 + float64(s.misses)/60) * (1 + float64(s.lateMisses*s.lateMisses)/100)
+	return ln.Msat(min(float64(max(minSaving/10, 10))*growth, float64(ln.BTC)))
+}
+
+// routes reports whether lnd can be given e's route. It would drop an invoice's metadata.
+func (q *Queue) routes(e *entry) bool {
+	return q.market.CanRoute && (e.invoice == nil || len(e.invoice.Metadata) == 0)
+}
+
+// lndsTurn is the time from which lnd gets to search by itself, under the cap.
+func (q *Queue) lndsTurn(terms scheduler.Payment) time.Time {
+	return terms.Deadline.Add(-min(2*q.cfg.AttemptTimeout, terms.Deadline.Sub(terms.LastCall)/2))
+}
+
+// decide asks the scheduler about a payment over Lightning, and picks what to look
+// at meanwhile. It leaves in terms the failures that still call for a pause.
+func (q *Queue) decide(e *entry, terms *scheduler.Payment, a *assessment) {
+	now, s := q.market.now, &e.search
+	late := terms.Late(now)
+	throttled := q.fruitless.count(now) >= q.cfg.Search.PerHour && (a.best == nil || a.best.Seen.IsZero())
+	leaveToLnd := late && throttled || s.triedLate && (!s.lndTried || e.Address != "") && !now.Before(q.lndsTurn(*terms))
+	offline := !leaveToLnd && a.best == nil && len(a.hopes) > 0 && a.quotes[a.hopes[0]].hope.AtPayee()
+
+	// The options are changed for the scheduler only; a.options stays as it is shown.
+	a.weighed = slices.Clone(a.options)
+	for i := range a.weighed {
+		switch option, single := &a.weighed[i], a.quotes[i].way != nil; {
+		case option.Availability != scheduler.Open || option.Fee > e.MaxFee:
+		case single && leaveToLnd, !single && offline && !late:
+			option.Availability = scheduler.Unusable
+		case single && !q.routes(e) && now.Sub(s.floorAt) < floorLife:
+			option.Fee = max(option.Fee, s.floor)
+		}
+	}
+	if a.best != nil && q.routes(e) && !leaveToLnd && !s.barren {
+		terms.Failures = scheduler.Failures{}
+	}
+	a.decision = scheduler.Decide(*terms, a.weighed, now)
+	if !leaveToLnd && !throttled {
+		q.look(e, *terms, a)
+	}
+
+	d, safe := &a.decision, q.knowledge.SafeForLnd(a.question.To)
+	switch {
+	case d.Action == scheduler.Send && throttled && !late:
+		*d = e.wait(scheduler.CodeThrottled, fmt.Sprintf("%d probes and failed HTLCs in the last hour have reached --search.perhour; the last call ignores that",
+			q.fruitless.count(now)), earliest(q.fruitless.nextFree(), terms.LastCall))
+	case d.Action == scheduler.Send && now.Before(safe) && (!q.routes(e) || a.quotes[d.Option].way == nil):
+		*d = e.wait(scheduler.CodeBackoff, "a fee in the invoice is out of date, and if lnd met it twice in a minute it would blame a good channel", safe)
+	case d.Action == scheduler.Wait && offline:
+		hope := a.quotes[a.hopes[0]].hope
+		d.Reason = scheduler.Reason{Code: scheduler.CodePayeeOffline, Text: fmt.Sprintf("the payee seems offline: %s could not reach it %s ago; it is tried again at growing intervals",
+			q.nodeName(hope.Hop.From), units.FormatDuration(max(now.Sub(hope.Checked), time.Second)))}
+	case d.Reason.Code == scheduler.CodeBackoff && len(a.hopes) > 0:
+		hope := a.options[a.hopes[0]]
+		d.Reason.Text += fmt.Sprintf("; a route over %s would cost %s, but %s", hope.Hop, hope.Fee, hope.Obstacle)
+	}
+}
+
+// look probes the route that a waiting payment would fall back on, and then checks
+// the closed hops that are due. A look at a fee that would be accepted is a real attempt.
+func (q *Queue) look(e *entry, terms scheduler.Payment, a *assessment) {
+	now := q.market.now
+	waiting := a.decision.Action == scheduler.Wait
+	if waiting && a.best != nil && a.decision.Reason.Code != scheduler.CodeBackoff {
+		if now.Sub(a.best.Seen) < offerLife {
+			a.onOffer = &a.best.Fee
+		} else if (a.best.Seen.IsZero() || e.OnOffer == nil) && q.mayProbe(e, a, a.best) {
+			a.probe = a.best
+			return
+		}
+	}
+	lateSince := e.search.hurriedAt
+	if !now.Before(terms.LastCall) {
+		lateSince = latest(lateSince, terms.LastCall)
+	}
+	terms.Failures = scheduler.Failures{}
+	for rank, i := range a.hopes {
+		hope := a.quotes[i].hope
+		due := hope.Due
+		if rank == 0 && (waiting || a.best == nil) {
+			due, a.awaits = hope.Recheck(e.Created), ln.Pair{From: hope.Hop.From, To: hope.Hop.To}
+		}
+		if rank < lastLooks && hope.Checked.Before(lateSince) && hope.Answer != lndclient.WrongPolicy && (a.best == nil || a.best.Fee-hope.Fee >= terms.MinSaving) {
+			due = now
+		}
+		if due = latest(due, e.search.lookAfter); now.Before(due) {
+			a.lookAt = earliest(a.lookAt, due)
+			continue
+		}
+		asOpen := slices.Clone(a.weighed)
+		asOpen[i].Availability = scheduler.Open
+		trial, probe := scheduler.Decide(terms, asOpen, now), q.mayProbe(e, a, &hope.Way)
+		// lnd will not try a hop that mission control has given up, until a probe has crossed it.
+		if trial.Action == scheduler.Send && trial.Option == i && (q.routes(e) || !probe) {
+			trial.Reason.Text = fmt.Sprintf("looking again at %s, at a fee of %s", a.options[i].Hop, hope.Fee)
+			a.decision, a.weighed = trial, asOpen
+			return
+		}
+		if waiting && probe {
+			a.probe = &hope.Way
+			return
+		}
+	}
+}
+
+// missed notes an attempt over Lightning that failed, and says whether the next
+// may follow without a pause.
+func (q *Queue) missed(e *entry, sent dispatch, result lndclient.Payment, answered bool) (goOn bool) {
+	now, terms, s := q.market.now, e.terms(q.cfg.Queue), &e.search
+	taught := result.Trail != nil && slices.ContainsFunc(result.Trail.HTLCs, route.Teaches)
+	if s.misses++; !now.Before(terms.LastCall) {
+		s.lateMisses++
+	}
+	if !sent.routed && e.FeeLimit == e.MaxFee && !sent.at.Before(q.lndsTurn(terms)) {
+		s.lndTried = true
+	}
+	s.barren, s.triedLate = sent.routed && !taught, s.triedLate || !now.Before(terms.LastCall)
+	if sent.hope != nil && (!sent.routed || !taught) {
+		s.lookAfter = now.Add(max(2*time.Minute, now.Sub(e.Created)/4))
+	}
+
+	switch {
+	case !answered || result.Outcome == lndclient.Rejected:
+		s.barren = true
+	case sent.routed && !taught:
+		e.strike(sent.parts[0].channel, 1, now)
+	case sent.routed, sent.hope != nil:
+		return true
+	case len(sent.parts) > 1:
+		// A failed split can tie up money for minutes.
+		e.strike(inParts, maxStrikes, now)
+	case sent.way != nil && e.FeeLimit < e.MaxFee:
+		// Under a tight limit lnd misses routes that fit, and it costs nothing to ask again.
+		if !taught {
+			s.floor, s.floorAt = min(e.FeeLimit*3/2+ln.Sat, e.MaxFee), now
+		}
+		return true
+	}
+	return false
+}
+
+// earliest takes the zero time for none.
+func earliest(a, b time.Time) time.Time {
+	if a.IsZero() || b.Before(a) {
+		return b
+	}
+	return a
+}
+
+func latest(a, b time.Time) time.Time {
+	if a.After(b) {
+		return a
+	}
+	return b
+}

@@ -1,0 +1,152 @@
+// Package route says what a payment would cost, and what to try next. It does no I/O.
+//
+// Gossip gives a direction's price, but not whether it has the money. Knowledge
+// holds what HTLCs have shown of that, and turns it into a chance. A search adds
+// to each fee the price of the HTLCs that the chance will cost, so it works up
+// from the cheap routes and skips the unlikely ones. docs/search.md has the method.
+package route
+
+import (
+	"math"
+	"time"
+
+	"github.com/lnpatience/patience/graph"
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/lndclient"
+)
+
+// A direction that has stayed as it is for a time s changes within t with the
+// chance 1 − (1 + t/(head start + s))^−shape: a Lomax law, under which the longer
+// nothing has happened, the less is likely to. docs/search.md has the data.
+const (
+	shape = 0.2
+	// The head starts: of a direction that was just seen to drain, of one found
+	// empty, of a node or channel found unreachable, and of an open direction.
+	justDrained = 90 * time.Minute
+	foundEmpty  = 20 * time.Hour
+	foundAway   = 2 * time.Hour
+	foundOpen   = 100 * time.Hour
+)
+
+// passage is a first-passage law, counted from the latest look.
+type passage struct {
+	age   time.Duration
+	shape float64
+}
+
+func (p passage) within(t time.Duration) float64 {
+	return 1 - math.Pow(1+float64(max(t, 0))/float64(p.age), -p.shape)
+}
+
+// until is the inverse of within, up to a year.
+func (p passage) until(chance float64) time.Duration {
+	const year = 365 * 24 * time.Hour
+	return time.Duration(min(float64(p.age)*(math.Pow(1-min(chance, 1), -1/p.shape)-1), float64(year)))
+}
+
+// holds is the chance that a direction holds a share of its channel's capacity,
+// under the density 128·(1/256 + 9·(x − ½)⁸) that LDK fitted to probes.
+func holds(share float64) float64 {
+	x := min(share, 1) - 0.5
+	cube := x * x * x
+	return 0.5 - 0.5*x - 128*cube*cube*cube
+}
+
+// Subject is what a belief is about: the balance of a Pair, over any of its
+// channels; with a Channel, that channel's terms and health; or with only To, a node.
+type Subject struct {
+	ln.Pair
+	Channel ln.ChannelID `json:",omitzero"`
+}
+
+// belief is what has been seen of a Subject. Its JSON is a stored format.
+type belief struct {
+	Subject
+	Carried   ln.Msat   `json:",omitzero"`
+	CarriedAt time.Time `json:",omitzero"`
+	// Hearsay means that mission control saw it, and none of our own HTLCs.
+	Hearsay bool `json:",omitzero"`
+	// Spent is what we have paid over it since.
+	Spent ln.Msat `json:",omitzero"`
+
+	// Answer is empty unless it has failed, from FailingSince to FailedAt.
+	Answer       lndclient.Answer `json:",omitzero"`
+	Failed       ln.Msat          `json:",omitzero"`
+	FailedAt     time.Time        `json:",omitzero"`
+	FailingSince time.Time        `json:",omitzero"`
+	// Witnesses counts the neighbours that could not reach a node.
+	Witnesses int `json:",omitzero"`
+
+	// Heard is the policy in gossip at the latest failure, which was on HeardOn, and
+	// Told the one that a failure brought at ToldAt.
+	HeardOn ln.ChannelID  `json:",omitzero"`
+	Heard   graph.Policy  `json:",omitzero"`
+	Told    *graph.Policy `json:",omitzero"`
+	ToldAt  time.Time     `json:",omitzero"`
+}
+
+func (b *belief) updated() time.Time { return latest(b.CarriedAt, latest(b.FailedAt, b.ToldAt)) }
+
+func latest(a, b time.Time) time.Time {
+	if a.After(b) {
+		return a
+	}
+	return b
+}
+
+// nearly allows for the fees by which two routes' amounts differ.
+func nearly(amount ln.Msat) ln.Msat { return amount - amount/100 }
+
+// refuses reports whether the latest word on amount is a failure.
+func (b *belief) refuses(amount ln.Msat) bool {
+	return b != nil && b.Answer != "" && amount+b.Spent >= nearly(b.Failed)
+}
+
+func (b *belief) carry(amount ln.Msat, at time.Time, hearsay bool) {
+	if amount+b.Spent >= nearly(b.Failed) {
+		b.Answer, b.Failed, b.FailedAt, b.FailingSince, b.Witnesses = "", 0, time.Time{}, time.Time{}, 0
+	}
+	// A small success says less than a recent large one, and hearsay less than our own.
+	age := at.Sub(b.CarriedAt)
+	if b.Hearsay || b.Carried == 0 || age > time.Hour || !hearsay && (amount >= b.Carried-b.Spent || age > secondChance) {
+		if held := b.Carried - b.Spent; amount >= nearly(held) {
+			amount = max(amount, held)
+		}
+		b.Failed = max(0, b.Failed-b.Spent)
+		b.Carried, b.CarriedAt, b.Spent, b.Hearsay = amount, at, 0, hearsay
+	}
+}
+
+func (b *belief) fail(answer lndclient.Answer, amount ln.Msat, at time.Time) {
+	if !b.refuses(amount) {
+		b.FailingSince = at
+	}
+	if b.Carried = max(0, b.Carried-b.Spent); b.Carried >= nearly(amount) {
+		b.Carried = 0
+	}
+	b.Answer, b.Failed, b.FailedAt, b.Spent = answer, amount, at, 0
+}
+
+// age is how long a failing subject counts as having stayed so, at its latest look.
+func (b *belief) age() time.Duration {
+	start := foundAway
+	if b.Answer == lndclient.Empty {
+		start = foundEmpty
+	}
+	if b.Carried == 0 && !b.CarriedAt.IsZero() {
+		start = min(start, justDrained+max(0, b.FailingSince.Sub(b.CarriedAt)))
+	}
+	return start + max(0, b.FailedAt.Sub(b.FailingSince))
+}
+
+// outdated reports whether gossip has changed a link's terms since it failed.
+func (b *belief) outdated(channel ln.ChannelID, gossip graph.Policy) bool {
+	gossip = outbound(gossip)
+	return b.HeardOn == channel && channel != 0 && gossip != b.Heard && (b.Told == nil || gossip != *b.Told)
+}
+
+// outbound leaves out the terms that concern the other direction.
+func outbound(p graph.Policy) graph.Policy {
+	p.InboundBaseFee, p.InboundFeePPM = 0, 0
+	return p
+}

@@ -1,0 +1,114 @@
+package route
+
+import (
+	"time"
+
+	"github.com/lnpatience/patience/graph"
+	"github.com/lnpatience/patience/internal/route/pathfind"
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/lndclient"
+)
+
+const (
+	// A direction that failed stays closed until it has this chance to have opened.
+	reopenChance = 0.1
+	// downWitnesses is how many neighbours must fail to reach a node for it to count
+	// as down. One fewer leaves it suspectChance.
+	downWitnesses = 2
+	suspectChance = 0.4
+	// toldLife is how long a policy from a failure outranks gossip's.
+	toldLife = 24 * time.Hour
+)
+
+// Basis is what a chance rests on.
+type Basis string
+
+// The bases.
+const (
+	Untried    Basis = "untried"
+	SeenOpen   Basis = "open"
+	SeenClosed Basis = "closed"
+)
+
+// estimate is what is believed of sending an amount over a link.
+type estimate struct {
+	chance float64
+	basis  Basis
+	// cause is set if the basis is SeenClosed, and change is then its opening.
+	// Otherwise change is its drain, which is the quicker the less likely it was to be open.
+	cause  *belief
+	change passage
+	// seen is when one of our HTLCs last carried as much.
+	seen   time.Time
+	policy *graph.Policy
+}
+
+func (e *estimate) closed() bool { return e.cause != nil && e.chance < reopenChance }
+
+func (k *Knowledge) estimate(l *pathfind.Link, amount ln.Msat, now time.Time) estimate {
+	prior := k.habits.prior(l, amount)
+	e := estimate{chance: prior, basis: Untried, change: passage{foundOpen, shape * k.habits.Drains.ratio() * 2 * (1 - prior)}}
+	if b := k.pairs[l.Pair]; b != nil {
+		k.weighBalance(&e, b, l, amount, now)
+	}
+	if b := k.channels[wayOf(l.Channel, l.Pair)]; b != nil && b.Pair == l.Pair {
+		if b.Told != nil && now.Sub(b.ToldAt) < toldLife && !b.outdated(l.Channel, graph.Policy(*l.Policy)) {
+			e.policy = b.Told
+		}
+		if b.Answer != "" {
+			k.weighFailure(&e, b, l, 1, now)
+		}
+	}
+	switch b := k.nodes[l.To]; {
+	case b == nil:
+	case b.Witnesses >= downWitnesses:
+		k.weighFailure(&e, b, l, 1, now)
+	case e.cause == nil && now.Sub(b.FailedAt) < foundAway:
+		e.chance *= suspectChance
+	}
+	return e
+}
+
+func (k *Knowledge) weighBalance(e *estimate, b *belief, l *pathfind.Link, amount ln.Msat, now time.Time) {
+	prior, need := e.chance, amount+b.Spent
+	if b.refuses(amount) {
+		e.chance = 1
+		k.weighFailure(e, b, l, prior, now)
+		e.chance = min(e.chance, prior)
+		return
+	}
+	if nearly(need) <= b.Carried {
+		e.basis, e.chance = SeenOpen, max(prior, 1-e.change.within(now.Sub(b.CarriedAt)))
+		if need <= b.Carried && !b.Hearsay {
+			e.seen = b.CarriedAt
+		}
+		return
+	}
+	// The balance lies between what it carried and what it did not.
+	atLeast, tooMuch := 1.0, 0.0
+	if b.Carried > 0 {
+		atLeast = k.habits.prior(l, b.Carried)
+	}
+	if b.Answer != "" && !l.Hinted {
+		tooMuch = k.habits.prior(l, b.Failed)
+	}
+	between := min(max((k.habits.prior(l, need)-tooMuch)/max(atLeast-tooMuch, 0.01), 0.02), 1)
+	e.chance = between + (prior-between)*passage{foundEmpty, shape}.within(now.Sub(b.updated()))
+}
+
+// weighFailure lowers e by a failure. A link that was unlikely to begin with is
+// slower to open.
+func (k *Knowledge) weighFailure(e *estimate, b *belief, l *pathfind.Link, prior float64, now time.Time) {
+	opening := passage{b.age(), shape * min(1, 2*prior)}
+	if b.Answer == lndclient.Empty {
+		opening.shape *= k.habits.Refills.ratio()
+	}
+	if b.outdated(l.Channel, graph.Policy(*l.Policy)) {
+		// Nodes change their terms when their balance or their peer's state does.
+		opening.age = min(opening.age, justDrained)
+	}
+	if e.cause == nil || b.FailedAt.After(e.cause.FailedAt) {
+		e.cause, e.change = b, opening
+	}
+	e.chance, e.basis, e.seen = e.chance*opening.within(now.Sub(b.FailedAt)), SeenClosed, time.Time{}
+}

@@ -1,0 +1,143 @@
+package route
+
+import (
+	"encoding/json"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/lnpatience/patience/internal/route/pathfind"
+	"github.com/lnpatience/patience/ln"
+)
+
+// MaxBeliefs bounds a Knowledge. Past it, the oldest tenth is forgotten.
+const MaxBeliefs = 20_000
+
+// habitsKey is the key of the one record that is not a belief.
+const habitsKey = "habits"
+
+// Knowledge is what is believed of the channels beyond our own. It is for one
+// goroutine at a time.
+type Knowledge struct {
+	pairs    map[ln.Pair]*belief
+	channels map[channelWay]*belief
+	nodes    map[ln.NodeID]*belief
+	habits   habits
+	// heardUntil is the time of mission control's newest result.
+	heardUntil time.Time
+	version    uint64
+	changed    map[Subject]bool
+	searcher   pathfind.TollSearcher
+}
+
+// channelWay is quicker to look up than a Subject.
+type channelWay struct {
+	channel ln.ChannelID
+	forward bool
+}
+
+func wayOf(channel ln.ChannelID, pair ln.Pair) channelWay {
+	return channelWay{channel, pair.From < pair.To}
+}
+
+// New restores what Changes has given. It skips a record that it cannot read,
+// which costs only an HTLC.
+func New(records map[string][]byte) *Knowledge {
+	k := &Knowledge{pairs: map[ln.Pair]*belief{}, channels: map[channelWay]*belief{}, nodes: map[ln.NodeID]*belief{}, changed: map[Subject]bool{}}
+	k.habits = newHabits()
+	for key, record := range records {
+		var b belief
+		if key == habitsKey {
+			_ = json.Unmarshal(record, &k.habits)
+		} else if json.Unmarshal(record, &b) == nil {
+			*k.about(b.Subject) = b
+		}
+	}
+	clear(k.changed)
+	k.habits.tabulate()
+	return k
+}
+
+// Version changes whenever a belief does.
+func (k *Knowledge) Version() uint64 { return k.version }
+
+// Len is the number of beliefs.
+func (k *Knowledge) Len() int { return len(k.pairs) + len(k.channels) + len(k.nodes) }
+
+// Changes returns the records that have changed since the last call, by key. A nil
+// one is to be deleted.
+func (k *Knowledge) Changes() map[string][]byte {
+	records := map[string][]byte{}
+	records[habitsKey], _ = json.Marshal(k.habits)
+	for s := range k.changed {
+		key := fmt.Sprint(s.From, " ", s.To, " ", s.Channel)
+		if records[key] = nil; k.find(s) != nil {
+			records[key], _ = json.Marshal(k.find(s))
+		}
+	}
+	clear(k.changed)
+	return records
+}
+
+func (k *Knowledge) find(s Subject) (b *belief) {
+	switch {
+	case s.Channel != 0:
+		b = k.channels[wayOf(s.Channel, s.Pair)]
+	case s.From != "":
+		b = k.pairs[s.Pair]
+	default:
+		b = k.nodes[s.To]
+	}
+	if b == nil || b.Subject != s {
+		return nil
+	}
+	return b
+}
+
+// about returns a belief to change.
+func (k *Knowledge) about(s Subject) *belief {
+	k.changed[s], k.version = true, k.version+1
+	if b := k.find(s); b != nil {
+		return b
+	}
+	b := &belief{Subject: s}
+	switch way := wayOf(s.Channel, s.Pair); {
+	case s.Channel != 0:
+		// A hint can repeat any id.
+		if other := k.channels[way]; other != nil {
+			k.forget(other.Subject)
+		}
+		k.channels[way] = b
+	case s.From != "":
+		k.pairs[s.Pair] = b
+	default:
+		k.nodes[s.To] = b
+	}
+	return b
+}
+
+func (k *Knowledge) forget(s Subject) {
+	switch {
+	case k.find(s) == nil:
+		return
+	case s.Channel != 0:
+		delete(k.channels, wayOf(s.Channel, s.Pair))
+	case s.From != "":
+		delete(k.pairs, s.Pair)
+	default:
+		delete(k.nodes, s.To)
+	}
+	k.changed[s], k.version = true, k.version+1
+}
+
+func (k *Knowledge) trim() {
+	if k.Len() <= MaxBeliefs {
+		return
+	}
+	all := slices.Concat(slices.Collect(maps.Values(k.pairs)), slices.Collect(maps.Values(k.channels)), slices.Collect(maps.Values(k.nodes)))
+	slices.SortFunc(all, func(a, b *belief) int { return b.updated().Compare(a.updated()) })
+	for _, b := range all[MaxBeliefs*9/10:] {
+		k.forget(b.Subject)
+	}
+}

@@ -1,0 +1,195 @@
+package route
+
+import (
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/lnpatience/patience/graph"
+	"github.com/lnpatience/patience/internal/route/pathfind"
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/lndclient"
+)
+
+// town has ways to the shop through a, b and c, for 40, 400 and 800 sat.
+type town struct {
+	*Knowledge
+	Question
+	t     *testing.T
+	graph *graph.Graph
+}
+
+func newTown(t *testing.T) *town {
+	n := &town{Knowledge: New(nil), t: t, graph: graph.New(), Question: Question{
+		From: "us", To: Keysend("shop"), Amount: 400_000 * ln.Sat, Cap: 2000 * ln.Sat, HTLCPrice: 500, Open: anyOpen, Now: start,
+	}}
+	for i, hub := range []ln.NodeID{"a", "b", "c"} {
+		n.join(ln.ChannelID(1+i), "us", hub, graph.Policy{})
+		n.join(ln.ChannelID(11+i), hub, "shop", graph.Policy{FeePPM: []uint32{100, 1000, 2000}[i]})
+	}
+	return n
+}
+
+func (n *town) join(id ln.ChannelID, from, to ln.NodeID, policy graph.Policy) {
+	require.NoError(n.t, n.graph.Set(graph.Channel{ID: id, Node1: from, Node2: to, Balance1: ln.BTC / 10, Balance2: ln.BTC / 10, Policy1: &policy}))
+}
+
+func (n *town) survey() Survey { return n.Survey(n.graph, n.Question) }
+
+func (n *town) best() Way {
+	survey := n.survey()
+	require.GreaterOrEqual(n.t, survey.Best, 0)
+	return survey.Ways[survey.Best]
+}
+
+func (n *town) try(answer lndclient.Answer, crossed int) {
+	n.Learn(n.graph, n.To, lndclient.HTLC{Route: n.best().Route, Answer: answer, Crossed: crossed, At: n.Now})
+}
+
+func (n *town) refuse(policy graph.Policy) {
+	n.Learn(n.graph, n.To, lndclient.HTLC{Route: n.best().Route, Answer: lndclient.WrongPolicy, Crossed: 1, Policy: &policy, At: n.Now})
+}
+
+func (n *town) requireBest(sat ln.Msat) {
+	n.t.Helper()
+	require.Equal(n.t, sat*ln.Sat, n.best().Fee)
+}
+
+func TestAnEmptyChannelMayCarryLessButADisabledOneNothing(t *testing.T) {
+	for answer, small := range map[lndclient.Answer]ln.Msat{lndclient.Empty: 10, lndclient.Disabled: 100, lndclient.Unreachable: 100} {
+		n := newTown(t)
+		n.try(answer, 1)
+		n.requireBest(400)
+		require.Equal(t, answer, n.survey().Hopes[0].Answer)
+		n.Amount /= 4
+		n.requireBest(small)
+	}
+}
+
+func TestOnlyOurOwnHTLCsMakeAPriceSeen(t *testing.T) {
+	n := newTown(t)
+	untried := n.best().Chance
+	n.Hear("us", []lndclient.PairResult{{Pair: ln.Pair{From: "a", To: "shop"}, Carried: n.Amount, CarriedAt: start}})
+	require.Greater(t, n.best().Chance, untried)
+	require.Zero(t, n.best().Seen)
+
+	n.try(lndclient.UnknownHash, 2)
+	require.Equal(t, start, n.best().Seen)
+	n.try(lndclient.Settled, 2)
+	require.Zero(t, n.best().Seen, "the payment has used what was seen")
+
+	n.Hear("us", []lndclient.PairResult{{Pair: ln.Pair{From: "a", To: "shop"}, Failed: n.Amount, FailedAt: start.Add(time.Minute)}})
+	n.requireBest(400)
+}
+
+func TestANodeIsDownOnceTwoNeighboursMissIt(t *testing.T) {
+	n := newTown(t)
+	n.try(lndclient.Unreachable, 1)
+	n.try(lndclient.Unreachable, 1)
+	survey := n.survey()
+	require.Equal(t, -1, survey.Best)
+	require.True(t, survey.Hopes[0].AtPayee())
+
+	n.Learn(n.graph, n.To, lndclient.HTLC{Route: survey.Hopes[len(survey.Hopes)-1].Route, Answer: lndclient.UnknownHash, Crossed: 2, At: start})
+	n.requireBest(40)
+}
+
+func TestHintsThatLeadNowhereSayNothingOfThePayeeOrOfARealChannel(t *testing.T) {
+	n := newTown(t)
+	for id := range ln.ChannelID(5) {
+		n.To.Hints = append(n.To.Hints, graph.Channel{ID: 100 + id, Node1: "a", Node2: "shop", Balance1: ln.MaxAmount, Policy1: &graph.Policy{}})
+	}
+	for n.best().Hops[1].Channel != 11 {
+		n.try(lndclient.Unreachable, 1)
+	}
+	n.requireBest(40)
+}
+
+func TestAPolicyFromAFailureHoldsUntilGossipChanges(t *testing.T) {
+	n := newTown(t)
+	n.refuse(graph.Policy{FeePPM: 500})
+	n.requireBest(200)
+	n.join(11, "a", "shop", graph.Policy{FeePPM: 50})
+	n.requireBest(20)
+}
+
+func TestAPolicyThatExplainsNothingIsLeftAloneForAMinute(t *testing.T) {
+	n := newTown(t)
+	n.refuse(graph.Policy{FeePPM: 100})
+	n.requireBest(400)
+	require.Greater(t, n.survey().Hopes[0].Recheck(start).Sub(start), time.Minute)
+}
+
+func TestGossipMakesAnOpeningLikelier(t *testing.T) {
+	n := newTown(t)
+	n.try(lndclient.Empty, 1)
+	before := n.survey().Hopes[0].Opens(start.Add(time.Hour))
+	n.join(11, "a", "shop", graph.Policy{FeePPM: 90})
+	require.Greater(t, n.survey().Hopes[0].Opens(start.Add(time.Hour)), 5*before)
+}
+
+// The figures are one mainnet node's (kazuW/LND_Routing), and in sample.
+func TestTheHeadStartsFitRealChannels(t *testing.T) {
+	for start, anyTimeInThreeDays := range map[time.Duration]float64{justDrained: 0.58, foundOpen: 0.10} {
+		require.InDelta(t, anyTimeInThreeDays, passage{start, shape}.within(72*time.Hour), 0.05)
+	}
+	for start, inAnHour := range map[time.Duration]float64{justDrained: 0.09, foundEmpty: 0.009, foundOpen: 0.002} {
+		p := passage{start, shape}
+		require.InEpsilon(t, inAnHour, p.within(time.Hour), 0.1)
+		require.InDelta(t, time.Hour, p.until(p.within(time.Hour)), float64(time.Second))
+	}
+}
+
+func TestHabitsConvergeOnHowOftenCheapLinksAreEmpty(t *testing.T) {
+	k, random := New(nil), rand.New(rand.NewPCG(3, 3))
+	link := func(there, back uint32) *pathfind.Link {
+		return &pathfind.Link{Capacity: 1000, Policy: &pathfind.Policy{FeePPM: there}, Reverse: &pathfind.Policy{FeePPM: back}}
+	}
+	truth := map[*pathfind.Link]float64{link(0, 1000): 0.1, link(100, 100): 0.5, link(1000, 0): 0.9}
+	for range 1000 {
+		for _, l := range []*pathfind.Link{link(0, 1000), link(100, 100), link(1000, 0)} {
+			k.habits.note(estimate{basis: Untried}, l, 500, random.Float64() < 0.5+0.08*float64(tilt(l)))
+		}
+	}
+	for l, chance := range truth {
+		require.InDelta(t, chance, k.habits.prior(l, 500), 0.05)
+	}
+}
+
+func TestChangesRestoreTheSameKnowledgeWithinItsBound(t *testing.T) {
+	n, stored := newTown(t), map[string][]byte{}
+	for i := range MaxBeliefs + 1 {
+		hops := []graph.Hop{{From: "us", To: "a"}, {Channel: 99, From: "a", To: ln.NodeID(fmt.Sprint(i)), Amount: 1}}
+		n.Learn(n.graph, n.To, lndclient.HTLC{Route: graph.Route{Hops: hops}, Answer: lndclient.Empty, Crossed: 1, At: start.Add(-time.Hour)})
+		if i == MaxBeliefs/2 {
+			n.refuse(graph.Policy{FeePPM: 500})
+			n.try(lndclient.Empty, 1)
+			n.try(lndclient.UnknownHash, 2)
+			maps.Copy(stored, n.Changes())
+		}
+	}
+	maps.Copy(stored, n.Changes())
+	maps.DeleteFunc(stored, func(_ string, record []byte) bool { return record == nil })
+	require.LessOrEqual(t, len(stored), MaxBeliefs)
+	stored["damaged"] = []byte("{")
+
+	before, size := n.survey(), n.Len()
+	n.Knowledge = New(stored)
+	require.Equal(t, size, n.Len())
+	require.Equal(t, before, n.survey())
+	require.Equal(t, 200*ln.Sat, before.Hopes[0].Fee, "the newest beliefs are kept")
+}
+
+func TestRiskIsWhatADrainWouldCost(t *testing.T) {
+	n := newTown(t)
+	n.try(lndclient.UnknownHash, 2)
+	withOthers := n.Risk(n.graph, n.Question, n.best())(time.Hour)
+	n.graph.Remove(12)
+	n.graph.Remove(13)
+	require.Positive(t, withOthers)
+	require.Greater(t, n.Risk(n.graph, n.Question, n.best())(time.Hour), 5*withOthers)
+}

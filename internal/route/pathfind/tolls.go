@@ -1,0 +1,244 @@
+package pathfind
+
+import (
+	"cmp"
+	"iter"
+	"slices"
+
+	"github.com/lnpatience/patience/ln"
+)
+
+// Link is a direction as gossip, or a hint, describes it.
+type Link struct {
+	Channel ln.ChannelID
+	ln.Pair
+	Capacity ln.Msat
+	// Policy is the sender's, and Reverse the receiver's. They belong to the network.
+	Policy, Reverse *Policy
+	Hinted          bool
+}
+
+// Link describes d.
+func (n *Network) Link(d Dir) Link {
+	dir := n.dir(d)
+	link := Link{Channel: dir.channel, Pair: ln.Pair{From: n.Name(dir.from), To: n.Name(dir.to)}, Policy: &dir.policy, Reverse: &n.dir(d.Reverse()).policy}
+	link.Capacity, link.Hinted = n.balance(d), int(d) >= len(n.dirs)
+	return link
+}
+
+// Into yields the open directions into a node.
+func (n *Network) Into(v Node) iter.Seq[Link] {
+	return func(yield func(Link) bool) {
+		for _, e := range n.node(v).in {
+			if !yield(n.Link(e.dir)) {
+				return
+			}
+		}
+	}
+}
+
+func (n *Network) balance(d Dir) ln.Msat {
+	if hint := int(d) - len(n.dirs); hint >= 0 {
+		return n.hints.balances[hint]
+	}
+	return n.balances[d]
+}
+
+// Verdict is what a caller makes of sending an amount over a direction.
+type Verdict struct {
+	// Toll is added to the fee when routes are compared.
+	Toll ln.Msat
+	// Closed keeps routes off the direction. Detours looks at it all the same.
+	Closed bool
+	// Policy, unless nil, replaces the sender's outbound terms.
+	Policy *Policy
+}
+
+// TollQuery asks for the routes that are lightest in fees and tolls together.
+type TollQuery struct {
+	From, To Node
+	Amount   ln.Msat
+	FeeLimit ln.Msat
+	// MaxDelta bounds the sum of the forwarding nodes' time-lock deltas.
+	MaxHops, MaxDelta int32
+	// Judge is asked of every direction but the sender's own.
+	Judge func(d Dir, amount ln.Msat) Verdict
+	// Open says whether one of the sender's directions can send an amount now.
+	Open func(d Dir, amount ln.Msat) bool
+	// Without is a sender and a receiver whose channels are left out.
+	Without [2]Node
+	// Enough ends the search once so many open directions have a route.
+	Enough int
+}
+
+// Tolled is a route with the sum of its tolls.
+type Tolled struct {
+	Route Route
+	Toll  ln.Msat
+}
+
+// Weight is what routes are ordered by.
+func (t Tolled) Weight() ln.Msat { return t.Route.Fee() + t.Toll }
+
+// step is a label with the tolls from it to the recipient.
+type step struct {
+	label
+	toll ln.Msat
+}
+
+func (s *step) weight() ln.Msat { return s.gross + s.toll }
+
+// settledWeight is below every real one, so nothing replaces a settled node's step.
+const settledWeight = -1
+
+// TollSearcher is Dijkstra's method with one label for each node. Like lnd's, it
+// pays the dearest of parallel channels, and under a binding limit it can miss a
+// route. The zero value is ready for use by one goroutine.
+type TollSearcher struct {
+	net *Network
+	q   TollQuery
+
+	steps   []step
+	weights []ln.Msat // by node
+	queue   queue
+	// closed holds the steps over closed directions, without their own toll.
+	closed []step
+	// reachedBy is each node's last direction on the lightest way from the sender.
+	reachedBy []Dir
+}
+
+// ByFirstHop returns the lightest route through each of the sender's channels,
+// whatever its balance and HTLC maximum, lightest first.
+func (s *TollSearcher) ByFirstHop(n *Network, q TollQuery) []Tolled {
+	s.net, s.q, s.closed = n, q, s.closed[:0]
+	s.reset()
+	s.steps = append(s.steps[:0], step{label: label{node: q.To, amount: q.Amount, gross: q.Amount}})
+	s.queue.push(q.Amount, 0, 0)
+
+	var routes []Tolled
+	unreached, open, bound := len(n.node(q.From).out), 0, 2*tooMuch
+	for len(s.queue) > 0 && unreached > 0 {
+		weight, id := s.queue.pop()
+		next := s.steps[id]
+		if weight > bound {
+			break
+		}
+		if s.weights[next.node] == settledWeight {
+			continue
+		}
+		s.weights[next.node] = settledWeight
+		for _, e := range s.expand(id, &next) {
+			unreached--
+			if route, ok := s.finish(&e, id); ok {
+				if routes = append(routes, route); q.Open(e.dir, route.Route[0].Amount) {
+					if open++; open == q.Enough {
+						bound = weight + s.largestDiscount(weight)
+					}
+				}
+			}
+		}
+	}
+	slices.SortStableFunc(routes, func(a, b Tolled) int { return cmp.Compare(a.Weight(), b.Weight()) })
+	return routes
+}
+
+func (s *TollSearcher) reset() {
+	s.queue, s.weights = s.queue[:0], slices.Grow(s.weights[:0], s.net.nodeCount())[:s.net.nodeCount()]
+	for v := range s.weights {
+		s.weights[v] = 2 * tooMuch
+	}
+}
+
+// largestDiscount is the most that a peer's inbound fee can take off a route.
+func (s *TollSearcher) largestDiscount(amount ln.Msat) (most ln.Msat) {
+	for _, d := range s.net.node(s.q.From).out {
+		e := newEdge(d, s.net.dir(d), &s.net.dir(d.Reverse()).policy)
+		most = max(most, amount-e.inbound.received(0, amount))
+	}
+	return most
+}
+
+// expand tries every way into a step's node, and returns the sender's own.
+func (s *TollSearcher) expand(id labelID, next *step) (own []edge) {
+	in, least := s.net.node(next.node).in, next.amount+next.toll
+	for i := 0; i < len(in); i++ {
+		first, from := i, in[i].from
+		if s.weights[from] <= least || s.q.Without == [2]Node{from, next.node} {
+			continue
+		}
+		for i+1 < len(in) && in[i+1].from == from {
+			i++
+		}
+		if from == s.q.From {
+			own = in[first : i+1]
+			continue
+		}
+		if e := &in[i]; first == i {
+			// Most edges end here, before the dearer call to Judge.
+			amount := e.carries(&next.label)
+			if amount > e.maxHTLC || amount+e.outboundFee(amount)+next.toll >= s.weights[from] || len(s.net.node(from).out) == 1 {
+				continue
+			}
+		}
+		open, closed := s.cross(in[first:i+1], id)
+		if open.hops > 0 && open.weight() < s.weights[from] {
+			s.weights[from], s.steps = open.weight(), append(s.steps, open)
+			s.queue.push(open.weight(), open.hops, labelID(len(s.steps)-1))
+		} else if open.hops == 0 && closed.hops > 0 {
+			s.closed = append(s.closed, closed)
+		}
+	}
+	return own
+}
+
+// cross puts parallel channels in front of a step: those that are open, and those
+// that are closed. Each result has no hops if there is none of its kind. It names
+// the channel with the least toll, and pays what the dearest asks.
+func (s *TollSearcher) cross(parallel []edge, id labelID) (open, closed step) {
+	next := &s.steps[id]
+	for i := range parallel {
+		e := &parallel[i]
+		amount := e.carries(&next.label)
+		if e.disabled || amount > s.net.balance(e.dir) || amount-s.q.Amount > s.q.FeeLimit {
+			continue
+		}
+		verdict := s.q.Judge(e.dir, amount)
+		if verdict.Policy != nil {
+			e = new(newEdge(e.dir, &direction{from: e.from, policy: *verdict.Policy}, &Policy{}))
+		}
+		gross, delta := amount+e.outboundFee(amount), next.delta+int32(e.delta)
+		if amount < e.minHTLC || amount > e.maxHTLC || gross > ln.MaxAmount || delta > s.q.MaxDelta || next.hops+2 > s.q.MaxHops {
+			continue
+		}
+		into := &open
+		if verdict.Closed {
+			into, verdict.Toll = &closed, 0
+		}
+		if toll := min(next.toll+verdict.Toll, ln.MaxAmount); into.hops == 0 || toll < into.toll {
+			into.node, into.dir, into.next, into.hops, into.toll = e.from, e.dir, id, next.hops+1, toll
+		}
+		into.amount, into.gross, into.delta = max(into.amount, amount), max(into.gross, gross), max(into.delta, delta)
+	}
+	return open, closed
+}
+
+// finish puts one of the sender's channels in front of a step.
+func (s *TollSearcher) finish(e *edge, id labelID) (Tolled, bool) {
+	next := &s.steps[id]
+	amount := e.carries(&next.label)
+	if amount < e.minHTLC || amount-s.q.Amount > s.q.FeeLimit {
+		return Tolled{}, false
+	}
+	route := append(make(Route, 0, next.hops+1), Hop{Dir: e.dir, Delta: next.delta, Amount: amount})
+	for l := next; l.hops > 0; l = &s.steps[l.next] {
+		route = append(route, Hop{Dir: l.dir, Delta: s.steps[l.next].delta, Amount: l.amount})
+	}
+	return Tolled{route, next.toll}, true
+}
+
+// Asks is what a node must receive to forward amount under out, if its policy on
+// the incoming channel is in.
+func Asks(in, out *Policy, amount ln.Msat) ln.Msat {
+	e := newEdge(0, &direction{policy: *out}, in)
+	return e.inbound.received(amount, amount+e.outboundFee(amount))
+}

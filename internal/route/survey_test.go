@@ -1,0 +1,148 @@
+package route
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/lnpatience/patience/graph"
+	"github.com/lnpatience/patience/internal/route/graphtest"
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/lndclient"
+)
+
+var start = time.Date(2027, 1, 1, 0, 0, 0, 0, time.UTC)
+
+func anyOpen(ln.ChannelID, ln.Msat) bool { return true }
+
+// simple keeps one channel between any two nodes, since the reference prices each
+// parallel channel by itself.
+func simple(c graphtest.Case) graphtest.Case {
+	joined := map[ln.Pair]bool{}
+	c.Channels = slices.DeleteFunc(c.Channels, func(ch graph.Channel) bool {
+		pair := ln.Pair{From: min(ch.Node1, ch.Node2), To: max(ch.Node1, ch.Node2)}
+		defer func() { joined[pair] = true }()
+		return joined[pair]
+	})
+	c.Query.Hints, c.Query.Dry = nil, nil
+	c.Query.FeeLimit, c.Query.MaxHops, c.Query.TimeLockLimit, c.Query.FinalDelta = ln.MaxAmount, 18, maxTimeLock, 40+BlockPadding
+	return c
+}
+
+func ask(c graphtest.Case) Question {
+	return Question{
+		From: c.Query.From, To: Target{Node: c.Query.To, FinalDelta: 40}, Amount: c.Query.Amount, Cap: ln.MaxAmount / 4,
+		Open: anyOpen, Everything: true, Now: start,
+	}
+}
+
+func pairOf(hop graph.Hop) ln.Pair { return ln.Pair{From: hop.From, To: hop.To} }
+
+func TestEveryWayAndHopeIsALawfulRoute(t *testing.T) {
+	random, checked := rand.New(rand.NewPCG(1, 1)), 0
+	for range 3000 {
+		c := simple(graphtest.Random(random))
+		g, err := c.Graph()
+		require.NoError(t, err)
+		k, q, lawful := New(nil), ask(c), c.Routes(true)
+		q.HTLCPrice = ln.Msat(random.IntN(3000))
+		for range 3 {
+			survey := k.Survey(g, q)
+			ways := slices.DeleteFunc(slices.Clone(survey.Ways), func(w Way) bool { return w.OwnLimit > 0 })
+			for _, hope := range survey.Hopes {
+				ways = append(ways, hope.Way)
+			}
+			for _, way := range ways {
+				require.Contains(t, lawful, way.Route)
+				checked++
+			}
+			if survey.Best >= 0 {
+				best := survey.Ways[survey.Best].Route
+				k.Learn(g, q.To, lndclient.HTLC{Route: best, Answer: lndclient.Empty, Crossed: random.IntN(len(best.Hops)), At: start})
+			}
+		}
+	}
+	require.Greater(t, checked, 3000)
+}
+
+// flat has only base fees and no limits, so that a node's best way on is one.
+func flat(random *rand.Rand) graphtest.Case {
+	c := graphtest.Case{Query: graph.Query{From: "n0", To: "n1", Amount: 100_000 * ln.Sat}}
+	policy := func() *graph.Policy { return &graph.Policy{BaseFee: ln.Msat(random.IntN(100_000))} }
+	for id := range ln.ChannelID(16) {
+		if a, b := random.IntN(8), random.IntN(8); a != b {
+			c.Channels = append(c.Channels, graph.Channel{
+				ID: id + 1, Node1: ln.NodeID(fmt.Sprint("n", a)), Node2: ln.NodeID(fmt.Sprint("n", b)),
+				Balance1: ln.BTC, Balance2: ln.BTC, Policy1: policy(), Policy2: policy(),
+			})
+		}
+	}
+	return simple(c)
+}
+
+// With free HTLCs, the search must end at the cheapest route that works, and know
+// for each hop that failed what its opening would bring.
+func TestTheSearchAgreesWithTryingEveryRoute(t *testing.T) {
+	random, hopes := rand.New(rand.NewPCG(2, 2)), 0
+	for range 1000 {
+		c := flat(random)
+		g, err := c.Graph()
+		require.NoError(t, err)
+		empty, failed := map[ln.Pair]bool{}, map[ln.Pair]bool{}
+		for _, ch := range c.Channels {
+			empty[ln.Pair{From: ch.Node1, To: ch.Node2}], empty[ln.Pair{From: ch.Node2, To: ch.Node1}] = random.IntN(3) == 0, random.IntN(3) == 0
+		}
+		blocked := func(r graph.Route, closed map[ln.Pair]bool, except ln.Pair) int {
+			return 1 + slices.IndexFunc(r.Hops[1:], func(h graph.Hop) bool { return closed[pairOf(h)] && pairOf(h) != except })
+		}
+		cheapest := func(closed map[ln.Pair]bool, except ln.Pair) ln.Msat {
+			for _, r := range c.Routes(true) {
+				if blocked(r, closed, except) == 0 {
+					return r.Fee
+				}
+			}
+			return -1
+		}
+
+		k, q, found := New(nil), ask(c), ln.Msat(-1)
+		survey := k.Survey(g, q)
+		for ; survey.Best >= 0; survey = k.Survey(g, q) {
+			r := survey.Ways[survey.Best].Route
+			i := blocked(r, empty, ln.Pair{})
+			if i == 0 {
+				found = r.Fee
+				break
+			}
+			require.False(t, failed[pairOf(r.Hops[i])], "a hop was tried twice")
+			failed[pairOf(r.Hops[i])] = true
+			k.Learn(g, q.To, lndclient.HTLC{Route: r, Answer: lndclient.Empty, Crossed: i, At: start})
+		}
+		require.Equal(t, cheapest(empty, ln.Pair{}), found)
+
+		want, got := map[ln.Pair]ln.Msat{}, map[ln.Pair]ln.Msat{}
+		for pair := range failed {
+			if fee := cheapest(failed, pair); fee >= 0 && (found < 0 || fee < found) {
+				want[pair] = fee
+			}
+		}
+		for _, hope := range survey.Hopes {
+			got[pairOf(hope.Hop)] = hope.Fee
+		}
+		require.Equal(t, want, got)
+		hopes += len(got)
+	}
+	require.Greater(t, hopes, 200)
+}
+
+func TestASplitDoesNotSendBothHalvesOverAHopThatRefusedTheWhole(t *testing.T) {
+	n := newTown(t)
+	n.try(lndclient.Empty, 1)
+	parts, ok := n.Split(n.graph, n.Question)
+	require.True(t, ok)
+	require.Len(t, parts, 2)
+	require.Equal(t, []ln.NodeID{"a", "b"}, []ln.NodeID{parts[0].Hops[0].To, parts[1].Hops[0].To})
+}

@@ -1,0 +1,88 @@
+package campaign
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/lightningnetwork/lnd/lnrpc"
+
+	"github.com/lnpatience/patience/itest/internal/regtest"
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/patiencerpc"
+)
+
+// patientKeysend has an hour and an ample cap.
+func (s scene) patientKeysend() *order {
+	o := s.newOrder(keysendKind)
+	o.lowCap, o.cancelAfter = false, 0
+	o.request.Payee, o.request.WithinSeconds, o.request.MaxFee, o.request.TargetFee = string(s.dave.ID), 3600, feeLimit(ampleCap), nil
+	return o
+}
+
+// killBeforeRoute kills the daemon with an attempt on disk that lnd never hears of.
+func (s scene) killBeforeRoute(ctx context.Context) error {
+	address, sprung, err := s.alice.NewTrap(ctx)
+	if err != nil {
+		return err
+	}
+	s.daemon.Kill()
+	s.daemon.LndAddress = address
+	if err := s.daemon.Start(ctx); err != nil {
+		return err
+	}
+	o := s.patientKeysend()
+	o.request.TargetFee = feeLimit(ampleCap)
+	s.submit(ctx, []*order{o}, 0)
+	select {
+	case <-sprung:
+	case <-time.After(regtest.Timeout):
+		return errors.New("the daemon sent no keysend")
+	}
+	s.daemon.LndAddress = s.alice.RPCAddress
+	return s.killDaemon(ctx)
+}
+
+// killDuringProbe queues more than the cheap channel holds, and than the dear route
+// has ever carried, so that the daemon probes that route.
+func (s scene) killDuringProbe(ctx context.Context) error {
+	hold := s.carol.HoldAll()
+	defer hold.Release()
+	o := s.patientKeysend()
+	o.amount += ln.BTC/5 + ln.Msat(len(s.orders))*amountRange*ln.Sat/4
+	o.request.AmountMsat, o.request.MaxFee, o.cancelAfter = int64(o.amount), feeLimit(o.amount/100), time.Nanosecond
+	if err := s.insist(ctx, func(ctx context.Context, client patiencerpc.PatienceClient) error {
+		return pay(ctx, client, []*order{o})
+	}); err != nil {
+		return err
+	}
+	err := regtest.Await(ctx, "a probe in flight", func(ctx context.Context) error {
+		payments, err := s.alice.Payments(ctx)
+		if err == nil && !slices.ContainsFunc(payments, func(p *lnrpc.Payment) bool {
+			return p.Status == lnrpc.Payment_IN_FLIGHT && ln.Msat(p.ValueMsat) == o.amount && regtest.IsProbe(ctx, p)
+		}) {
+			return errors.New("lnd has none")
+		}
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	if err := s.killDaemon(ctx); err != nil {
+		return err
+	}
+	s.submit(ctx, []*order{o}, 0)
+	return nil
+}
+
+// leftProbes lists the probes that have ended, and that lnd still has a record of.
+func (c *campaign) leftProbes(ctx context.Context) (hashes []string, err error) {
+	payments, err := c.alice.Payments(ctx)
+	for _, p := range payments {
+		if p.Status == lnrpc.Payment_FAILED && regtest.IsProbe(ctx, p, c.dave, c.alice.Node) {
+			hashes = append(hashes, p.PaymentHash)
+		}
+	}
+	return hashes, err
+}

@@ -1,0 +1,117 @@
+package lndclient
+
+import (
+	"time"
+
+	"github.com/lightningnetwork/lnd/lnrpc"
+
+	"github.com/lnpatience/patience/graph"
+	"github.com/lnpatience/patience/ln"
+)
+
+// Answer is how an HTLC ended.
+type Answer string
+
+// The answers.
+const (
+	Settled Answer = "settled"
+	// UnknownHash is the payee's refusal. For a probe it means success.
+	UnknownHash Answer = "unknown_hash"
+	// Empty means that the next channel lacks the balance.
+	Empty Answer = "empty"
+	// Unreachable means that the next node is not connected, or the channel is gone.
+	Unreachable Answer = "unreachable"
+	Disabled    Answer = "disabled"
+	// WrongPolicy means that the fee, time lock or amount breaks the next channel's terms.
+	WrongPolicy Answer = "wrong_policy"
+	// Faulty is any other failure that names its source.
+	Faulty Answer = "faulty"
+	// Unreadable is a failure that names none.
+	Unreadable Answer = "unreadable"
+)
+
+// HTLC is one finished try over one route.
+type HTLC struct {
+	// Route, if lnd chose it, has no time locks, and ends where a blinded path starts.
+	Route  graph.Route
+	Answer Answer
+	// Crossed counts the hops that carried it. The next one, if any, failed.
+	Crossed int
+	// Policy is the failing hop's, if the answer brought it.
+	Policy *graph.Policy
+	At     time.Time
+}
+
+// Trail is a payment's finished HTLCs, in the order in which they were sent.
+type Trail struct{ HTLCs []HTLC }
+
+var answers = map[lnrpc.Failure_FailureCode]Answer{
+	lnrpc.Failure_INCORRECT_OR_UNKNOWN_PAYMENT_DETAILS: UnknownHash,
+	lnrpc.Failure_INCORRECT_PAYMENT_AMOUNT:             UnknownHash,
+	lnrpc.Failure_TEMPORARY_CHANNEL_FAILURE:            Empty,
+	lnrpc.Failure_INVALID_ONION_BLINDING:               Empty,
+	lnrpc.Failure_UNKNOWN_NEXT_PEER:                    Unreachable,
+	lnrpc.Failure_PERMANENT_CHANNEL_FAILURE:            Unreachable,
+	lnrpc.Failure_CHANNEL_DISABLED:                     Disabled,
+	lnrpc.Failure_FEE_INSUFFICIENT:                     WrongPolicy,
+	lnrpc.Failure_INCORRECT_CLTV_EXPIRY:                WrongPolicy,
+	lnrpc.Failure_AMOUNT_BELOW_MINIMUM:                 WrongPolicy,
+	lnrpc.Failure_UNREADABLE_FAILURE:                   Unreadable,
+	lnrpc.Failure_INTERNAL_FAILURE:                     Unreadable,
+}
+
+// disabledFlag is the bit of a channel update's flags that stops forwarding.
+const disabledFlag = 2
+
+// convertHTLC reads lnd's record of a finished try over route.
+func convertHTLC(raw *lnrpc.HTLCAttempt, route graph.Route) HTLC {
+	htlc := HTLC{Route: route, Answer: Settled, Crossed: len(route.Hops), At: time.Unix(0, raw.ResolveTimeNs)}
+	if raw.Status == lnrpc.HTLCAttempt_SUCCEEDED {
+		return htlc
+	}
+	var known bool
+	if htlc.Answer, known = answers[raw.Failure.GetCode()]; !known {
+		htlc.Answer = Faulty
+	}
+	switch source := int(raw.Failure.GetFailureSourceIndex()); {
+	case htlc.Answer != UnknownHash:
+		htlc.Crossed = min(source, len(route.Hops))
+	case source < len(raw.Route.GetHops()):
+		// Only the payee can say that.
+		htlc.Answer, htlc.Crossed = Faulty, min(source, len(route.Hops))
+	}
+	if update := raw.Failure.GetChannelUpdate(); update != nil {
+		htlc.Policy = convertPolicy(&lnrpc.RoutingPolicy{
+			FeeBaseMsat: int64(update.BaseFee), FeeRateMilliMsat: int64(update.FeeRate), TimeLockDelta: update.TimeLockDelta,
+			MinHtlc: int64(update.HtlcMinimumMsat), MaxHtlcMsat: update.HtlcMaximumMsat, Disabled: update.ChannelFlags&disabledFlag != 0,
+		})
+	}
+	return htlc
+}
+
+func convertTrail(raw []*lnrpc.HTLCAttempt, self ln.NodeID) *Trail {
+	trail := &Trail{}
+	for _, attempt := range raw {
+		if attempt.Status == lnrpc.HTLCAttempt_IN_FLIGHT || len(attempt.Route.GetHops()) == 0 {
+			continue
+		}
+		route := graph.Route{Fee: ln.Msat(attempt.Route.TotalFeesMsat)}
+		from, amount := self, ln.Msat(attempt.Route.TotalAmtMsat)
+		for _, hop := range attempt.Route.Hops {
+			route.Hops = append(route.Hops, graph.Hop{Channel: ln.ChannelID(hop.ChanId), From: from, To: ln.NodeID(hop.PubKey), Amount: amount})
+			if from, amount = ln.NodeID(hop.PubKey), ln.Msat(hop.AmtToForwardMsat); len(hop.BlindingPoint) > 0 {
+				break
+			}
+		}
+		trail.HTLCs = append(trail.HTLCs, convertHTLC(attempt, route))
+	}
+	return trail
+}
+
+// PairResult is what mission control last saw a direction carry, and fail to carry.
+// An amount is zero if it has seen nothing of the kind.
+type PairResult struct {
+	ln.Pair
+	Carried, Failed     ln.Msat
+	CarriedAt, FailedAt time.Time
+}
