@@ -140,10 +140,13 @@ func (r benchRig) timeRefill(invoice regtest.Invoice, react func(context.Context
 	refilled = time.Now()
 	react(ctx)
 	outcome, err := outcomes.Recv()
+	for err == nil && outcome.PaymentHash != invoice.Hash.String() {
+		// That was a probe.
+		outcome, err = outcomes.Recv()
+	}
 	settled = time.Now()
 	r.must(err)
 
-	require.Equal(r.b, invoice.Hash.String(), outcome.PaymentHash)
 	require.Equal(r.b, lnrpc.Payment_SUCCEEDED, outcome.Status, outcome.FailureReason)
 	require.Equal(r.b, []ln.ChannelID{r.payer.Cheap.ID, r.CheapExit.ID}, path(outcome))
 	r.must(r.payer.Cheap.AwaitIdle(ctx))

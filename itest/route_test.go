@@ -49,6 +49,23 @@ func TestBlindedInvoiceWaitsForItsCheapPath(t *testing.T) {
 	require.Len(t, received.Htlcs, 1)
 }
 
+func TestBlindedPathsOfEveryLengthAreSentOverOurOwnRoute(t *testing.T) {
+	f := start(t, setup{cheap: 3 * refill})
+	// With none the payee is the introduction node, and with three it adds dummy hops.
+	for _, hops := range []uint32{0, 1, 3} {
+		invoice := f.invoiceFrom(f.Dave, &lnrpc.Invoice{
+			ValueMsat: int64(amount), IsBlinded: true,
+			BlindedPathConfig: &lnrpc.BlindedPathConfig{MinNumRealHops: new(min(hops, 1)), NumHops: new(hops)},
+		})
+		payment := f.await(f.pay(invoice, "--target-fee", "2500").ID, paid, "paid")
+		require.Empty(t, f.record(invoice).PaymentRequest, "lnd never sees the invoice of a route that it is given")
+		require.Equal(t, f.record(invoice).FeeMsat, payment.FeeMsat)
+		received, err := invoice.Record(f.ctx)
+		f.must(err)
+		require.EqualValues(t, amount, received.AmtPaidMsat)
+	}
+}
+
 func TestPaymentTooLargeForAnyChannelIsSplit(t *testing.T) {
 	f := start(t, setup{cheap: 350_000 * ln.Sat, dear: 400_000 * ln.Sat})
 	invoice := f.invoice()

@@ -16,7 +16,7 @@ groups:
       - alert: PatienceDeadlineNear
         expr: >-
           min without (reason) (patience_next_deadline_seconds{state="waiting",
-          reason=~"over_cap|no_liquidity|backoff|invoice_unavailable|lnd_unavailable|paused|budget|store_error"}) < 3600
+          reason=~"over_cap|no_liquidity|backoff|payee_offline|throttled|invoice_unavailable|lnd_unavailable|paused|budget|store_error"}) < 3600
         for: 2m
         labels:
           severity: warning

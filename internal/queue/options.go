@@ -18,11 +18,7 @@ func (q *Queue) listOptions(e *entry, a *assessment, everything bool) {
 	if e.Kind == store.Rebalance {
 		q.offerTraffic(e, a)
 	}
-	a.question = q.question(e)
-	a.question.Everything = everything
-	var survey route.Survey
-	q.cfg.Node.ReadGraph(func(g *graph.Graph) { survey = q.knowledge.Survey(g, a.question) })
-
+	survey := q.survey(e, a, everything)
 	for i := range survey.Ways {
 		quote, usable := m.quoteOf(e, &survey.Ways[i])
 		if !usable {
@@ -59,6 +55,27 @@ func (q *Queue) listOptions(e *entry, a *assessment, everything bool) {
 		}
 	}
 	a.add(quote{}, scheduler.Open)
+}
+
+// survey spares the deeper search while the next route costs too little more than
+// nothing, or than a fee just accepted, for a wait to have become worthwhile.
+func (q *Queue) survey(e *entry, a *assessment, everything bool) (survey route.Survey) {
+	find := func(depth route.Depth) route.Survey {
+		a.question.Depth = depth
+		q.cfg.Node.ReadGraph(func(g *graph.Graph) { survey = q.knowledge.Survey(g, a.question) })
+		return survey
+	}
+	if a.question = q.question(e); everything {
+		return find(route.Everything)
+	}
+	limit := q.cfg.MinSaving
+	if q.market.now.Sub(e.search.acceptedAt).Abs() < acceptedLife {
+		limit += e.search.accepted
+	}
+	if find(route.Next).Best >= 0 && survey.Ways[survey.Best].Fee < limit {
+		return survey
+	}
+	return find(route.Weighing)
 }
 
 // addForecasts forecasts only when the scheduler asks, which it does not if the

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/lnpatience/patience/internal/route"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/scheduler"
 )
@@ -121,7 +122,7 @@ func (q *Queue) review(entries []*entry) {
 	}
 	for _, d := range q.cheapestOrder(due) {
 		// Each one sent claims balance, which can change the next one's decision.
-		if len(entries) > 1 && len(q.market.claims) < q.cfg.Search.InFlight {
+		if len(entries) > 1 && !q.crowded(d.entry) {
 			d.assessment = q.assess(d.entry, false)
 		}
 		settle(d.entry, d.assessment)
@@ -157,12 +158,15 @@ func (q *Queue) act(e *entry, a *assessment) {
 	case decision.Action == scheduler.Expire:
 		err = q.move(e, scheduler.Expired, decision.Reason)
 	case decision.Action == scheduler.Wait:
-		e.Reason = decision.Reason
+		e.Reason, e.search.accepted = decision.Reason, 0
 		if q.lineUp(e, a); a.probe != nil {
 			q.probe(e, a.probe)
 		}
 	case q.hold(e, a.quotes[decision.Option]):
 	default:
+		if a.question.Depth > route.Next && a.best != nil && a.quotes[decision.Option].way == a.best {
+			e.search.accepted, e.search.acceptedAt = a.best.Fee, m.now
+		}
 		err = q.send(e, a.quotes[decision.Option], decision)
 	}
 	if errors.Is(err, errBadRoute) {
@@ -174,19 +178,27 @@ func (q *Queue) act(e *entry, a *assessment) {
 	}
 }
 
-// hold reports whether a payment that is due must wait its turn. One that has little
-// time left waits for no other.
+// urgentAt is the time from which a payment waits for no other.
+func (q *Queue) urgentAt(e *entry) time.Time {
+	return q.lndsTurn(e.terms(q.cfg.Queue)).Add(-answerTime)
+}
+
+// crowded reports whether too many HTLCs are in flight for e to add one.
+func (q *Queue) crowded(e *entry) bool {
+	return len(q.market.claims) >= q.cfg.Search.InFlight && q.market.now.Before(q.urgentAt(e))
+}
+
+// hold reports whether a payment that is due must wait its turn.
 func (q *Queue) hold(e *entry, quote quote) bool {
 	m := &q.market
 	var until time.Time
 	var why string
-	switch urgent := q.lndsTurn(e.terms(q.cfg.Queue)).Add(-answerTime); {
+	switch {
 	case m.now.Before(e.search.sendAfter):
 		until, why = e.search.sendAfter, "it is about to be cancelled"
-	case !m.now.Before(urgent):
-	case len(m.claims) >= q.cfg.Search.InFlight:
-		until, why = urgent, fmt.Sprintf("it is due, and waits its turn behind %d HTLCs in flight (--search.inflight)", len(m.claims))
-	case quote.way != nil:
+	case q.crowded(e):
+		until, why = q.urgentAt(e), fmt.Sprintf("it is due, and waits its turn behind %d HTLCs in flight (--search.inflight)", len(m.claims))
+	case quote.way != nil && m.now.Before(q.urgentAt(e)):
 		until, why = m.contested(quote.way), "it is due, and waits for the answer to another HTLC over the same route"
 	}
 	if e.held = !until.IsZero(); e.held {

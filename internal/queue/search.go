@@ -17,6 +17,8 @@ const (
 	lastLooks = 3
 	// offerLife is how long a price that was seen to work counts as on offer.
 	offerLife = 10 * time.Minute
+	// acceptedLife is how long a decision to pay a fee stands without a new weighing.
+	acceptedLife = time.Minute
 	// floorLife is how long lnd's failure under a limit counts.
 	floorLife = 10 * time.Minute
 )
@@ -33,6 +35,9 @@ type searching struct {
 	probing             bool
 	// No closed hop is looked at before lookAfter, and nothing is sent before sendAfter.
 	lookAfter, sendAfter time.Time
+	// accepted is the latest fee that was weighed against waiting, and taken.
+	accepted   ln.Msat
+	acceptedAt time.Time
 	// floor is a limit that lnd may be able to meet, where it could not meet a quote.
 	floor   ln.Msat
 	floorAt time.Time

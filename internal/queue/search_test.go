@@ -6,9 +6,11 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/lightningnetwork/lnd/zpay32"
 	"github.com/stretchr/testify/require"
 
 	"github.com/lnpatience/patience/config"
+	"github.com/lnpatience/patience/internal/payee/payeetest"
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
@@ -204,6 +206,32 @@ func TestWithoutRoutesTheLimitRisesUntilLndCanMeetIt(t *testing.T) {
 		}
 		require.Equal(t, []ln.Msat{50, 76, 115}, limits)
 		require.Empty(t, r.node.probes)
+	})
+}
+
+func TestAnInvoiceWithMetadataIsLeftToLnd(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		invoice, err := payeetest.Invoice(payeeKey, 500_000*ln.Sat, time.Now(), zpay32.Metadata([]byte{42}))
+		require.NoError(t, err)
+		r.node.refill(cheap, ln.BTC)
+		require.Equal(t, 50*ln.Sat, r.expect(r.submit(Request{Payee: invoice}), scheduler.Paid, scheduler.CodePaid).Fee)
+		require.Len(t, r.node.searches, 1)
+	})
+}
+
+func TestTheLimitInFlightHoldsButNeverPastTheBudget(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		r.budget = config.Budget{Amount: new(1_500_000 * ln.Sat)}
+		r.restartWith(config.Search{PerHour: 1000, InFlight: 2, NoProbes: true})
+		r.setFate(hold)
+		for range 6 {
+			r.submit(Request{Payee: r.invoice(500_000), Within: 2 * time.Minute})
+		}
+		r.node.refill(cheap, ln.BTC)
+		time.Sleep(30 * time.Second)
+		require.Equal(t, 2, r.htlcs())
+		time.Sleep(2 * time.Minute)
+		require.Equal(t, 3, r.htlcs())
 	})
 }
 

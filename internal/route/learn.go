@@ -171,11 +171,12 @@ func (k *Knowledge) Hear(self ln.NodeID, results []lndclient.PairResult) {
 		if b := k.pairs[r.Pair]; b != nil {
 			known = b.updated().Add(echo)
 		}
-		if r.Failed > 0 && r.FailedAt.After(known) {
-			k.about(Subject{Pair: r.Pair}).fail(lndclient.Empty, r.Failed, r.FailedAt)
-		}
 		if r.Carried > 0 && r.CarriedAt.After(known) {
 			k.about(Subject{Pair: r.Pair}).carry(r.Carried, r.CarriedAt, true)
+		}
+		// A later success of about the same size has overtaken the failure.
+		if r.Failed > 0 && r.FailedAt.After(known) && (r.Carried < nearly(r.Failed) || !r.CarriedAt.After(r.FailedAt)) {
+			k.about(Subject{Pair: r.Pair}).fail(lndclient.Empty, r.Failed, r.FailedAt)
 		}
 	}
 	k.trim()

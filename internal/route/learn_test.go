@@ -25,7 +25,7 @@ type town struct {
 
 func newTown(t *testing.T) *town {
 	n := &town{Knowledge: New(nil), t: t, graph: graph.New(), Question: Question{
-		From: "us", To: Keysend("shop"), Amount: 400_000 * ln.Sat, Cap: 2000 * ln.Sat, HTLCPrice: 500, Open: anyOpen, Now: start,
+		From: "us", To: Keysend("shop"), Amount: 400_000 * ln.Sat, Cap: 2000 * ln.Sat, HTLCPrice: 500, Open: anyOpen, Depth: Weighing, Now: start,
 	}}
 	for i, hub := range []ln.NodeID{"a", "b", "c"} {
 		n.join(ln.ChannelID(1+i), "us", hub, graph.Policy{})
@@ -84,6 +84,17 @@ func TestOnlyOurOwnHTLCsMakeAPriceSeen(t *testing.T) {
 
 	n.Hear("us", []lndclient.PairResult{{Pair: ln.Pair{From: "a", To: "shop"}, Failed: n.Amount, FailedAt: start.Add(time.Minute)}})
 	n.requireBest(400)
+}
+
+// Mission control keeps a direction's two amounts one msat apart after a change.
+func TestTheLaterOfMissionControlsResultsCounts(t *testing.T) {
+	for failedAt, fee := range map[time.Time]ln.Msat{start: 400, start.Add(-time.Hour): 40} {
+		n := newTown(t)
+		n.Hear("us", []lndclient.PairResult{{
+			Pair: ln.Pair{From: "a", To: "shop"}, Carried: n.Amount - 1, CarriedAt: start.Add(-time.Minute), Failed: n.Amount, FailedAt: failedAt,
+		}})
+		n.requireBest(fee)
+	}
 }
 
 func TestANodeIsDownOnceTwoNeighboursMissIt(t *testing.T) {

@@ -17,11 +17,25 @@ type Question struct {
 	// HTLCPrice is the saving that is worth one more HTLC.
 	HTLCPrice ln.Msat
 	// Open says whether one of our channels can send an amount now.
-	Open func(channel ln.ChannelID, amount ln.Msat) bool
-	// Everything asks for a way through each of our channels, however dear.
-	Everything bool
-	Now        time.Time
+	Open  func(channel ln.ChannelID, amount ln.Msat) bool
+	Depth Depth
+	Now   time.Time
 }
+
+// Depth is how much a Survey finds.
+type Depth int
+
+const (
+	// Next finds the best way, and the lighter ones through closed channels of ours.
+	Next Depth = iota
+	// Weighing adds the hopes and a few dearer ways, for the stopping rule.
+	Weighing
+	// Everything adds a way through each of our channels, however dear.
+	Everything
+)
+
+// openWays gives, by depth, after how many open ways a survey ends.
+var openWays = [...]int{Next: 1, Weighing: 3, Everything: 0}
 
 // Way is a route, and what is believed of it beyond our own channel.
 type Way struct {
@@ -52,12 +66,8 @@ type Survey struct {
 	Hopes []Hope
 }
 
-const (
-	// openWays is enough for the stopping rule's fallbacks.
-	openWays = 3
-	// maxTimeLock leaves lnd's limit room for the blocks that arrive meanwhile.
-	maxTimeLock = pathfind.DefaultTimeLockLimit - 2*BlockPadding
-)
+// maxTimeLock leaves lnd's limit room for the blocks that arrive meanwhile.
+const maxTimeLock = pathfind.DefaultTimeLockLimit - 2*BlockPadding
 
 // search is a Question in the terms of pathfind.
 type search struct {
@@ -125,9 +135,7 @@ func (k *Knowledge) Survey(g *graph.Graph, q Question) Survey {
 		return survey
 	}
 	wide := s.query
-	if wide.FeeLimit, wide.Enough = ln.MaxAmount, openWays; q.Everything {
-		wide.Enough = 0
-	}
+	wide.FeeLimit, wide.Enough = ln.MaxAmount, openWays[q.Depth]
 	routes := s.searcher.ByFirstHop(s.net, wide)
 	if !slices.ContainsFunc(routes, s.payable) && slices.ContainsFunc(routes, func(t pathfind.Tolled) bool { return t.Route.Fee() > q.Cap }) {
 		// Tolls can hide a route that fits the cap behind one that does not.
@@ -147,7 +155,9 @@ func (k *Knowledge) Survey(g *graph.Graph, q Question) Survey {
 			survey.Ways = append(survey.Ways, s.way(t, -1))
 		}
 	}
-	survey.Hopes = s.hopes(bound, q.HTLCPrice)
+	if q.Depth > Next {
+		survey.Hopes = s.hopes(bound, q.HTLCPrice)
+	}
 	return survey
 }
 

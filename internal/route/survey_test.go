@@ -36,7 +36,7 @@ func simple(c graphtest.Case) graphtest.Case {
 func ask(c graphtest.Case) Question {
 	return Question{
 		From: c.Query.From, To: Target{Node: c.Query.To, FinalDelta: 40}, Amount: c.Query.Amount, Cap: ln.MaxAmount / 4,
-		Open: anyOpen, Everything: true, Now: start,
+		Open: anyOpen, Depth: Everything, Now: start,
 	}
 }
 

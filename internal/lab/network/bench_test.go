@@ -27,7 +27,7 @@ func BenchmarkNextRoute(b *testing.B) {
 	}
 	w.lnd = routebench.NewLND(channels)
 
-	var ours, lnds time.Duration
+	var ours, weighing, lnds time.Duration
 	var choices int
 	for random := rand.New(rand.NewPCG(1, 1)); b.Loop(); {
 		for range payments {
@@ -43,12 +43,15 @@ func BenchmarkNextRoute(b *testing.B) {
 				Open: func(channel ln.ChannelID, amount ln.Msat) bool { return amount <= free[channel] },
 			}
 			for arrived := false; !arrived; choices++ {
-				start := time.Now()
-				survey := known.Survey(whole, question)
-				middle := time.Now()
-				_, _, err := baseline.search(lndclient.SendRequest{Destination: p.to, Amount: amount, FeeLimit: p.cap()})
-				ours, lnds = ours+middle.Sub(start), lnds+time.Since(middle)
+				var survey route.Survey
+				question.Depth = route.Weighing
+				weighing += timed(func() { survey = known.Survey(whole, question) })
+				lnds += timed(func() {
+					_, _, err = baseline.search(lndclient.SendRequest{Destination: p.to, Amount: amount, FeeLimit: p.cap()})
+				})
 				require.NoError(b, err)
+				question.Depth = route.Next
+				ours += timed(func() { survey = known.Survey(whole, question) })
 				if arrived = survey.Best < 0; !arrived {
 					htlc := trial.forward(survey.Ways[survey.Best].Route, question.Now)
 					known.Learn(whole, question.To, htlc)
@@ -61,4 +64,11 @@ func BenchmarkNextRoute(b *testing.B) {
 	b.ReportMetric(ours.Seconds()*1000/float64(choices), "choice-ms")
 	b.ReportMetric(lnds.Seconds()*1000/float64(choices), "lnd-search-ms")
 	b.ReportMetric(float64(ours)/float64(lnds), "choice/lnd-search")
+	b.ReportMetric(float64(weighing)/float64(lnds), "weighing/lnd-search")
+}
+
+func timed(work func()) time.Duration {
+	start := time.Now()
+	work()
+	return time.Since(start)
 }

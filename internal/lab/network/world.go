@@ -197,8 +197,8 @@ func (w world) forward(route graph.Route, at time.Time) lndclient.HTLC {
 // refusal is that of the channel named.
 func (w world) cross(route graph.Route, i int, at time.Time) (refusal lndclient.Answer, policy *graph.Policy) {
 	hop := route.Hops[i]
-	if w.down(hop.To, at) {
-		return lndclient.Unreachable, nil
+	if refusal = lndclient.Unreachable; w.down(hop.To, at) {
+		return refusal, nil
 	}
 	for _, c := range w.between[ln.Pair{From: hop.From, To: hop.To}] {
 		p, answer := c.policyOf(hop.From), lndclient.Settled

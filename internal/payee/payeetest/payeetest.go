@@ -19,13 +19,13 @@ import (
 var Secret = [32]byte{1}
 
 // Invoice signs a regtest invoice with a new hash, which lasts a day from now.
-func Invoice(key *btcec.PrivateKey, amount ln.Msat, now time.Time) (string, error) {
+func Invoice(key *btcec.PrivateKey, amount ln.Msat, now time.Time, more ...func(*zpay32.Invoice)) (string, error) {
 	var hash [32]byte
 	_, _ = rand.Read(hash[:])
 	features := lnwire.NewFeatureVector(lnwire.NewRawFeatureVector(lnwire.TLVOnionPayloadRequired, lnwire.PaymentAddrRequired), lnwire.Features)
-	invoice, err := zpay32.NewInvoice(&chaincfg.RegressionNetParams, hash, now,
+	invoice, err := zpay32.NewInvoice(&chaincfg.RegressionNetParams, hash, now, append(more,
 		zpay32.Amount(lnwire.MilliSatoshi(amount)), zpay32.Description(""), zpay32.Expiry(24*time.Hour),
-		zpay32.PaymentAddr(Secret), zpay32.Features(features))
+		zpay32.PaymentAddr(Secret), zpay32.Features(features))...)
 	if err != nil {
 		return "", err
 	}

@@ -84,9 +84,14 @@ func (t Tolled) Weight() ln.Msat { return t.Route.Fee() + t.Toll }
 type step struct {
 	label
 	toll ln.Msat
+	// reach is the weight up to which its edges have been tried.
+	reach ln.Msat
 }
 
 func (s *step) weight() ln.Msat { return s.gross + s.toll }
+
+// stride makes a first visit take the edges that charge up to 4 ppm.
+const stride = 250_000
 
 // settledWeight is below every real one, so nothing replaces a settled node's step.
 const settledWeight = -1
@@ -119,15 +124,15 @@ func (s *TollSearcher) ByFirstHop(n *Network, q TollQuery) []Tolled {
 	unreached, open, bound := len(n.node(q.From).out), 0, 2*tooMuch
 	for len(s.queue) > 0 && unreached > 0 {
 		weight, id := s.queue.pop()
-		next := s.steps[id]
+		next := &s.steps[id]
 		if weight > bound {
 			break
 		}
-		if s.weights[next.node] == settledWeight {
+		if !next.expanded && s.weights[next.node] == settledWeight {
 			continue
 		}
 		s.weights[next.node] = settledWeight
-		for _, e := range s.expand(id, &next) {
+		for _, e := range s.expand(id, weight) {
 			unreached--
 			if route, ok := s.finish(&e, id); ok {
 				if routes = append(routes, route); q.Open(e.dir, route.Route[0].Amount) {
@@ -158,37 +163,56 @@ func (s *TollSearcher) largestDiscount(amount ln.Msat) (most ln.Msat) {
 	return most
 }
 
-// expand tries every way into a step's node, and returns the sender's own.
-func (s *TollSearcher) expand(id labelID, next *step) (own []edge) {
+// expand tries the ways into a step's node, and returns the sender's own. A search
+// mostly ends before it needs a hub's dear edges, so each visit takes only those that
+// weigh little more than the frontier, and queues another for the rest.
+func (s *TollSearcher) expand(id labelID, frontier ln.Msat) (own []edge) {
+	next := s.steps[id]
+	done, reach, rest := next.reach, frontier+3*min(max(frontier-next.weight(), 0), ln.BTC)+s.q.Amount/stride, 2*tooMuch
 	in, least := s.net.node(next.node).in, next.amount+next.toll
 	for i := 0; i < len(in); i++ {
 		first, from := i, in[i].from
-		if s.weights[from] <= least || s.q.Without == [2]Node{from, next.node} {
+		if s.weights[from] <= least {
 			continue
 		}
-		for i+1 < len(in) && in[i+1].from == from {
-			i++
-		}
-		if from == s.q.From {
-			own = in[first : i+1]
-			continue
-		}
-		if e := &in[i]; first == i {
-			// Most edges end here, before the dearer call to Judge.
-			amount := e.carries(&next.label)
-			if amount > e.maxHTLC || amount+e.outboundFee(amount)+next.toll >= s.weights[from] || len(s.net.node(from).out) == 1 {
-				continue
+		weight := 2 * tooMuch
+		for ; i < len(in) && in[i].from == from; i++ {
+			if e := &in[i]; s.q.Amount <= e.maxHTLC && !e.disabled {
+				amount := e.carries(&next.label)
+				if gross := amount + e.outboundFee(min(amount, ln.MaxAmount)); amount <= e.maxHTLC && gross <= ln.MaxAmount {
+					weight = min(weight, gross+next.toll)
+				}
 			}
 		}
-		open, closed := s.cross(in[first:i+1], id)
-		if open.hops > 0 && open.weight() < s.weights[from] {
-			s.weights[from], s.steps = open.weight(), append(s.steps, open)
-			s.queue.push(open.weight(), open.hops, labelID(len(s.steps)-1))
-		} else if open.hops == 0 && closed.hops > 0 {
-			s.closed = append(s.closed, closed)
+		parallel := in[first:i]
+		i--
+		switch {
+		case s.q.Without == [2]Node{from, next.node}:
+		case from == s.q.From:
+			if !next.expanded {
+				own = parallel
+			}
+		case weight <= done || weight >= s.weights[from]:
+		case weight > reach:
+			rest = min(rest, weight)
+		case len(s.net.node(from).out) > 1:
+			s.relax(parallel, id)
 		}
 	}
+	if s.steps[id].expanded, s.steps[id].reach = true, reach; rest < 2*tooMuch {
+		s.queue.push(rest, next.hops, id)
+	}
 	return own
+}
+
+func (s *TollSearcher) relax(parallel []edge, id labelID) {
+	switch open, closed := s.cross(parallel, id); {
+	case open.hops > 0 && open.weight() < s.weights[open.node]:
+		s.weights[open.node], s.steps = open.weight(), append(s.steps, open)
+		s.queue.push(open.weight(), open.hops, labelID(len(s.steps)-1))
+	case open.hops == 0 && closed.hops > 0:
+		s.closed = append(s.closed, closed)
+	}
 }
 
 // cross puts parallel channels in front of a step: those that are open, and those
