@@ -1,0 +1,54 @@
+package store
+
+import (
+	"database/sql"
+	"fmt"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/scheduler"
+)
+
+func TestFormat4OpensWhole(t *testing.T) {
+	dump, err := os.ReadFile("testdata/format4.sql")
+	require.NoError(t, err)
+	path := filepath.Join(t.TempDir(), "patience.db")
+	old, err := sql.Open("sqlite", path)
+	require.NoError(t, err)
+	_, err = old.Exec(string(dump))
+	require.NoError(t, err)
+	require.NoError(t, old.Close())
+
+	s := open(t, path)
+	for i, state := range []scheduler.State{scheduler.Waiting, scheduler.Sending, scheduler.Paid, scheduler.Expired, scheduler.Failed, scheduler.Cancelled} {
+		want := sample(byte(i + 1))
+		want.Seq, want.Kind, want.State = int64(i+1), []Kind{Invoice, LNURL, Keysend, Onchain, Rebalance, Invoice}[i], state
+		want.Quote, want.Fee, want.Attempts, want.Invoice = new(1500*ln.Sat), ln.Msat(i), i, fmt.Sprint("lnbcrt", i)
+		want.From, want.To, want.Goal, want.Address, want.Coins, want.FeeRate, want.TxID = 1, 1<<63+2, 3, "bcrt1x", "a:0", 4, "ef"
+		got, err := s.ByKey(want.IdempotencyKey)
+		require.NoError(t, err)
+		require.Equal(t, want, got)
+		events, err := s.Events(want.ID)
+		require.NoError(t, err)
+		require.Len(t, events, 1)
+	}
+	paused, err := s.Paused()
+	require.NoError(t, err)
+	require.True(t, paused)
+	forecasts, err := s.Forecasts(false)
+	require.NoError(t, err)
+	require.Len(t, forecasts, 1)
+
+	htlc := HTLC{Seq: 1, Payment: "a1", Time: now, Answer: "empty", Crossed: 1, Hops: Hops{{Channel: 1<<63 + 2, To: "02bb", Amount: 7, Chance: 0.5}}}
+	require.NoError(t, s.SaveLessons([]HTLC{htlc}, map[string][]byte{"kept": []byte("{}"), "gone": nil}))
+	htlcs, err := s.HTLCs("a1", 0, 10)
+	require.NoError(t, err)
+	require.Equal(t, []HTLC{htlc}, htlcs)
+	beliefs, err := s.Beliefs()
+	require.NoError(t, err)
+	require.Equal(t, map[string][]byte{"kept": []byte("{}")}, beliefs)
+}
