@@ -66,7 +66,7 @@ func weigh(p Payment, open, cheaper []Option, left time.Duration) (Reason, bool)
 	case unknown != nil:
 		return unforecast(*unknown, fee), true
 	case tempting:
-		danger := "its route may run dry"
+		danger := "its route may run dry, or its payee go away,"
 		if open[0].Drain != nil {
 			if chance, known := open[0].Drain(left); known && (chance >= 0.01 || open[0].Risk == nil) {
 				danger = fmt.Sprintf("%s has a chance of %s to run dry", open[0].name(), percent(chance))

@@ -104,10 +104,10 @@ var obstacles = map[lndclient.Answer]string{
 // describeMiss says why an HTLC failed.
 func (q *Queue) describeMiss(htlc lndclient.HTLC) string {
 	hop := htlc.Route.Hops[min(htlc.Crossed, len(htlc.Route.Hops)-1)]
-	switch {
-	case htlc.Answer == lndclient.Unreadable:
+	switch htlc.Answer {
+	case lndclient.Unreadable:
 		return "its route gave no clear answer"
-	case htlc.Answer == lndclient.WrongPolicy:
+	case lndclient.WrongPolicy:
 		return q.hopName(hop) + " has other terms than we had heard"
 	default:
 		return fmt.Sprintf("at %s, %s", q.hopName(hop), obstacles[htlc.Answer])

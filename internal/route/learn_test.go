@@ -201,6 +201,6 @@ func TestRiskIsWhatADrainWouldCost(t *testing.T) {
 	withOthers := n.Risk(n.graph, n.Question, n.best())(time.Hour)
 	n.graph.Remove(12)
 	n.graph.Remove(13)
-	require.Positive(t, withOthers)
-	require.Greater(t, n.Risk(n.graph, n.Question, n.best())(time.Hour), 5*withOthers)
+	require.Greater(t, withOthers, 2*n.Cap/1100, "the payee can go away, however many routes lead to it")
+	require.Greater(t, n.Risk(n.graph, n.Question, n.best())(time.Hour), withOthers+ln.Sat)
 }

@@ -10,8 +10,12 @@ import (
 	"github.com/lnpatience/patience/ln"
 )
 
+// outageShape gives a payee a chance of 2 % to go away within a day. It is assumed.
+const outageShape = 0.1
+
 // Risk gives what a way is expected to lose within a time, through a remote hop's
-// running dry. As in the scheduler, being left without a route costs twice the cap.
+// running dry or the payee's going away. As in the scheduler, being left without a
+// route costs twice the cap.
 func (k *Knowledge) Risk(g *graph.Graph, q Question, w Way) func(within time.Duration) ln.Msat {
 	// What replaces a hop is dearer than gossip says, and higher tolls stand in for that.
 	q.HTLCPrice += w.Fee / 10
@@ -35,6 +39,10 @@ func (k *Knowledge) Risk(g *graph.Graph, q Question, w Way) func(within time.Dur
 			instead = max(instead, s.otherEntries(link, w.Fee))
 		}
 		losses[i] = max(0, instead-w.Fee)
+	}
+	// Our own channel's drain is the forecaster's to foretell, so its place is free.
+	if q.To.Node != Ourselves {
+		losses[0], drains[0] = 2*q.Cap-w.Fee, passage{foundOpen, outageShape}
 	}
 	return func(within time.Duration) (loss ln.Msat) {
 		for i := range losses {

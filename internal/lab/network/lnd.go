@@ -74,7 +74,7 @@ func (l *lnd) search(req lndclient.SendRequest) (graph.Route, bool, error) {
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return l.topology.lnd.Route(graph.Query{From: l.self, To: req.Destination, Amount: req.Amount, FeeLimit: req.FeeLimit}, routebench.Search{
+	return l.lnd.Route(graph.Query{From: l.self, To: req.Destination, Amount: req.Amount, FeeLimit: req.FeeLimit}, routebench.Search{
 		PathFindingConfig: routing.PathFindingConfig{
 			AttemptCost: routing.DefaultAttemptCost, AttemptCostPPM: routing.DefaultAttemptCostPPM, MinProbability: routing.DefaultMinRouteProbability,
 		},

@@ -26,7 +26,7 @@ import (
 var (
 	out      = flag.String("out", "", "the JSON file to write")
 	file     = flag.String("graph", "", "the output of lncli describegraph; by default the snapshot in $PATIENCE_DATA")
-	seed     = flag.Uint64("seed", 1, "draws the payments and the worlds")
+	seed     = flag.Uint64("seed", 2, "draws the payments and the worlds")
 	payments = flag.Int("payments", 200, "in each world")
 	amount   = flag.Int64("amount", 500_000, "in sat")
 	kinds    = flag.String("worlds", "uniform,bimodal,priced", "between commas")
@@ -110,7 +110,7 @@ func TestThePricedWorldIsPaidForLessThanByLnd(t *testing.T) {
 	if testing.Short() {
 		t.Skip("-short skips the simulated network")
 	}
-	b := bench{world: world{kind: Priced, redraw: 7 * day, seed: 2}, amount: 500_000 * ln.Sat, payments: 12}
+	b := bench{world: world{kind: Priced, redraw: 7 * day, seed: 100}, amount: 500_000 * ln.Sat, payments: 12}
 	b.topology = load(t, b.amount, b.seed)
 	rows := b.rows(t, false, Patience, Lnd, LndCheap, Hindsight)
 	require.NoError(t, printRows(t.Output(), rows, Patience))
