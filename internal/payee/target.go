@@ -4,6 +4,7 @@ import (
 	"encoding/hex"
 	"fmt"
 	"math"
+	"strings"
 
 	"github.com/btcsuite/btcd/btcec/v2"
 	"github.com/lightningnetwork/lnd/zpay32"
@@ -14,6 +15,9 @@ import (
 
 // blindedPayee stands for the node behind blinded paths. No key is spelt so.
 const blindedPayee ln.NodeID = "blinded-payee"
+
+// IsBlinded reports whether Target made a node up.
+func IsBlinded(node ln.NodeID) bool { return strings.HasPrefix(string(node), string(blindedPayee)) }
 
 // Target returns the node to route to, and the channels to it that only the
 // invoice knows. They run one way, and their balances are taken to be ample.

@@ -64,7 +64,8 @@ func (a *attempt) run(fresh *dispatch) {
 		a.insist(record)
 		record = func() error { return nil }
 	}
-	q.refresh(sent.routed)
+	// The coalition plans by mission control.
+	q.refresh(sent.routed && !sent.leg)
 	// After a lost request, lnd's record may be that of an earlier attempt.
 	if sendErr != nil && !a.acknowledged && result.Outcome != lndclient.Succeeded {
 		result.Trail = nil

@@ -9,6 +9,7 @@ import (
 
 	"github.com/lnpatience/patience/graph"
 	"github.com/lnpatience/patience/internal/forecast/calibration"
+	"github.com/lnpatience/patience/internal/payee"
 	"github.com/lnpatience/patience/internal/route"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/ln"
@@ -79,9 +80,8 @@ func (q *Queue) score(htlc store.HTLC) {
 	q.recordMu.Lock()
 	defer q.recordMu.Unlock()
 	for i := 1; i < len(htlc.Hops) && i <= htlc.Crossed && htlc.Answer != string(lndclient.Unreadable); i++ {
-		hop := htlc.Hops[i]
 		// Skill is against one overall hit rate, so every forecast is in one group.
-		q.record.Add(0, hop.Chance, i < htlc.Crossed)
+		q.record.Add(0, htlc.Hops[i].Chance, i < htlc.Crossed)
 	}
 }
 
@@ -115,7 +115,7 @@ func (q *Queue) describeMiss(htlc lndclient.HTLC) string {
 }
 
 func (q *Queue) hopName(hop graph.Hop) string {
-	if strings.HasPrefix(string(hop.To), "blinded") {
+	if payee.IsBlinded(hop.To) {
 		return "the blinded path from " + q.nodeName(hop.From)
 	}
 	return fmt.Sprintf("the hop from %s to %s", q.nodeName(hop.From), q.nodeName(hop.To))

@@ -224,11 +224,11 @@ func (q *Queue) beside(patience time.Duration, work, slow func()) {
 	})
 }
 
-// refresh gives the next decision the balances after an HTLC and, if lnd chose its
-// route, mission control.
-func (q *Queue) refresh(routed bool) {
+// refresh gives the next decision the balances after an HTLC and, unless told not
+// to, mission control.
+func (q *Queue) refresh(balancesOnly bool) {
 	refresh := q.cfg.Node.Refresh
-	if routed {
+	if balancesOnly {
 		refresh = q.cfg.Node.RefreshChannels
 	}
 	if err := refresh(q.ctx); err != nil {

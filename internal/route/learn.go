@@ -33,8 +33,13 @@ func (k *Knowledge) Learn(g *graph.Graph, to Target, htlc lndclient.HTLC) []Fore
 			forecasts[i] = Forecast{estimates[i].chance, estimates[i].basis}
 		}
 	}
-	if htlc.Answer == lndclient.Unreadable {
+	switch htlc.Answer {
+	case lndclient.Settled, lndclient.UnknownHash:
+	case lndclient.Unreadable:
 		htlc.Crossed = 0
+	default:
+		// A payee's own error counts against the hop that leads to it.
+		htlc.Crossed = min(htlc.Crossed, len(hops)-1)
 	}
 	for i := range htlc.Crossed {
 		k.noteAlive(links[i].To)
@@ -130,7 +135,7 @@ func (k *Knowledge) failing(s Subject, l *pathfind.Link, htlc lndclient.HTLC) *b
 // channel can be tried again at once.
 func (k *Knowledge) explains(htlc lndclient.HTLC, links []pathfind.Link) bool {
 	i, p := htlc.Crossed, htlc.Policy
-	if p == nil || i == len(links) {
+	if p == nil {
 		return false
 	}
 	if b := k.find(Subject{links[i].Pair, links[i].Channel}); b != nil && b.Told != nil && *b.Told != outbound(*p) && htlc.At.Sub(b.ToldAt) < secondChance {

@@ -135,6 +135,21 @@ func TestAPolicyThatExplainsNothingIsLeftAloneForAMinute(t *testing.T) {
 	require.Greater(t, n.survey().Hopes[0].Recheck(start).Sub(start), time.Minute)
 }
 
+func TestEveryKindOfFailureIsLookedAtLessAndLessOften(t *testing.T) {
+	for _, answer := range []lndclient.Answer{
+		lndclient.Empty, lndclient.Unreachable, lndclient.Disabled, lndclient.WrongPolicy, lndclient.Faulty, lndclient.Unreadable,
+	} {
+		for crossed := 1; crossed <= 2; crossed++ {
+			n, looks := newTown(t), 0
+			for way := n.best(); n.Now.Sub(start) < time.Hour; n.Now = n.survey().Hopes[0].Recheck(start) {
+				n.Learn(n.graph, n.To, lndclient.HTLC{Route: way.Route, Answer: answer, Crossed: crossed, At: n.Now})
+				looks++
+				require.Less(t, looks, 20, "%s after %d hops", answer, crossed)
+			}
+		}
+	}
+}
+
 func TestGossipMakesAnOpeningLikelier(t *testing.T) {
 	n := newTown(t)
 	n.try(lndclient.Empty, 1)
