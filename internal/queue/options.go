@@ -72,7 +72,7 @@ func (q *Queue) survey(e *entry, a *assessment, everything bool) (survey route.S
 	if q.market.now.Sub(e.search.acceptedAt).Abs() < acceptedLife {
 		limit += e.search.accepted
 	}
-	if find(route.Next).Best >= 0 && survey.Ways[survey.Best].Fee < limit {
+	if find(route.Next).Best < 0 || survey.Ways[survey.Best].Fee < limit {
 		return survey
 	}
 	return find(route.Weighing)

@@ -88,6 +88,23 @@ func (m *market) quoteOf(e *entry, way *route.Way) (quote, bool) {
 	return quote{parts: []part{p}, fee: way.Fee, way: way}, usable && !e.setAside(p.channel, m.now)
 }
 
+// quickQuote is what paying at once over one route would cost. It takes one search,
+// since a batch holds the queue up for one of these a payment.
+func (q *Queue) quickQuote(e *entry) (fee *ln.Msat) {
+	if !q.market.Ready || e.Kind == store.Onchain {
+		return nil
+	}
+	question := q.question(e)
+	q.cfg.Node.ReadGraph(func(g *graph.Graph) {
+		for _, way := range q.knowledge.Survey(g, question).Ways {
+			if fee == nil && way.OwnLimit == 0 && question.Open(way.Hops[0].Channel, way.Hops[0].Amount) {
+				fee = new(way.Fee)
+			}
+		}
+	})
+	return fee
+}
+
 func (q *Queue) split(e *entry, question route.Question) (split quote, ok bool) {
 	var routes []graph.Route
 	q.cfg.Node.ReadGraph(func(g *graph.Graph) { routes, ok = q.knowledge.Split(g, question) })

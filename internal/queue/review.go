@@ -143,7 +143,7 @@ func (q *Queue) act(e *entry, a *assessment) {
 	if a.errand != nil {
 		q.runErrand(e, a.errand)
 	}
-	// A payment that had no invoice on arrival gets its quote a moment later.
+	// A payment that had no invoice or no single route on arrival gets its quote a moment later.
 	if e.Quote == nil && e.Attempts == 0 && m.now.Sub(e.Created) < quoteWindow {
 		e.Quote = a.openFee()
 	}

@@ -122,7 +122,7 @@ func (q *Queue) admit(batch []*submission, dryRun bool) (queued bool, err error)
 		return false, errorOf(ErrFull, "the queue would pass its limit of %d payments; wait, or raise --queue.maxwaiting", q.cfg.MaxWaiting)
 	}
 	for _, e := range fresh {
-		e.Quote = q.assess(e, false).openFee()
+		e.Quote = q.quickQuote(e)
 	}
 	if dryRun || !sound {
 		return false, nil

@@ -27,6 +27,7 @@ type Depth int
 
 const (
 	// Next finds the best way, and the lighter ones through closed channels of ours.
+	// If there is no best way, it finds everything.
 	Next Depth = iota
 	// Weighing adds the hopes and a few dearer ways, for the stopping rule.
 	Weighing
@@ -155,7 +156,7 @@ func (k *Knowledge) Survey(g *graph.Graph, q Question) Survey {
 			survey.Ways = append(survey.Ways, s.way(t, -1))
 		}
 	}
-	if q.Depth > Next {
+	if q.Depth > Next || survey.Best < 0 {
 		survey.Hopes = s.hopes(bound, q.HTLCPrice)
 	}
 	return survey
