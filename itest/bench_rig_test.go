@@ -69,9 +69,12 @@ func (r benchRig) must(err error) {
 	require.NoError(r.b, err)
 }
 
+// The fillers' payees do not exist, which a probe would find out.
+var benchFlags = []string{"--debuglevel=info", "--search.noprobes"}
+
 // startDaemon starts a daemon with the default settings.
 func (r benchRig) startDaemon(lndAddress string) *regtest.Daemon {
-	daemon, err := r.payer.NewDaemon(r.ctx, "--debuglevel=info")
+	daemon, err := r.payer.NewDaemon(r.ctx, benchFlags...)
 	r.must(err)
 	daemon.LndAddress = lndAddress
 	r.must(daemon.Start(r.ctx))

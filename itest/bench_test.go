@@ -140,13 +140,10 @@ func (r benchRig) timeRefill(invoice regtest.Invoice, react func(context.Context
 	refilled = time.Now()
 	react(ctx)
 	outcome, err := outcomes.Recv()
-	for err == nil && outcome.PaymentHash != invoice.Hash.String() {
-		// That was a probe.
-		outcome, err = outcomes.Recv()
-	}
 	settled = time.Now()
 	r.must(err)
 
+	require.Equal(r.b, invoice.Hash.String(), outcome.PaymentHash)
 	require.Equal(r.b, lnrpc.Payment_SUCCEEDED, outcome.Status, outcome.FailureReason)
 	require.Equal(r.b, []ln.ChannelID{r.payer.Cheap.ID, r.CheapExit.ID}, path(outcome))
 	r.must(r.payer.Cheap.AwaitIdle(ctx))
@@ -188,6 +185,6 @@ func (r benchRig) compareIdleCalls(short, long *regtest.Daemon) {
 
 func (r benchRig) restart(daemon *regtest.Daemon, lndAddress string, flags ...string) {
 	r.must(daemon.Stop())
-	daemon.LndAddress, daemon.Flags = lndAddress, append(flags, "--debuglevel=info")
+	daemon.LndAddress, daemon.Flags = lndAddress, append(flags, benchFlags...)
 	r.must(daemon.Start(r.ctx))
 }
