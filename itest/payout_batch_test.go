@@ -138,5 +138,5 @@ func TestPayoutReportCountsSavingsAndLosses(t *testing.T) {
 	}
 	const gain, loss = dearFee - cheapFee, dearFee / 10
 	require.Equal(t, total{2, cheapFee + dearFee + loss, loss, gain - loss}, patience[struct{ Total total }](f.fixture, "report").Total)
-	require.Contains(t, f.run("report"), "paid at the first price seen")
+	require.Contains(t, f.run("report"), "paid with no other price seen")
 }

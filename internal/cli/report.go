@@ -154,7 +154,7 @@ func (a *app) printApart(r savingsReport) {
 			t.add(why, strconv.FormatInt(apart.Payments, 10), bareSat(apart.AmountMsat), bareSat(apart.FeeMsat))
 		}
 	}
-	add("paid at the first price seen", r.NoQuote)
+	add("paid with no other price seen", r.NoQuote)
 	add("paid by another program", r.PaidElsewhere)
 	add("ended unpaid", r.Unpaid)
 	add("not ended yet", r.Unfinished)

@@ -30,7 +30,7 @@ function describe(payments, period) {
   const paid = payments.filter((p) => p.state === 'paid' && p.finished_unix >= since).sort((a, b) => a.finished_unix - b.finished_unix);
   const compared = paid.filter((p) => p.reason_code === 'paid' && p.on_offer_msat != null);
   const apart = paid.length > compared.length &&
-    el('p.muted', `Not counted: ${plural(paid.length - compared.length, 'payment')} paid at the first price seen, or by another program.`);
+    el('p.muted', `Not counted: ${plural(paid.length - compared.length, 'payment')} paid with no other price seen, or by another program.`);
   if (!compared.length) return [empty('No savings to show in this period', 'Once a payment that passed over a price is paid, its saving or loss appears here.'), apart];
 
   const offered = sum(compared, (p) => p.on_offer_msat), net = sum(compared, saving);
