@@ -62,7 +62,8 @@ func TestBlindedPathsOfEveryLengthAreSentOverOurOwnRoute(t *testing.T) {
 		require.Equal(t, f.record(invoice).FeeMsat, payment.FeeMsat)
 		received, err := invoice.Record(f.ctx)
 		f.must(err)
-		require.EqualValues(t, amount, received.AmtPaidMsat)
+		// The payee keeps the fees of its dummy hops.
+		require.GreaterOrEqual(t, ln.Msat(received.AmtPaidMsat), amount)
 	}
 }
 

@@ -14,9 +14,10 @@ import (
 const outageShape = 0.1
 
 // Risk gives what a way is expected to lose within a time, through a remote hop's
-// running dry or the payee's going away. As in the scheduler, being left without a
-// route costs twice the cap.
+// running dry or the payee's going away. Being left without a route loses twice
+// what the payer would still have added, and at least the cap.
 func (k *Knowledge) Risk(g *graph.Graph, q Question, w Way) func(within time.Duration) ln.Msat {
+	missed := w.Fee + max(q.Cap, 2*(q.Cap-w.Fee))
 	// What replaces a hop is dearer than gossip says, and higher tolls stand in for that.
 	q.HTLCPrice += w.Fee / 10
 	s, ok := k.search(g, q)
@@ -31,18 +32,18 @@ func (k *Knowledge) Risk(g *graph.Graph, q Question, w Way) func(within time.Dur
 		if !known {
 			continue
 		}
-		instead := 2 * q.Cap
+		instead := missed
 		if other, found := s.lightest(); found {
 			instead = min(other.Weight(), instead)
 		}
 		if i == len(w.Hops)-1 {
-			instead = max(instead, s.otherEntries(link, w.Fee))
+			instead = max(instead, s.otherEntries(link, w.Fee, missed))
 		}
 		losses[i] = max(0, instead-w.Fee)
 	}
 	// Our own channel's drain is the forecaster's to foretell, so its place is free.
 	if q.To.Node != Ourselves {
-		losses[0], drains[0] = 2*q.Cap-w.Fee, passage{foundOpen, outageShape}
+		losses[0], drains[0] = missed-w.Fee, passage{foundOpen, outageShape}
 	}
 	return func(within time.Duration) (loss ln.Msat) {
 		for i := range losses {
@@ -56,7 +57,7 @@ func (k *Knowledge) Risk(g *graph.Graph, q Question, w Way) func(within time.Dur
 
 // otherEntries is the expected fee without a route's last link: that of the cheapest
 // of the payee's other channels that works. They are few, and often the scarce part.
-func (s *search) otherEntries(last pathfind.Link, fee ln.Msat) ln.Msat {
+func (s *search) otherEntries(last pathfind.Link, fee, missed ln.Msat) ln.Msat {
 	type entry struct {
 		fee    ln.Msat
 		chance float64
@@ -76,5 +77,5 @@ func (s *search) otherEntries(last pathfind.Link, fee ln.Msat) ln.Msat {
 			expected, none = expected+none*e.chance*float64(e.fee), none*(1-e.chance)
 		}
 	}
-	return ln.Msat(expected + none*float64(2*s.Cap))
+	return ln.Msat(expected + none*float64(missed))
 }

@@ -46,6 +46,15 @@ func (c *campaign) drain(ctx context.Context) error {
 		return err
 	}
 	if c.report.stranded = len(stranded); len(stranded) > 0 {
+		// lnd keeps these until their week is over, so none can be expected to be paid.
+		held, err := c.list(ctx, patiencerpc.State_STATE_SENDING)
+		if err != nil {
+			return err
+		}
+		for _, o := range c.orders {
+			isStranded := func(p *patiencerpc.Payment) bool { return p.Id == o.id && slices.Contains(stranded, p.PaymentHash) }
+			o.pilot = o.pilot && !slices.ContainsFunc(held, isStranded)
+		}
 		if err := c.failStranded(ctx); err != nil {
 			return err
 		}
