@@ -44,12 +44,14 @@ func (s scene) killBeforeRoute(ctx context.Context) error {
 	return s.killDaemon(ctx)
 }
 
-// killDuringProbe queues more than the cheap channel holds, and than the dear route
-// has ever carried, so that the daemon probes that route.
+// killDuringProbe queues more for bob than his channel holds, and than the route
+// through carol has ever carried, so that the daemon probes that route. A payment to
+// dave would not wait while an invoice's failure has closed bob's hop to him.
 func (s scene) killDuringProbe(ctx context.Context) error {
 	hold := s.carol.HoldAll()
 	defer hold.Release()
 	o := s.patientKeysend()
+	o.request.Payee = string(s.bob.ID)
 	o.amount += ln.BTC/5 + ln.Msat(len(s.orders))*amountRange*ln.Sat/4
 	o.request.AmountMsat, o.request.MaxFee, o.cancelAfter = int64(o.amount), feeLimit(o.amount/100), time.Nanosecond
 	if err := s.insist(ctx, func(ctx context.Context, client patiencerpc.PatienceClient) error {
