@@ -2,6 +2,7 @@ package queue
 
 import (
 	"context"
+	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -30,7 +31,22 @@ func (r *rig) restartWith(search config.Search) {
 
 func (r *rig) htlcs() int {
 	synctest.Wait()
+	r.node.mu.Lock()
+	defer r.node.mu.Unlock()
 	return r.node.sends + len(r.node.probes)
+}
+
+func (r *rig) probed() []ln.Hash {
+	synctest.Wait()
+	r.node.mu.Lock()
+	defer r.node.mu.Unlock()
+	return slices.Clone(r.node.probes)
+}
+
+func (r *rig) lndKnows(hash ln.Hash) bool {
+	synctest.Wait()
+	_, err := r.node.Lookup(r.t.Context(), hash)
+	return err == nil
 }
 
 // payPastADryHop queues a payment whose cheap route is empty beyond our channel.
@@ -53,13 +69,13 @@ func TestADryHopIsNamedAndCheckedAtGrowingIntervals(t *testing.T) {
 		require.Equal(t, 3, r.htlcs())
 		time.Sleep(4 * time.Hour)
 		require.Less(t, r.htlcs(), 25)
-		require.Len(t, r.node.probes, 1, "a price that would be paid is never probed")
+		require.Len(t, r.probed(), 1, "a price that would be paid is never probed")
 
 		r.close(cheap, "")
 		time.Sleep(2 * time.Hour)
 		require.Equal(t, 50*ln.Sat, r.expect(p, scheduler.Paid, scheduler.CodePaid).Fee)
-		require.NotContains(t, r.node.records, r.node.probes[0])
-		require.Contains(t, r.node.records, p.Hash)
+		require.False(t, r.lndKnows(r.probed()[0]))
+		require.True(t, r.lndKnows(p.Hash))
 		require.Equal(t, r.htlcs(), r.RemoteRecord().Forecasts)
 		require.Equal(t, 2, r.RemoteRecord().Happened)
 	})
@@ -96,7 +112,7 @@ func TestWithNothingWorthWaitingForItPaysAtOnce(t *testing.T) {
 		p := r.expect(r.pay(2000), scheduler.Paid, scheduler.CodePaid)
 		require.Equal(t, 6*ln.Sat, p.Fee)
 		require.Nil(t, p.OnOffer)
-		require.Empty(t, r.node.probes)
+		require.Empty(t, r.probed())
 	})
 }
 
@@ -132,12 +148,12 @@ func TestAStuckProbeDoesNotStarveThePayment(t *testing.T) {
 		p := r.pay(500_000)
 		time.Sleep(time.Hour)
 		require.Equal(t, 1500*ln.Sat, r.expect(p, scheduler.Paid, scheduler.CodePaid).Fee)
-		require.Len(t, r.node.probes, 1)
+		require.Len(t, r.probed(), 1)
 
 		r.restartWith(r.search)
 		r.node.release()
 		time.Sleep(time.Minute)
-		require.NotContains(t, r.node.records, r.node.probes[0])
+		require.False(t, r.lndKnows(r.probed()[0]))
 	})
 }
 
@@ -155,7 +171,7 @@ func TestProbesCanBeTurnedOff(t *testing.T) {
 		p := r.payPastADryHop()
 		time.Sleep(20 * time.Hour)
 		require.Equal(t, 1500*ln.Sat, r.expect(p, scheduler.Paid, scheduler.CodePaid).Fee)
-		require.Empty(t, r.node.probes)
+		require.Empty(t, r.probed())
 	})
 }
 
@@ -205,7 +221,7 @@ func TestWithoutRoutesTheLimitRisesUntilLndCanMeetIt(t *testing.T) {
 			limits = append(limits, request.FeeLimit/ln.Sat)
 		}
 		require.Equal(t, []ln.Msat{50, 76, 115}, limits)
-		require.Empty(t, r.node.probes)
+		require.Empty(t, r.probed())
 	})
 }
 
