@@ -65,7 +65,7 @@ bench-network:
 	@GOGC=400 bin/lab/network -test.run '^TestNetwork$$' -test.timeout 0 -out "$(OUT)" \
 		$(if $(GRAPH),-graph "$(GRAPH)") $(if $(SEED),-seed "$(SEED)") $(if $(PAYMENTS),-payments "$(PAYMENTS)") \
 		$(if $(AMOUNT),-amount "$(AMOUNT)") $(if $(WORLDS),-worlds "$(WORLDS)") $(if $(REDRAW),-redraw "$(REDRAW)") \
-		$(if $(POLICIES),-policies "$(POLICIES)") $(if $(LEARNERS),-learners "$(LEARNERS)")
+		$(if $(PAYEE),-payee "$(PAYEE)") $(if $(POLICIES),-policies "$(POLICIES)") $(if $(LEARNERS),-learners "$(LEARNERS)")
 
 lint:
 	go vet ./...

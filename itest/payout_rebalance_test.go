@@ -25,6 +25,7 @@ func (f *payouts) awaitRebalanced(id string) {
 	f.t.Helper()
 	record := f.awaitOnlyPayment(f.payer.Node, amount, ringFee, id)
 	require.Equal(f.t, []ln.ChannelID{f.payer.Dear.ID, f.DearExit.ID, f.CheapExit.ID, f.payer.Cheap.ID}, path(record))
+	require.Equal(f.t, []string{f.payer.Cheap.ID.String()}, f.get(id).Rebalance.FilledChannelIds)
 	f.must(f.payer.Cheap.AwaitIdle(f.ctx))
 	channel, err := f.payer.Cheap.State(f.ctx, f.payer.Node)
 	f.must(err)
@@ -52,6 +53,22 @@ func TestPayoutRebalance(t *testing.T) {
 		f.refill()
 		f.await(id, cancelled, "not_needed")
 		require.Empty(t, f.sent())
+	})
+	t.Run("from any channel, down to its floor", func(t *testing.T) {
+		f := startPayouts(t, setup{alone: true})
+		// The floor leaves the dear channel enough for one instalment.
+		floor := f.sendable()[f.payer.Dear.ID.String()] - amount*3/4
+		id := patience[printedPayment](f.fixture, "rebalance", "--from", "any", "--to", f.payer.Cheap.ID.String(), "--amount", msat(2*amount),
+			"--instalments", msat(amount/2), "--floor", msat(floor), "--target-fee", "0.4%").ID
+		f.awaitSent(id, amount/2, waiting)
+		f.await(id, waiting, "no_liquidity")
+		require.GreaterOrEqual(t, f.sendable()[f.payer.Dear.ID.String()], floor)
+
+		f.must(f.payer.Refill(f.ctx, amount*3/2))
+		payment := f.awaitSent(id, amount/2, paid)
+		f.requireInstalments(f.payer.Node, payment)
+		require.Equal(t, []string{f.payer.Cheap.ID.String()}, payment.Rebalance.FilledChannelIds)
+		require.Regexp(t, `250,000 sat of 1,000,000 sat went.* into channel \d+; ordinary traffic has moved the rest`, payment.Reason)
 	})
 	for _, at := range moments {
 		t.Run("killed "+string(at), func(t *testing.T) {

@@ -30,6 +30,13 @@ func (n *Node) ReadGraph(read func(*graph.Graph)) {
 	read(n.graph)
 }
 
+// StudyGraph is ReadGraph for slow work. Gossip waits for it, but ReadGraph does not.
+func (n *Node) StudyGraph(read func(*graph.Graph)) {
+	n.studyMu.RLock()
+	defer n.studyMu.RUnlock()
+	read(n.graph)
+}
+
 // Alias is the name that a node gives itself, or "". It is a stranger's text.
 func (n *Node) Alias(node ln.NodeID) string {
 	n.graphMu.RLock()
@@ -38,9 +45,11 @@ func (n *Node) Alias(node ln.NodeID) string {
 }
 
 func (n *Node) changeGraph(change func()) {
+	n.studyMu.Lock()
 	n.graphMu.Lock()
 	change()
 	n.graphMu.Unlock()
+	n.studyMu.Unlock()
 	n.update(func(v *View) { v.Prices++ })
 }
 

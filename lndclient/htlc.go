@@ -17,6 +17,8 @@ const (
 	Settled Answer = "settled"
 	// UnknownHash is the payee's refusal. For a probe it means success.
 	UnknownHash Answer = "unknown_hash"
+	// Incomplete means that the payee gave a part back, since the others did not come.
+	Incomplete Answer = "incomplete"
 	// Empty means that the next channel lacks the balance.
 	Empty Answer = "empty"
 	// Unreachable means that the next node is not connected, or the channel is gone.
@@ -29,6 +31,9 @@ const (
 	// Unreadable is a failure that names none.
 	Unreadable Answer = "unreadable"
 )
+
+// Arrived reports whether every hop carried the HTLC.
+func (a Answer) Arrived() bool { return a == Settled || a == UnknownHash || a == Incomplete }
 
 // HTLC is one finished try over one route.
 type HTLC struct {
@@ -48,6 +53,7 @@ type Trail struct{ HTLCs []HTLC }
 var answers = map[lnrpc.Failure_FailureCode]Answer{
 	lnrpc.Failure_INCORRECT_OR_UNKNOWN_PAYMENT_DETAILS: UnknownHash,
 	lnrpc.Failure_INCORRECT_PAYMENT_AMOUNT:             UnknownHash,
+	lnrpc.Failure_MPP_TIMEOUT:                          Incomplete,
 	lnrpc.Failure_TEMPORARY_CHANNEL_FAILURE:            Empty,
 	lnrpc.Failure_INVALID_ONION_BLINDING:               Empty,
 	lnrpc.Failure_UNKNOWN_NEXT_PEER:                    Unreachable,
@@ -74,7 +80,7 @@ func convertHTLC(raw *lnrpc.HTLCAttempt, route graph.Route) HTLC {
 		htlc.Answer = Faulty
 	}
 	switch source := int(raw.Failure.GetFailureSourceIndex()); {
-	case htlc.Answer != UnknownHash:
+	case !htlc.Answer.Arrived():
 		htlc.Crossed = min(source, len(route.Hops))
 	case source < len(raw.Route.GetHops()):
 		// Only the payee can say that.

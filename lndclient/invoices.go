@@ -1,7 +1,9 @@
 package lndclient
 
 import (
+	"bytes"
 	"context"
+	"slices"
 	"time"
 
 	"github.com/lightningnetwork/lnd/lnrpc"
@@ -46,4 +48,28 @@ func (n *Node) InvoiceState(ctx context.Context, hash ln.Hash) (InvoiceState, er
 	default:
 		return InvoiceOpen, nil
 	}
+}
+
+// Received lists the channels over which one of the node's latest thousand invoices
+// was paid. It uses ListInvoices, which every macaroon for the daemon allows.
+func (n *Node) Received(ctx context.Context, hash ln.Hash) (channels []ln.ChannelID, err error) {
+	request := &lnrpc.ListInvoiceRequest{Reversed: true, NumMaxInvoices: 50}
+	for range 20 {
+		page, err := n.lightning.ListInvoices(ctx, request)
+		if err != nil {
+			return nil, n.explain("ListInvoices", err)
+		}
+		if i := slices.IndexFunc(page.Invoices, func(i *lnrpc.Invoice) bool { return bytes.Equal(i.RHash, hash[:]) }); i >= 0 {
+			for _, htlc := range page.Invoices[i].Htlcs {
+				if c, ours := n.View().Channel(ln.ChannelID(htlc.ChanId)); ours && htlc.State == lnrpc.InvoiceHTLCState_SETTLED {
+					channels = append(channels, c.ID)
+				}
+			}
+			break
+		}
+		if request.IndexOffset = page.FirstIndexOffset; request.IndexOffset <= 1 {
+			break
+		}
+	}
+	return channels, nil
 }

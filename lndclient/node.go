@@ -76,9 +76,10 @@ type Node struct {
 	viewMu sync.Mutex
 	view   View
 
-	graphMu sync.RWMutex
-	graph   *graph.Graph
-	aliases map[ln.NodeID]string
+	// A change of the graph holds studyMu, and then graphMu.
+	studyMu, graphMu sync.RWMutex
+	graph            *graph.Graph
+	aliases          map[ln.NodeID]string
 
 	historyMu sync.Mutex
 	history   *history

@@ -49,10 +49,13 @@ const (
 
 // Payment is lnd's record of a payment.
 type Payment struct {
-	Hash     ln.Hash
-	Outcome  Outcome
-	Fee      ln.Msat
-	Preimage ln.Preimage
+	Hash    ln.Hash
+	Outcome Outcome
+	// Amount is what the payee is to get, and Missing how much of that no HTLC carries
+	// while it is InFlight.
+	Amount, Missing ln.Msat
+	Fee             ln.Msat
+	Preimage        ln.Preimage
 	// TxID is set, instead of Preimage, for a Transfer.
 	TxID string
 	// BlocksLeft is, for a rejection, the time lock that the payee had left.
@@ -62,6 +65,9 @@ type Payment struct {
 	// Trail is set once a payment over Lightning has ended.
 	Trail *Trail
 }
+
+// Idle reports whether lnd has the payment in flight without an HTLC.
+func (p Payment) Idle() bool { return p.Outcome == InFlight && p.Amount > 0 && p.Missing == p.Amount }
 
 // SendRequest asks lnd to pay an invoice or, without one, to make a keysend.
 type SendRequest struct {
@@ -191,8 +197,15 @@ func (n *Node) paymentError(call string, err error) error {
 }
 
 func convertPayment(raw *lnrpc.Payment) Payment {
-	payment := Payment{Hash: decode32(raw.PaymentHash)}
+	payment := Payment{Hash: decode32(raw.PaymentHash), Amount: ln.Msat(raw.ValueMsat)}
 	switch raw.Status {
+	default:
+		payment.Missing = payment.Amount
+		for _, htlc := range raw.Htlcs {
+			if htlc.Status != lnrpc.HTLCAttempt_FAILED {
+				payment.Missing -= ln.Msat(htlc.Route.GetTotalAmtMsat() - htlc.Route.GetTotalFeesMsat())
+			}
+		}
 	case lnrpc.Payment_SUCCEEDED:
 		payment.Outcome, payment.Fee, payment.Preimage = Succeeded, ln.Msat(raw.FeeMsat), decode32(raw.PaymentPreimage)
 	case lnrpc.Payment_FAILED:

@@ -1,6 +1,7 @@
 package lndclient
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -27,6 +28,10 @@ type RouteRequest struct {
 	// Metadata is passed to lnd, which as of 0.21 leaves it out of the onion.
 	Metadata []byte
 	Route    graph.Route
+	// Total, unless zero, makes it one part of that amount. lnd then adds it to any
+	// payment of the hash that is in flight, and leaves that in flight if the part
+	// fails: see Abandon. A keysend and a blinded path cannot have parts.
+	Total ln.Msat
 	// Preimage, unless zero, makes it a keysend, which has no Secret.
 	Preimage ln.Preimage
 	// Blinded, unless nil, takes the place of the hops after its introduction node.
@@ -55,13 +60,15 @@ func (n *Node) SendToRoute(ctx context.Context, req RouteRequest, progress func(
 	if err != nil {
 		return Payment{}, n.explain("GetInfo", err)
 	}
-	// lnd would add the HTLC to a payment in flight, as another part.
-	switch earlier, err := n.Lookup(ctx, req.Hash); {
-	case errors.Is(err, ErrUnknownPayment):
-	case err != nil:
-		return Payment{}, err
-	case earlier.Outcome == InFlight || earlier.Outcome == Succeeded:
-		return Payment{}, ErrAlreadyKnown
+	if req.Total == 0 {
+		// lnd would add the HTLC to a payment in flight, as another part.
+		switch earlier, err := n.Lookup(ctx, req.Hash); {
+		case errors.Is(err, ErrUnknownPayment):
+		case err != nil:
+			return Payment{}, err
+		case earlier.Outcome == InFlight || earlier.Outcome == Succeeded:
+			return Payment{}, ErrAlreadyKnown
+		}
 	}
 	if !req.Expires.IsZero() && !n.cfg.Clock.Now().Before(req.Expires) {
 		return Payment{}, errors.New("the invoice expired before lnd could be asked")
@@ -82,7 +89,7 @@ func (n *Node) SendToRoute(ctx context.Context, req RouteRequest, progress func(
 			}
 		}
 	}()
-	htlc, err := n.router.SendToRouteV2(ctx, &routerrpc.SendToRouteRequest{PaymentHash: req.Hash[:], Route: route})
+	htlc, err := n.router.SendToRouteV2(ctx, &routerrpc.SendToRouteRequest{PaymentHash: req.Hash[:], Route: route, SkipTempErr: req.Total > 0})
 	stopWatching()
 	<-watched
 
@@ -103,6 +110,18 @@ func (n *Node) SendToRoute(ctx context.Context, req RouteRequest, progress func(
 	return payment, nil
 }
 
+// Abandon has lnd fail a payment that is Idle. lnd has no call for that, so it gets
+// a part of 1 msat over a channel that cannot exist, which never leaves the node.
+func (n *Node) Abandon(ctx context.Context, hash ln.Hash) error {
+	const inTheGenesisBlock = 1
+	nowhere := graph.Route{Hops: []graph.Hop{{Channel: inTheGenesisBlock, To: n.View().Info.ID, Amount: 1, TimeLock: 1}}}
+	_, err := n.router.SendToRouteV2(ctx, &routerrpc.SendToRouteRequest{PaymentHash: hash[:], Route: lndRoute(RouteRequest{Route: nowhere}, 0)})
+	if err != nil {
+		return n.paymentError("SendToRouteV2", err)
+	}
+	return nil
+}
+
 // lndRoute converts a route. lnd's hop says what its node passes on, which is
 // what crosses the next channel.
 func lndRoute(req RouteRequest, height uint32) *lnrpc.Route {
@@ -121,7 +140,7 @@ func lndRoute(req RouteRequest, height uint32) *lnrpc.Route {
 	case req.Preimage != ln.Preimage{}:
 		last.CustomRecords = map[uint64][]byte{keysendRecord: req.Preimage[:]}
 	default:
-		last.MppRecord = &lnrpc.MPPRecord{PaymentAddr: req.Secret[:], TotalAmtMsat: last.AmtToForwardMsat}
+		last.MppRecord = &lnrpc.MPPRecord{PaymentAddr: req.Secret[:], TotalAmtMsat: cmp.Or(int64(req.Total), last.AmtToForwardMsat)}
 		last.Metadata = req.Metadata
 	}
 	return route

@@ -69,6 +69,7 @@ const (
 	CodeBudget             Code = "budget"
 	CodeSearching          Code = "searching"
 	CodePayeeOffline       Code = "payee_offline"
+	CodeInstalment         Code = "instalment"
 	CodeThrottled          Code = "throttled"
 	CodeStoreError         Code = "store_error"
 )

@@ -100,6 +100,9 @@ type bookEntry struct {
 	IdempotencyKey  string `json:"idempotency_key"`
 	ReasonCode      string `json:"reason_code"`
 	OnOfferMsat     *int64 `json:"on_offer_msat"`
+	// Instalment numbers a row that is one.
+	Instalment       *int64 `json:"instalment"`
+	FilledChannelIDs string `json:"filled_channel_ids"`
 }
 
 func newBookEntry(p *patiencerpc.Payment) bookEntry {
@@ -109,14 +112,19 @@ func newBookEntry(p *patiencerpc.Payment) bookEntry {
 		}
 		return time.Unix(unix, 0).UTC().Format(time.RFC3339)
 	}
+	var instalment *int64
+	for _, i := range p.GetInstalments() {
+		instalment = new(int64(i.GetNumber()))
+	}
 	return bookEntry{
+		Instalment: instalment, FilledChannelIDs: strings.Join(p.GetRebalance().GetFilledChannelIds(), " "),
 		ID: p.GetId(), State: rpcjson.EnumName(p.GetState()), Kind: rpcjson.EnumName(p.GetKind()),
 		Created: stamp(p.GetCreatedUnix()), Finished: stamp(p.GetFinishedUnix()),
 		AmountMsat: p.GetAmountMsat(), FeeMsat: p.GetFeeMsat(), MaxFeeMsat: p.GetMaxFeeMsat(),
 		Label: p.GetLabel(), Description: p.GetDescription(), Payee: p.GetPayee(), Destination: p.GetDestination(),
 		Invoice: p.GetInvoice(), PaymentHash: p.GetPaymentHash(), Preimage: p.GetPreimage(),
 		FallbackAddress: p.GetFallbackAddress(), Txid: p.GetTxid(),
-		FromChannelID: p.GetRebalance().GetFromChannelId(), ToChannelID: p.GetRebalance().GetToChannelId(),
+		FromChannelID: strings.Join(sources(p.GetRebalance()), " "), ToChannelID: p.GetRebalance().GetToChannelId(),
 		IdempotencyKey: p.GetIdempotencyKey(), ReasonCode: p.GetReasonCode(), QuoteMsat: p.QuoteMsat, OnOfferMsat: p.OnOfferMsat,
 	}
 }
@@ -126,7 +134,7 @@ func (b bookEntries) rows() [][]string {
 	rows := [][]string{{
 		"id", "state", "kind", "created_utc", "finished_utc", "amount_msat", "fee_msat", "max_fee_msat", "quote_msat",
 		"label", "description", "payee", "destination", "invoice", "payment_hash", "preimage", "fallback_address", "txid",
-		"from_channel_id", "to_channel_id", "idempotency_key", "reason_code", "on_offer_msat",
+		"from_channel_id", "to_channel_id", "idempotency_key", "reason_code", "on_offer_msat", "instalment", "filled_channel_ids",
 	}}
 	msat := func(n int64) string { return strconv.FormatInt(n, 10) }
 	optional := func(n *int64) string {
@@ -139,7 +147,7 @@ func (b bookEntries) rows() [][]string {
 		row := []string{
 			e.ID, e.State, e.Kind, e.Created, e.Finished, msat(e.AmountMsat), msat(e.FeeMsat), msat(e.MaxFeeMsat), optional(e.QuoteMsat),
 			e.Label, e.Description, e.Payee, e.Destination, e.Invoice, e.PaymentHash, e.Preimage, e.FallbackAddress, e.Txid,
-			e.FromChannelID, e.ToChannelID, e.IdempotencyKey, e.ReasonCode, optional(e.OnOfferMsat),
+			e.FromChannelID, e.ToChannelID, e.IdempotencyKey, e.ReasonCode, optional(e.OnOfferMsat), optional(e.Instalment), e.FilledChannelIDs,
 		}
 		for i, cell := range row {
 			row[i] = inert(cell)

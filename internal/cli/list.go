@@ -22,7 +22,11 @@ var allStates = []patiencerpc.State{
 }
 
 func (c *listCommand) run(ctx context.Context, a *app) error {
-	payments, err := a.listPayments(ctx, c.States)
+	states, err := readStates(c.States)
+	if err != nil {
+		return err
+	}
+	payments, err := a.listPayments(ctx, states)
 	switch {
 	case err != nil:
 		return err
@@ -36,16 +40,20 @@ func (c *listCommand) run(ctx context.Context, a *app) error {
 	return nil
 }
 
-// listPayments fetches every page.
-func (a *app) listPayments(ctx context.Context, states []string) ([]*patiencerpc.Payment, error) {
-	request := &patiencerpc.ListPaymentsRequest{}
-	for _, name := range splitList(states) {
+func readStates(names []string) (states []patiencerpc.State, err error) {
+	for _, name := range splitList(names) {
 		state := patiencerpc.State(patiencerpc.State_value["STATE_"+strings.ToUpper(name)])
 		if state == patiencerpc.State_STATE_UNSPECIFIED {
 			return nil, usageErrorf("--state: %.40q is not one of waiting, sending, paid, expired, failed and cancelled", name)
 		}
-		request.States = append(request.States, state)
+		states = append(states, state)
 	}
+	return states, nil
+}
+
+// listPayments fetches every page.
+func (a *app) listPayments(ctx context.Context, states []patiencerpc.State) ([]*patiencerpc.Payment, error) {
+	request := &patiencerpc.ListPaymentsRequest{States: states}
 	var all []*patiencerpc.Payment
 	for more := true; more; more = request.GetPageToken() != "" {
 		page, err := call(ctx, a, toRead, (*client).ListPayments, request)
@@ -73,14 +81,17 @@ func (a *app) printList(payments []*patiencerpc.Payment) {
 	t := newTable(column{"ID", plain}, column{"STATE", plain}, column{"KIND", plain}, column{"AMOUNT", number},
 		column{"FEE", number}, column{"DUE", plain}, column{"LABEL", clipped}, column{"WHY", clipped})
 	for _, p := range payments {
-		fee, due := absent, absent
-		if p.GetState() == patiencerpc.State_STATE_PAID {
+		amount, fee, due := bareSat(p.GetAmountMsat()), absent, absent
+		if p.GetMinInstalmentMsat() > 0 && p.GetSentMsat() < p.GetAmountMsat() {
+			amount = bareSat(p.GetSentMsat()) + "/" + amount
+		}
+		if p.GetState() == patiencerpc.State_STATE_PAID || p.GetSentMsat() > 0 {
 			fee = bareSat(p.GetFeeMsat())
 		}
 		if !isFinal(p.GetState()) {
 			due = a.fromNow(p.GetDeadlineUnix())
 		}
-		t.add(p.GetId(), rpcjson.EnumName(p.GetState()), kindName(p), bareSat(p.GetAmountMsat()), fee, due,
+		t.add(p.GetId(), rpcjson.EnumName(p.GetState()), kindName(p), amount, fee, due,
 			cmp.Or(p.GetLabel(), p.GetDescription(), recipient(p), absent), p.GetReason())
 	}
 	a.out.table(t)

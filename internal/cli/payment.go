@@ -50,8 +50,12 @@ func (a *app) summary(p *patiencerpc.Payment) *table {
 	fields.addField("Coalition", p.GetCoalition())
 	fields.addField("Kind", kindName(p))
 	fields.addField("Payee", recipient(p))
+	fields.addField("Floor", describeFloor(p.GetRebalance().GetFloor()))
 	fields.addField("Fallback", p.GetFallbackAddress())
 	fields.addField("Amount", sat(p.GetAmountMsat()))
+	if least := p.GetMinInstalmentMsat(); least > 0 {
+		fields.addField("Instalments", "of at least "+sat(least))
+	}
 	fields.addField("Label", p.GetLabel())
 	fields.addField("Description", p.GetDescription())
 	fields.addField("Fee cap", sat(p.GetMaxFeeMsat()))
@@ -73,7 +77,12 @@ func (a *app) summary(p *patiencerpc.Payment) *table {
 }
 
 func addReceipt(fields *table, p *patiencerpc.Payment) {
-	if p.GetState() != patiencerpc.State_STATE_PAID {
+	if len(p.GetInstalments()) > 0 {
+		fields.addField("Sent", fmt.Sprintf("%s of %s in %s, with fees of %s",
+			sat(p.GetSentMsat()), sat(p.GetAmountMsat()), count(int64(len(p.GetInstalments())), "instalment"), sat(p.GetFeeMsat())))
+	}
+	fields.addField("Filled", strings.Join(p.GetRebalance().GetFilledChannelIds(), ", "))
+	if p.GetState() != patiencerpc.State_STATE_PAID || len(p.GetInstalments()) > 0 {
 		return
 	}
 	fee := sat(p.GetFeeMsat())
@@ -99,7 +108,7 @@ func kindName(p *patiencerpc.Payment) string {
 // recipient says where the money goes, unless only a long invoice can.
 func recipient(p *patiencerpc.Payment) string {
 	if r := p.GetRebalance(); r != nil {
-		return fmt.Sprintf("channel %s, from channel %s", r.GetToChannelId(), r.GetFromChannelId())
+		return describeRebalance(r)
 	}
 	if p.GetKind() == patiencerpc.Kind_KIND_INVOICE {
 		return ""
@@ -123,12 +132,21 @@ func (a *app) printOptions(p *patiencerpc.Payment) {
 			channel = fmt.Sprintf("split over %d", len(ids))
 		}
 		prospect := a.outlook(option)
+		if option.GetParts() > 0 {
+			prospect = fmt.Sprintf("in %d parts; %s", option.GetParts(), prospect)
+		} else if option.GetAfterRefill() {
+			prospect = "an estimate, in parts; " + prospect
+		}
 		if channel == p.GetRebalance().GetToChannelId() && option.GetFeeMsat() == 0 {
 			prospect = "ordinary traffic does the job: " + prospect
 		}
 		t.add(channel, option.GetPeer(), bareSat(option.GetFeeMsat()), shortfall(option.GetShortfallMsat()), prospect)
 	}
-	a.out.heading("Options, cheapest first, in sat:")
+	if next := p.GetNextInstalmentMsat(); next > 0 {
+		a.out.heading(fmt.Sprintf("Options for an instalment of %s, cheapest first, in sat:", sat(next)))
+	} else {
+		a.out.heading("Options, cheapest first, in sat:")
+	}
 	a.out.table(t)
 }
 

@@ -101,7 +101,7 @@ func TestExportIsExactAndHoldsNoFormula(t *testing.T) {
 	require.JSONEq(t, `"=1+1"`, string(document.Payments[0]["label"]))
 	require.Len(t, document.Payments[2], len(rows[0]))
 	for i, column := range rows[0] {
-		require.Equal(t, rows[3][i], strings.Trim(string(document.Payments[2][column]), `"`), column)
+		require.Equal(t, rows[3][i], strings.Trim(strings.TrimPrefix(string(document.Payments[2][column]), "null"), `"`), column)
 	}
 	require.Contains(t, rows[3], "ef01")
 	require.Contains(t, rows[2], paid().GetPreimage())

@@ -17,9 +17,12 @@ type period struct {
 	Until string `long:"until" value-name:"TIME" description:"Up to the end of this date, or to just before this time"`
 }
 
-func (p period) payments(ctx context.Context, a *app, states []string) ([]*patiencerpc.Payment, error) {
+func (p period) payments(ctx context.Context, a *app, stateNames []string) ([]*patiencerpc.Payment, error) {
 	since, until := int64(math.MinInt64), int64(math.MaxInt64)
-	var err error
+	states, err := readStates(stateNames)
+	if err != nil {
+		return nil, err
+	}
 	if p.Since != "" {
 		if since, _, err = a.readBound(p.Since); err != nil {
 			return nil, usageErrorf("--since: %w", err)
@@ -33,10 +36,11 @@ func (p period) payments(ctx context.Context, a *app, states []string) ([]*patie
 	if since >= until {
 		return nil, usageErrorf("--since must be before --until")
 	}
-	all, err := a.listPayments(ctx, states)
-	return slices.DeleteFunc(all, func(p *patiencerpc.Payment) bool {
+	// A payment in any state can have paid instalments.
+	all, err := a.listPayments(ctx, nil)
+	return slices.DeleteFunc(byInstalment(all), func(p *patiencerpc.Payment) bool {
 		at := cmp.Or(p.GetFinishedUnix(), p.GetCreatedUnix())
-		return at < since || at >= until
+		return at < since || at >= until || len(states) > 0 && !slices.Contains(states, p.GetState())
 	}), err
 }
 

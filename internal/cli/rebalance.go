@@ -2,36 +2,72 @@ package cli
 
 import (
 	"context"
+	"fmt"
+	"strings"
 
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/patiencerpc"
 )
 
+const anyChannel = "any"
+
 type rebalanceCommand struct {
 	terms
 
-	From   string        `long:"from" value-name:"CHANNEL" required:"true" description:"The channel to send from"`
+	From   []string      `long:"from" value-name:"CHANNEL" required:"true" description:"The channels to send from, repeated or comma-separated, or any"`
+	Floor  *units.Fee    `long:"floor" value-name:"SAT" description:"What each of them keeps: 200k, or 30% of its capacity (default: 0, or 50% with --from any)"`
 	To     string        `long:"to" value-name:"CHANNEL" required:"true" description:"The channel to refill"`
 	Amount *units.Amount `long:"amount" value-name:"SAT" required:"true" description:"What to move"`
 }
 
 func (c *rebalanceCommand) run(ctx context.Context, a *app) error {
-	from, err := ln.ParseChannelID(c.From)
-	if err != nil {
-		return usageErrorf("--from: %w", err)
-	}
 	to, err := ln.ParseChannelID(c.To)
 	if err != nil {
 		return usageErrorf("--to: %w", err)
 	}
-	if from == to {
-		return usageErrorf("--from and --to are the same channel; give two")
+	from := splitList(c.From)
+	for i, text := range from {
+		switch id, err := ln.ParseChannelID(text); {
+		case strings.EqualFold(text, anyChannel) && len(from) == 1:
+			from[i] = anyChannel
+		case strings.EqualFold(text, anyChannel):
+			return usageErrorf("--from any already covers every channel; give it alone")
+		case err != nil:
+			return usageErrorf("--from: %w", err)
+		case id == to:
+			return usageErrorf("--from and --to are the same channel; give two")
+		default:
+			from[i] = id.String()
+		}
 	}
 	request, err := c.newRequest(c.Amount)
 	if err != nil {
 		return err
 	}
-	request.Rebalance = &patiencerpc.Rebalance{FromChannelId: from.String(), ToChannelId: to.String()}
+	request.Rebalance = &patiencerpc.Rebalance{FromChannelId: from[0], AlsoFromChannelIds: from[1:], ToChannelId: to.String(), Floor: feeLimit(c.Floor)}
 	return c.submit(ctx, a, request)
+}
+
+func sources(r *patiencerpc.Rebalance) []string {
+	return append([]string{r.GetFromChannelId()}, r.GetAlsoFromChannelIds()...)
+}
+
+func describeRebalance(r *patiencerpc.Rebalance) string {
+	from := "channel " + strings.Join(sources(r), " or ")
+	if r.GetFromChannelId() == anyChannel {
+		from = "any channel"
+	}
+	return fmt.Sprintf("channel %s, from %s", r.GetToChannelId(), from)
+}
+
+func describeFloor(floor *patiencerpc.FeeLimit) string {
+	switch {
+	case floor.GetPpm() > 0:
+		return fmt.Sprintf("each channel keeps %s of its capacity", units.RateFee(floor.GetPpm()))
+	case floor.GetMsat() > 0:
+		return "each channel keeps " + sat(floor.GetMsat())
+	default:
+		return ""
+	}
 }

@@ -25,6 +25,7 @@ func (c *showCommand) run(ctx context.Context, a *app) error {
 	fields.addField("Key", p.GetIdempotencyKey())
 	fields.addField("Attempts", strconv.FormatInt(p.GetAttempts(), 10))
 	a.out.table(fields)
+	a.printInstalments(p)
 	a.printOptions(p)
 
 	history := newTable(column{"TIME", plain}, column{"STATE", plain}, column{"WHY", wrapped})

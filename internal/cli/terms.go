@@ -20,6 +20,7 @@ type terms struct {
 	Within         *units.Duration `long:"within" value-name:"TIME" description:"How long the payment may wait, such as 90m, 6h or 3d (default: the daemon's)"`
 	MaxFee         *units.Fee      `long:"max-fee" value-name:"FEE" description:"Never pay more than this: 2000 (sat), 500ppm or 0.1% (default: the daemon's)"`
 	TargetFee      *units.Fee      `long:"target-fee" value-name:"FEE" description:"Stop waiting as soon as the fee is this low"`
+	Instalments    *units.Amount   `long:"instalments" value-name:"MIN" description:"Send a rebalance, a Lightning address or a keysend in pieces of at least MIN, each when it is cheap enough"`
 	Label          string          `long:"label" value-name:"TEXT" unquote:"false" description:"A note for your own records"`
 	IdempotencyKey string          `long:"idempotency-key" value-name:"TEXT" unquote:"false" description:"A second call with this key returns the first payment"`
 	Follow         bool            `long:"follow" description:"Stay until the payment ends; exit with 0 only if it is paid"`
@@ -44,6 +45,11 @@ func (t *terms) newRequest(amount *units.Amount) (request *patiencerpc.PayReques
 	request = &patiencerpc.PayRequest{MaxFee: feeLimit(t.MaxFee), TargetFee: feeLimit(t.TargetFee), Label: t.Label, IdempotencyKey: t.IdempotencyKey}
 	if request.AmountMsat, err = optionalAmount(amount); err != nil {
 		return nil, err
+	}
+	if t.Instalments != nil {
+		if request.MinInstalmentMsat = int64(*t.Instalments); *t.Instalments == 0 {
+			return nil, usageErrorf("--instalments must be above zero")
+		}
 	}
 	if t.Within != nil {
 		request.WithinSeconds, err = wholeSeconds(time.Duration(*t.Within))

@@ -11,6 +11,8 @@ import (
 	"strings"
 
 	"github.com/btcsuite/btcd/btcutil/bech32"
+
+	"github.com/lnpatience/patience/ln"
 )
 
 var (
@@ -164,4 +166,14 @@ func parseEndpoint(link string) (*url.URL, error) {
 		return nil, errors.New("it uses http, so anyone on the way could swap the invoice")
 	}
 	return endpoint, nil
+}
+
+// RangeError says that a server does not take an amount. It is worded to follow its subject.
+type RangeError struct{ Amount, Least, Most ln.Msat }
+
+func (e RangeError) Error() string {
+	if e.Amount < e.Least {
+		return fmt.Sprintf("takes at least %s, and the payment is for %s", e.Least, e.Amount)
+	}
+	return fmt.Sprintf("takes at most %s, and the payment is for %s", e.Most, e.Amount)
 }

@@ -23,8 +23,15 @@ type assessment struct {
 	// the options that a stranger's channel closes, the most promising first.
 	best  *route.Way
 	hopes []int
-	// probe is to be sent while it waits, and onOffer is a price that it passes over.
-	probe   *route.Way
+	// plan is a split that beats best. wantsPlan means that it is missing or out of
+	// date, and rival is set while it is being proved.
+	plan      *route.Plan
+	wantsPlan bool
+	// planning means that it waits for nothing but that plan.
+	planning bool
+	rival    *ln.Msat
+	// probes are to be sent while it waits, and onOffer is a price that it passes over.
+	probes  []*route.Way
 	onOffer *ln.Msat
 	// These are for the entry.
 	watch  []part
@@ -37,8 +44,34 @@ type assessment struct {
 // add returns the new option, which holds until the next add.
 func (a *assessment) add(q quote, availability scheduler.Availability) *scheduler.Option {
 	a.quotes = append(a.quotes, q)
-	a.options = append(a.options, scheduler.Option{Channels: q.channels(), Split: len(q.parts) > 1, Fee: q.fee, Availability: availability})
+	a.options = append(a.options, scheduler.Option{Channels: q.channels(), Split: q.plan != nil || q.afterRefill, Fee: q.fee, Availability: availability})
 	return &a.options[len(a.options)-1]
+}
+
+// price is the fee of the way or plan to try next, or more than any cap.
+func (a *assessment) price() ln.Msat {
+	switch {
+	case a.plan != nil:
+		return a.plan.Fee
+	case a.best != nil:
+		return a.best.Fee
+	default:
+		return noPrice
+	}
+}
+
+const noPrice = ln.MaxAmount + 1
+
+// seen is the time since which that has been seen to work, or zero.
+func (a *assessment) seen() time.Time {
+	switch {
+	case a.plan != nil:
+		return a.plan.Seen()
+	case a.best != nil:
+		return a.best.Seen
+	default:
+		return time.Time{}
+	}
 }
 
 // openFee is what paying at once would cost, if any route is open.
@@ -52,7 +85,7 @@ func (a *assessment) openFee() *ln.Msat {
 	return cheapest
 }
 
-// assess changes nothing. Unless asked for everything, it may leave out dear options.
+// assess changes nothing but an instalment's size. Unless asked for everything, it may leave out dear options.
 func (q *Queue) assess(e *entry, everything bool) *assessment {
 	a := new(assessment)
 	m, terms := &q.market, e.terms(q.cfg.Queue)
@@ -72,6 +105,30 @@ func (q *Queue) assess(e *entry, everything bool) *assessment {
 		a.decision = e.wait(scheduler.CodeStoreError, "the stored invoice cannot be used: "+err.Error(), e.Deadline)
 		return a
 	}
+
+	if e.MinPiece > 0 {
+		a = q.assessPiece(e, everything)
+	} else {
+		a = q.weigh(e, everything)
+	}
+	if a.decision.Action == scheduler.Send || m.paused {
+		if wait, barred := q.barrier(e, a.decision.FeeLimit); barred {
+			a.decision = wait
+		} else if e.needsInvoice(m.now) {
+			q.awaitInvoice(e, a)
+		}
+	}
+	return a
+}
+
+// weigh decides about an amount, whatever the operator's limits.
+func (q *Queue) weigh(e *entry, everything bool) *assessment {
+	a := new(assessment)
+	m, terms := &q.market, e.terms(q.cfg.Queue)
+	// While a split is being proved, nothing else needs pricing.
+	if rival := e.split.rival; rival != nil && !everything && q.prove(e, a, *rival) {
+		return a
+	}
 	overLightning := e.Kind != store.Onchain && e.Coins == ""
 	if overLightning {
 		q.listOptions(e, a, everything)
@@ -82,6 +139,7 @@ func (q *Queue) assess(e *entry, everything bool) *assessment {
 		q.awaitInvoice(e, a)
 	case q.inCoalition(e):
 		a.decision = e.wait(scheduler.CodeCoalition, "the coalition holds it until a round sends or releases it", terms.LastCall)
+	case a.rival != nil:
 	case overLightning:
 		q.decide(e, &terms, a)
 	case terms.Late(m.now):
@@ -89,16 +147,8 @@ func (q *Queue) assess(e *entry, everything bool) *assessment {
 	default:
 		a.decision = e.wait(scheduler.CodeOnchain, "it can be paid only on chain, at its last call", terms.LastCall)
 	}
-	if e.Address != "" && !q.inCoalition(e) {
+	if e.Address != "" && !q.inCoalition(e) && a.rival == nil && !a.planning {
 		q.weighChain(e, terms, a)
-	}
-
-	if a.decision.Action == scheduler.Send || m.paused {
-		if wait, barred := q.barrier(e, a.decision.FeeLimit); barred {
-			a.decision = wait
-		} else if e.needsInvoice(m.now) {
-			q.awaitInvoice(e, a)
-		}
 	}
 	return a
 }

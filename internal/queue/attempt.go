@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/lnpatience/patience/internal/store"
@@ -24,14 +26,20 @@ type attempt struct {
 	// e may be touched only through q.do; intent is a copy for reading.
 	e            *entry
 	intent       store.Payment
-	acknowledged bool
+	acknowledged atomic.Bool
+	// inParts means that we send its parts. Of those that failed on their way, cause
+	// describes the last, and taught says whether any is not to be tried again.
+	inParts, taught bool
+	cause           string
 	// foreign means that lnd was already paying the hash at someone else's request.
 	foreign bool
+	filled  store.Channels
 }
 
 // follow makes the call in fresh, or with none looks up an earlier run's.
 func (q *Queue) follow(e *entry, fresh *dispatch) {
-	a := &attempt{q: q, e: e, intent: e.Payment, acknowledged: e.Acknowledged}
+	a := &attempt{q: q, e: e, intent: e.Payment}
+	a.acknowledged.Store(e.Acknowledged)
 	q.beside(q.cfg.AttemptTimeout+requestGrace, func() { a.run(fresh) }, func() {
 		a.note(scheduler.CodeStuck, "lnd has not resolved it yet: a node on the route or the payee may be holding it, or lnd lost track of it in a restart; "+
 			"it is tracked until it settles or fails, and is neither sent again nor expired")
@@ -45,11 +53,20 @@ func (a *attempt) run(fresh *dispatch) {
 		sent   dispatch
 	)
 	sendErr := errors.New("the daemon stopped before lnd received it")
-	if fresh != nil {
+	switch {
+	case fresh == nil:
+		if parts, _ := q.cfg.Store.Parts(a.intent.ID); len(parts) > 0 {
+			a.inParts = true
+			a.resume(parts)
+		}
+	case fresh.set != nil:
+		sent, fresh.set.claim = *fresh, fresh.claim
+		result, sendErr = fresh.set.start(a, fresh.plan)
+	default:
 		sent = *fresh
 		result, sendErr = fresh.call(a.progress)
-		a.foreign = errors.Is(sendErr, lndclient.ErrAlreadyKnown)
 	}
+	a.foreign = errors.Is(sendErr, lndclient.ErrAlreadyKnown) && !a.inParts
 	found := sendErr == nil
 	if !found {
 		result, found = a.track()
@@ -58,16 +75,23 @@ func (a *attempt) run(fresh *dispatch) {
 		return
 	}
 
-	// A success is recorded first, since it needs no balances.
-	record := func() error { return a.conclude(result, found, sendErr, sent) }
+	if a.inParts {
+		result.Trail, sent.taught = arrivals(result.Trail), a.taught
+	}
 	if result.Outcome == lndclient.Succeeded {
+		a.filled = q.filled(a.intent)
+	}
+
+	// A last success is recorded first, since it needs no balances.
+	record := func() error { return a.conclude(result, found, sendErr, sent) }
+	if result.Outcome == lndclient.Succeeded && a.intent.MinPiece == 0 {
 		a.insist(record)
 		record = func() error { return nil }
 	}
 	// The coalition plans by mission control.
 	q.refresh(sent.routed && !sent.leg)
 	// After a lost request, lnd's record may be that of an earlier attempt.
-	if sendErr != nil && !a.acknowledged && result.Outcome != lndclient.Succeeded {
+	if sendErr != nil && !a.acknowledged.Load() && result.Outcome != lndclient.Succeeded {
 		result.Trail = nil
 	}
 	trail := result.Trail
@@ -99,7 +123,7 @@ func (a *attempt) track() (lndclient.Payment, bool) {
 		} else if result, err := a.ask(); err == nil || errors.Is(err, lndclient.ErrUnknownPayment) {
 			// Until lnd has shown us this attempt, no record or a failed one
 			// (which may be an earlier try's) does not rule out a request in transit.
-			if a.acknowledged || graceOver || result.Outcome == lndclient.Succeeded {
+			if a.acknowledged.Load() || graceOver || result.Outcome == lndclient.Succeeded {
 				return result, err == nil
 			}
 			pause, graceOver = requestGrace, true
@@ -116,7 +140,31 @@ func (a *attempt) ask() (lndclient.Payment, error) {
 	if transfer, onchain := pinned(a.intent); onchain {
 		return a.q.findTransfer(a.intent, transfer)
 	}
-	return a.q.cfg.Node.Track(a.q.ctx, a.intent.Hash, a.progress)
+	return a.trackToEnd(requestGrace)
+}
+
+// trackToEnd is Track, but ends a payment that has had no HTLC for a time. lnd would
+// keep that in flight until its own restart, waiting for parts that nobody sends.
+func (a *attempt) trackToEnd(idleFor time.Duration) (lndclient.Payment, error) {
+	q, hash := a.q, a.intent.Hash
+	for {
+		ctx, idle := context.WithCancel(q.ctx)
+		result, err := q.cfg.Node.Track(ctx, hash, func(report lndclient.Payment) {
+			if a.progress(report); report.Idle() && q.cfg.Node.View().CanRoute {
+				idle()
+			}
+		})
+		wasIdle := ctx.Err() != nil
+		if idle(); err == nil || !wasIdle || !q.sleep(idleFor) {
+			return result, err
+		}
+		if result, err = q.cfg.Node.Lookup(q.ctx, hash); err == nil && result.Idle() {
+			err = q.cfg.Node.Abandon(q.ctx, hash)
+		}
+		if idleFor = requestGrace; err != nil {
+			return lndclient.Payment{}, err
+		}
+	}
 }
 
 // progress records that lnd knows the attempt. If lnd later denies that, its
@@ -125,7 +173,7 @@ func (a *attempt) progress(report lndclient.Payment) {
 	if report.Outcome != lndclient.InFlight {
 		return
 	}
-	a.acknowledged = true
+	a.acknowledged.Store(true)
 	a.update(func(p *store.Payment) {
 		p.Acknowledged = true
 		if p.Reason.Code == scheduler.CodeLndUnavailable {
@@ -159,7 +207,9 @@ func (a *attempt) update(change func(*store.Payment)) {
 // conclude runs on the queue's goroutine.
 func (a *attempt) conclude(result lndclient.Payment, found bool, sendErr error, sent dispatch) error {
 	q, e := a.q, a.e
-	if sent.routed && !sent.leg && sendErr == nil && result.Outcome == lndclient.NoRoute {
+	if a.inParts && result.Outcome == lndclient.NoRoute {
+		result.Failure = strings.TrimSuffix("its parts did not all arrive: "+a.cause, ": ")
+	} else if sent.routed && !sent.leg && sendErr == nil && result.Outcome == lndclient.NoRoute {
 		if htlc := result.Trail.HTLCs[0]; htlc.Answer == lndclient.UnknownHash {
 			result.Outcome, result.Failure = lndclient.Rejected, lndclient.Rejection
 		} else {
@@ -171,13 +221,15 @@ func (a *attempt) conclude(result lndclient.Payment, found bool, sendErr error, 
 	}
 	switch {
 	case result.Outcome == lndclient.Succeeded:
-		return q.markPaid(e, result, result.TxID == "" && (a.foreign || result.Fee > e.FeeLimit || e.Coins != ""))
-	case !found && (a.acknowledged || a.foreign):
+		return q.markPaid(e, result, a.filled, result.TxID == "" && (a.foreign || result.Fee > e.FeeLimit || e.Coins != ""))
+	case !found && (a.acknowledged.Load() || a.foreign):
 		return q.move(e, scheduler.Failed, scheduler.Reason{Code: scheduler.CodeOutcomeUnknown,
 			Text: "lnd started this payment, but its record has been deleted, so it MAY HAVE BEEN PAID; " +
 				"it will not be sent again: ask the payee"})
 	case result.Outcome == lndclient.Rejected && q.arrivedLate(e, result):
 		result.Failure = "blocks were mined while it was on its way, which left the payee too short a time lock"
+	case result.Outcome == lndclient.Rejected && a.inParts:
+		// The payee may yet take it whole.
 	case result.Outcome == lndclient.Rejected && e.fetches():
 		e.fetch.rejected = true
 	case result.Outcome == lndclient.Rejected:
@@ -185,7 +237,7 @@ func (a *attempt) conclude(result lndclient.Payment, found bool, sendErr error, 
 	}
 
 	cause := result.Failure
-	if sendErr != nil && !a.acknowledged && result.Outcome != lndclient.CoinsSpent {
+	if sendErr != nil && !a.acknowledged.Load() && result.Outcome != lndclient.CoinsSpent {
 		cause = sendErr.Error()
 	}
 	reason := scheduler.Reason{Code: scheduler.CodeBackoff, Text: "the last attempt failed: " + cause}
@@ -218,7 +270,10 @@ func (q *Queue) arrivedLate(e *entry, result lndclient.Payment) bool {
 	return known && result.BlocksLeft < int64(to.FinalDelta)
 }
 
-func (q *Queue) markPaid(e *entry, result lndclient.Payment, elsewhere bool) error {
+func (q *Queue) markPaid(e *entry, result lndclient.Payment, filled store.Channels, elsewhere bool) error {
+	if e.MinPiece > 0 {
+		return q.markPiece(e, result, filled)
+	}
 	reason := scheduler.Reason{Code: scheduler.CodePaid, Text: fmt.Sprintf("paid with a fee of %s", result.Fee)}
 	if result.TxID != "" {
 		reason.Text = fmt.Sprintf("broadcast on chain with a fee of %s", result.Fee)
@@ -229,6 +284,8 @@ func (q *Queue) markPaid(e *entry, result lndclient.Payment, elsewhere bool) err
 	}
 	return q.commit(e, func(p *store.Payment) {
 		p.State, p.Reason, p.Fee, p.Preimage, p.TxID = scheduler.Paid, reason, result.Fee, result.Preimage, result.TxID
+		p.Filled = filled
+		p.Reason.Text += filledText(*p)
 	})
 }
 
@@ -242,8 +299,8 @@ func (q *Queue) NotePaid(result lndclient.Payment) {
 			return err
 		}
 		lost := stored.Attempts > 0 && !stored.Acknowledged && result.Fee <= stored.FeeLimit
-		if stored.State != scheduler.Sending && stored.State != scheduler.Paid {
-			return q.markPaid(q.entryOf(stored), result, !lost || stored.Coins != "")
+		if stored.State != scheduler.Sending && stored.State != scheduler.Paid && stored.Hash == result.Hash {
+			return q.markPaid(q.entryOf(stored), result, "", !lost || stored.Coins != "")
 		}
 		return nil
 	})

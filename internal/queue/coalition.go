@@ -90,7 +90,7 @@ func (q *Queue) RunLeg(ctx context.Context, id store.PaymentID, planned graph.Ro
 }
 
 func (q *Queue) startLeg(e *entry, planned graph.Route) error {
-	if err := errors.Join(q.parse(e), q.checkRoute(e, planned, planned.Fee)); err != nil {
+	if err := errors.Join(q.parse(e), q.checkRoutes(e, []route.Way{{Route: planned}}, e.Amount, planned.Fee)); err != nil {
 		return q.release(e, err.Error())
 	}
 	first := part{channel: planned.Hops[0].Channel, amount: planned.Hops[0].Amount}

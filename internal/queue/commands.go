@@ -93,10 +93,12 @@ func (q *Queue) withPayment(ctx context.Context, prefix string, change func(*ent
 	if prefix = strings.ToLower(strings.TrimSpace(prefix)); prefix == "" {
 		return Detail{}, errorOf(ErrInvalid, "give a payment's id; `patience list` shows them")
 	}
-	var detail Detail
-	err := q.do(ctx, func() error {
-		e, err := q.find(prefix)
-		if err != nil {
+	var (
+		e      *entry
+		detail Detail
+	)
+	err := q.do(ctx, func() (err error) {
+		if e, err = q.find(prefix); err != nil {
 			return err
 		}
 		if err := change(e); err != nil {
@@ -105,7 +107,7 @@ func (q *Queue) withPayment(ctx context.Context, prefix string, change func(*ent
 		detail, err = q.detail(e)
 		return err
 	})
-	return q.withForecasts(detail), err
+	return q.withForecasts(q.awaitPlan(ctx, detail, func() (Detail, error) { return q.detail(e) })), err
 }
 
 func (q *Queue) find(prefix string) (*entry, error) {
@@ -128,3 +130,6 @@ func (q *Queue) entryOf(stored store.Payment) *entry {
 	}
 	return &entry{Payment: stored}
 }
+
+// Pieces returns the instalments that a payment has paid.
+func (q *Queue) Pieces(p store.Payment) ([]store.Piece, error) { return q.cfg.Store.Pieces(p) }

@@ -2,6 +2,7 @@ package queue
 
 import (
 	"cmp"
+	"errors"
 	"slices"
 	"time"
 
@@ -20,11 +21,14 @@ type Detail struct {
 	store.Payment
 	Options []Option
 	History []store.Event
+	Pieces  []store.Piece
 	// Existing and Notices are set by Submit.
 	Existing bool
 	Notices  []string
 
 	lastCall time.Time
+	// planned, unless nil, is closed when a split that Options lacks has been planned.
+	planned <-chan struct{}
 }
 
 // Option is one way to pay a waiting payment.
@@ -32,7 +36,11 @@ type Option struct {
 	Channels     []ln.ChannelID
 	Fee          ln.Msat
 	Availability scheduler.Availability
-	// Channel is unset for a split.
+	OverCap      bool
+	// Plan is set for a split that is open, and AfterRefill for an estimate of one that is not.
+	Plan        *route.Plan
+	AfterRefill bool
+	// Channel is unset if there is a Plan.
 	Channel lndclient.Channel
 	// Need is what must cross the channel, after Ahead has.
 	Need, Ahead ln.Msat
@@ -61,19 +69,28 @@ func (q *Queue) detail(e *entry) (Detail, error) {
 		if e.prices != q.prices() && !e.held {
 			e.decideAt = time.Time{}
 		}
-		if detail.Options = q.describe(e, a); a.decision.Action == scheduler.Wait {
+		if detail.Options = q.describe(e, a); a.decision.Action == scheduler.Wait && !a.planning {
 			detail.Reason = a.decision.Reason
 		}
+		if detail.Piece = e.Piece; a.wantsPlan {
+			q.askPlan(e, true)
+			if e.split.ready == nil {
+				e.split.ready = make(chan struct{})
+			}
+			detail.planned = e.split.ready
+		}
 	}
-	var err error
+	var err, piecesErr error
 	detail.History, err = q.cfg.Store.Events(e.ID)
-	return detail, err
+	detail.Pieces, piecesErr = q.cfg.Store.Pieces(e.Payment)
+	return detail, errors.Join(err, piecesErr)
 }
 
 func (q *Queue) describe(e *entry, a *assessment) []Option {
 	var options []Option
 	for i, o := range a.options {
 		option := Option{Channels: o.Channels, Fee: o.Fee, Availability: o.Availability, Way: a.quotes[i].way, Hope: a.quotes[i].hope, Obstacle: o.Obstacle}
+		option.OverCap, option.Plan, option.AfterRefill = o.Fee > e.feeCap(), a.quotes[i].plan, a.quotes[i].afterRefill
 		if option.Hope != nil {
 			if option.Obstacle = o.Hop + ": " + o.Obstacle; slices.Index(a.hopes, i) >= shownHopes {
 				continue
@@ -81,7 +98,7 @@ func (q *Queue) describe(e *entry, a *assessment) []Option {
 		}
 		if parts := a.quotes[i].parts; len(parts) == 1 {
 			if c := q.market.channels[parts[0].channel]; c != nil {
-				option.Channel, option.Need, option.Ahead = c.Channel, parts[0].amount, q.ahead(e, c.ID)
+				option.Channel, option.Need, option.Ahead = c.Channel, parts[0].need(), q.ahead(e, c.ID)
 			}
 		}
 		if len(o.Channels) > 0 {
@@ -101,7 +118,7 @@ func (q *Queue) withForecasts(detail Detail) Detail {
 	}
 	for i := range detail.Options {
 		option := &detail.Options[i]
-		if option.Availability == scheduler.Open || option.Fee > detail.MaxFee {
+		if option.Availability == scheduler.Open || option.OverCap {
 			break
 		}
 		if option.Availability != scheduler.Short {

@@ -43,6 +43,7 @@ type entry struct {
 	failures scheduler.Failures
 	strikes  map[ln.ChannelID]strikes
 	search   searching
+	split    splitting
 
 	onErrand bool
 	fetch    fetching
@@ -54,10 +55,14 @@ type entry struct {
 }
 
 func (e *entry) terms(cfg config.Queue) scheduler.Payment {
+	target := e.TargetFee
+	if target != nil && e.Piece > 0 {
+		target = new(share(*target, e.Piece, e.Amount))
+	}
 	return scheduler.Payment{
-		MaxFee:    e.MaxFee,
-		TargetFee: e.TargetFee,
-		MinSaving: cfg.MinSaving,
+		MaxFee:    e.feeCap(),
+		TargetFee: target,
+		MinSaving: e.shareOf(cfg.MinSaving),
 		LastCall:  scheduler.LastCall(e.Created, e.Deadline, cfg.LastCall),
 		Deadline:  e.Deadline,
 		Hurried:   e.Hurried,
@@ -76,7 +81,7 @@ func (e *entry) wait(code scheduler.Code, text string, until time.Time) schedule
 
 // splittable is true of an invoice that is not parsed yet.
 func (e *entry) splittable() bool {
-	return (e.Kind == store.Invoice || e.Kind == store.LNURL) && (e.invoice == nil || e.invoice.Splittable)
+	return e.Kind != store.Keysend && e.Kind != store.Onchain && (e.invoice == nil || e.invoice.Splittable)
 }
 
 const (

@@ -2,6 +2,7 @@ package queue
 
 import (
 	"context"
+	"crypto/sha256"
 	"errors"
 	"maps"
 	"slices"
@@ -52,6 +53,17 @@ type fakeNode struct {
 	// by our channel before it. rates holds their true fees.
 	closed map[ln.ChannelID]lndclient.Answer
 	rates  map[ln.ChannelID]uint32
+	// beyond holds the balances of those that have one.
+	beyond map[ln.ChannelID]ln.Msat
+	// held lists the parts at the payee, and stranded counts those that it gave back.
+	held     []*heldPart
+	stranded int
+	overpaid bool
+	received ln.Msat
+	// flows is the cheap channel's history.
+	flows []estimator.Flow
+	// study runs before a split is planned.
+	study func()
 	// probes lists each one's hash. While holdProbes is set, none is answered.
 	probes     []ln.Hash
 	holdProbes bool
@@ -65,7 +77,7 @@ func newFakeNode(payee ln.NodeID) *fakeNode {
 	n := &fakeNode{
 		graph: graph.New(), changed: make(chan struct{}, 1), fate: func() fate { return succeed },
 		records: map[ln.Hash]lndclient.Payment{}, paid: map[ln.Hash][]ln.Msat{},
-		closed: map[ln.ChannelID]lndclient.Answer{}, rates: maps.Clone(feePPM),
+		closed: map[ln.ChannelID]lndclient.Answer{}, rates: maps.Clone(feePPM), beyond: map[ln.ChannelID]ln.Msat{}, study: func() {},
 		view: lndclient.View{Ready: true, CanRoute: true, CanDelete: true, Info: lndclient.Info{ID: "us"}},
 	}
 	n.resolved = sync.NewCond(&n.mu)
@@ -104,15 +116,22 @@ func (n *fakeNode) View() lndclient.View {
 	return n.view
 }
 
-func (n *fakeNode) Changed() <-chan struct{}                                 { return n.changed }
-func (n *fakeNode) Refresh(context.Context) error                            { return nil }
-func (n *fakeNode) RefreshChannels(context.Context) error                    { return nil }
-func (n *fakeNode) Alias(node ln.NodeID) string                              { return map[ln.NodeID]string{"peer1": "bob"}[node] }
-func (n *fakeNode) ReadGraph(read func(*graph.Graph))                        { read(n.graph) }
-func (n *fakeNode) ReadHistory(read func(map[ln.ChannelID][]estimator.Flow)) { read(nil) }
+func (n *fakeNode) Changed() <-chan struct{}              { return n.changed }
+func (n *fakeNode) Refresh(context.Context) error         { return nil }
+func (n *fakeNode) RefreshChannels(context.Context) error { return nil }
+func (n *fakeNode) Alias(node ln.NodeID) string           { return map[ln.NodeID]string{"peer1": "bob"}[node] }
+func (n *fakeNode) ReadGraph(read func(*graph.Graph))     { read(n.graph) }
+func (n *fakeNode) ReadHistory(read func(map[ln.ChannelID][]estimator.Flow)) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	read(map[ln.ChannelID][]estimator.Flow{cheap: n.flows})
+}
 
 func (n *fakeNode) Send(ctx context.Context, req lndclient.SendRequest, progress func(lndclient.Payment)) (lndclient.Payment, error) {
 	invoice, err := payee.ParseInvoice(req.Invoice, ln.Regtest)
+	if req.Invoice == "" {
+		invoice, err = &payee.Invoice{Hash: sha256.Sum256(req.Preimage[:]), Amount: req.Amount, Destination: req.Destination}, nil
+	}
 	if err != nil {
 		return lndclient.Payment{}, err
 	}
@@ -133,8 +152,13 @@ func (n *fakeNode) Send(ctx context.Context, req lndclient.SendRequest, progress
 }
 
 func (n *fakeNode) SendToRoute(ctx context.Context, req lndclient.RouteRequest, progress func(lndclient.Payment)) (lndclient.Payment, error) {
-	if req.Secret == payeetest.Secret {
-		return n.carry(ctx, req.Hash, req.Route.Fee, progress, req.Route)
+	if req.Total > 0 {
+		return n.carryPart(ctx, req, progress)
+	}
+	if req.Secret == payeetest.Secret || req.Preimage != (ln.Preimage{}) {
+		result, err := n.carry(ctx, req.Hash, req.Route.Fee, progress, req.Route)
+		result.Preimage = req.Preimage
+		return result, err
 	}
 	n.change(func() {
 		htlc := n.answer(req.Route)
@@ -152,13 +176,16 @@ func (n *fakeNode) SendToRoute(ctx context.Context, req lndclient.RouteRequest, 
 }
 
 func (n *fakeNode) answer(route graph.Route) lndclient.HTLC {
-	switch via := route.Hops[0].Channel; {
+	via := route.Hops[0].Channel
+	switch beyond, limited := n.beyond[via]; {
 	case n.view.Channels[via-1].Sendable < route.Hops[0].Amount:
 		return lndclient.HTLC{Route: route, Answer: lndclient.Empty}
 	case route.Fee < route.Hops[1].Amount*ln.Msat(n.rates[via])/1e6:
 		return lndclient.HTLC{Route: route, Answer: lndclient.WrongPolicy, Crossed: 1, Policy: &graph.Policy{FeePPM: n.rates[via]}}
 	case n.closed[via] != "":
 		return lndclient.HTLC{Route: route, Answer: n.closed[via], Crossed: 1}
+	case limited && n.heldOver(via)+delivered(route) > beyond:
+		return lndclient.HTLC{Route: route, Answer: lndclient.Empty, Crossed: 1}
 	default:
 		return lndclient.HTLC{Route: route, Answer: lndclient.Settled, Crossed: 2}
 	}
@@ -181,7 +208,8 @@ func (n *fakeNode) carry(ctx context.Context, hash ln.Hash, limit ln.Msat, progr
 		}
 		if route.Fee <= limit && htlc.Answer == lndclient.Settled {
 			n.move(route.Hops[0].Channel, -route.Hops[0].Amount)
-			n.paid[hash] = append(n.paid[hash], route.Fee)
+			n.spend(route)
+			n.paid[hash], n.received = append(n.paid[hash], route.Fee), n.received+delivered(route)
 			if record.Outcome, record.Fee = lndclient.Succeeded, route.Fee; outcome == hold {
 				record.Outcome = lndclient.InFlight
 			}
@@ -217,17 +245,19 @@ func (n *fakeNode) Track(ctx context.Context, hash ln.Hash, progress func(lndcli
 	if err != nil {
 		return record, err
 	}
-	progress(record)
 	defer context.AfterFunc(ctx, func() { n.change(func() {}) })()
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	for n.records[hash].Outcome == lndclient.InFlight {
+	for progress(record); record.Outcome == lndclient.InFlight; progress(record) {
+		n.mu.Lock()
+		for n.records[hash] == record && ctx.Err() == nil {
+			n.resolved.Wait()
+		}
+		record = n.records[hash]
+		n.mu.Unlock()
 		if ctx.Err() != nil {
 			return lndclient.Payment{}, ctx.Err()
 		}
-		n.resolved.Wait()
 	}
-	return n.records[hash], nil
+	return record, nil
 }
 
 func (n *fakeNode) Lookup(_ context.Context, hash ln.Hash) (lndclient.Payment, error) {

@@ -9,6 +9,7 @@ import (
 	"github.com/lnpatience/patience/internal/payee"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/internal/units"
+	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/scheduler"
 )
 
@@ -26,6 +27,8 @@ type fetching struct {
 	failures int
 	retryAt  time.Time
 	cause    string
+	// takes is the range that the server has named, if it has refused an amount.
+	takes payee.RangeError
 }
 
 // fetches reports whether e gets its invoices by itself.
@@ -34,7 +37,7 @@ func (e *entry) fetches() bool { return e.Kind == store.LNURL || e.Kind == store
 // needsInvoice holds only for a waiting payment, which has no HTLC outstanding:
 // its present invoice is unpaid, and can no longer be paid.
 func (e *entry) needsInvoice(now time.Time) bool {
-	return e.fetches() && (e.invoice == nil || e.fetch.rejected || e.invoice.Expires.Sub(now) < minInvoiceLife)
+	return e.fetches() && (e.invoice == nil || e.Invoice == "" || e.invoice.Amount != e.amount() || e.fetch.rejected || e.invoice.Expires.Sub(now) < minInvoiceLife)
 }
 
 // awaitInvoice makes a wait for an invoice, and fetches one when it is time.
@@ -50,16 +53,18 @@ func (q *Queue) awaitInvoice(e *entry, a *assessment) {
 		return
 	}
 	p := e.Payment
+	p.Amount = e.amount()
 	a.errand = func(ctx context.Context) func() {
 		invoice, err := q.fetchInvoice(ctx, p)
 		return func() {
 			if err == nil {
-				err = q.adopt(e, invoice)
+				err = q.adopt(e, invoice, p.Amount)
 			}
 			if err != nil {
 				// The pause shrinks near the deadline, so that a few more tries fit.
 				pause := min(time.Second<<min(e.fetch.failures, 10), maxFetchPause, max(e.Deadline.Sub(q.market.now)/4, time.Second))
-				e.fetch = fetching{e.fetch.rejected, e.fetch.failures + 1, q.market.now.Add(pause), err.Error()}
+				e.fetch.failures, e.fetch.retryAt, e.fetch.cause = e.fetch.failures+1, q.market.now.Add(pause), err.Error()
+				errors.As(err, &e.fetch.takes)
 			}
 		}
 	}
@@ -91,14 +96,14 @@ func (q *Queue) fetchInvoice(ctx context.Context, p store.Payment) (*payee.Invoi
 }
 
 // adopt stores a fetched invoice, before any attempt can use it.
-func (q *Queue) adopt(e *entry, invoice *payee.Invoice) error {
+func (q *Queue) adopt(e *entry, invoice *payee.Invoice, amount ln.Msat) error {
 	switch _, err := q.cfg.Store.ByHash(invoice.Hash); {
 	case err == nil:
 		return errors.New("the server returned an invoice that it has given before")
 	case !errors.Is(err, ErrNotFound):
 		return err
-	case invoice.Amount != e.Amount:
-		return fmt.Errorf("the invoice is for %s, not %s", invoice.Amount, e.Amount)
+	case invoice.Amount != amount:
+		return fmt.Errorf("the invoice is for %s, not %s", invoice.Amount, amount)
 	case invoice.Expires.Sub(q.market.now) < 2*minInvoiceLife:
 		return errors.New("the invoice expires too soon to be paid")
 	}
@@ -106,7 +111,7 @@ func (q *Queue) adopt(e *entry, invoice *payee.Invoice) error {
 		p.Invoice, p.Hash, p.Destination = invoice.Text, invoice.Hash, invoice.Destination
 	})
 	if err == nil {
-		e.invoice, e.fetch = invoice, fetching{}
+		e.invoice, e.fetch = invoice, fetching{takes: e.fetch.takes}
 	}
 	return err
 }

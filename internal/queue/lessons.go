@@ -38,6 +38,11 @@ func (q *Queue) loadLessons() error {
 // learn takes in and records a payment's HTLCs. They guard no money, so a failed
 // write is only logged.
 func (q *Queue) learn(e *entry, trail *lndclient.Trail, probe bool) {
+	q.learnBeside(e, trail, probe, nil)
+}
+
+// learnBeside allows for what the payment's other parts held meanwhile.
+func (q *Queue) learnBeside(e *entry, trail *lndclient.Trail, probe bool, held route.Loads) {
 	if trail == nil || len(trail.HTLCs) == 0 {
 		return
 	}
@@ -48,7 +53,7 @@ func (q *Queue) learn(e *entry, trail *lndclient.Trail, probe bool) {
 		// lnd's clock may differ from ours.
 		htlc.At = now.Round(0)
 		var forecasts []route.Forecast
-		q.cfg.Node.ReadGraph(func(g *graph.Graph) { forecasts = q.knowledge.Learn(g, to, htlc) })
+		q.cfg.Node.ReadGraph(func(g *graph.Graph) { forecasts = q.knowledge.Learn(g, to, held.Under(htlc)) })
 		row := store.HTLC{Payment: e.ID, Time: now, Probe: probe, Fee: htlc.Route.Fee, Answer: string(htlc.Answer), Crossed: htlc.Crossed}
 		for i, hop := range htlc.Route.Hops {
 			row.Hops = append(row.Hops, store.Hop{Channel: hop.Channel, To: hop.To, Amount: hop.Amount, Chance: forecasts[i].Chance})
@@ -107,6 +112,8 @@ func (q *Queue) describeMiss(htlc lndclient.HTLC) string {
 	switch htlc.Answer {
 	case lndclient.Unreadable:
 		return "its route gave no clear answer"
+	case lndclient.Incomplete:
+		return "the payee gave back a part, since the others did not come"
 	case lndclient.WrongPolicy:
 		return q.hopName(hop) + " has other terms than we had heard"
 	default:

@@ -28,7 +28,9 @@ type market struct {
 	channels map[ln.ChannelID]*channel
 	// total and largest are over what the channels have free.
 	total, largest ln.Msat
-	claims         []*claim
+	// gained sums every rise in what one of them can send.
+	gained ln.Msat
+	claims []*claim
 	// released counts the claims that have ended.
 	released uint64
 }
@@ -54,9 +56,69 @@ type part struct {
 	amount  ln.Msat
 	// limited means that our own HTLC maximum is below it.
 	limited bool
+	// floor is what must stay in the channel.
+	floor ln.Msat
+}
+
+// need is what the channel must have to spare.
+func (p part) need() ln.Msat { return p.amount + p.floor }
+
+// room is what c can send now, and leave floor.
+func (c *channel) room(floor ln.Msat) ln.Msat {
+	if floor == 0 {
+		return c.free
+	}
+	return c.free + min(c.Spare-floor-c.Sendable, 0)
+}
+
+// rooms holds what each of our channels can send, under each of its ids.
+type rooms map[ln.ChannelID]*ln.Msat
+
+func (r rooms) add(channel ln.ChannelID, amount ln.Msat) {
+	if room := r[channel]; room != nil {
+		*room = max(*room+amount, -ln.MaxAmount)
+	}
+}
+
+// rooms copies what e may take of each channel: now, or if it were full.
+func (m *market) rooms(e *entry, full bool) rooms {
+	r := rooms{}
+	for _, own := range m.Channels {
+		c := m.channels[own.ID]
+		floor, ok := m.source(e, c)
+		if !ok || !c.Active() || e.setAside(c.ID, m.now) {
+			continue
+		}
+		room := c.room(floor)
+		if full {
+			room = min(c.MaxSendable, c.MaxSpare-floor)
+		}
+		for _, id := range c.IDs {
+			r[id] = &room
+		}
+	}
+	return r
+}
+
+// fits reports whether our channels can send all of a plan now.
+func (m *market) fits(e *entry, plan *route.Plan) bool {
+	r := m.rooms(e, false)
+	for _, way := range plan.Parts {
+		first := way.Hops[0]
+		if r.add(first.Channel, -first.Amount); r[first.Channel] == nil || *r[first.Channel] < 0 {
+			return false
+		}
+	}
+	return true
 }
 
 func (m *market) observe(view lndclient.View, now time.Time) {
+	for _, own := range view.Channels {
+		if before := m.channels[own.ID]; before != nil {
+			m.gained -= min(before.Sendable, own.Sendable)
+		}
+		m.gained += own.Sendable
+	}
 	m.View, m.now = view, now
 	m.channels = make(map[ln.ChannelID]*channel, len(view.Channels))
 	for _, own := range view.Channels {
@@ -125,13 +187,13 @@ func (m *market) contested(way *route.Way) (until time.Time) {
 func (m *market) availability(p part) scheduler.Availability {
 	c := m.channels[p.channel]
 	switch {
-	case c == nil || p.amount > c.MaxSendable:
+	case c == nil || p.amount > c.MaxSendable || p.floor > 0 && p.need() > c.MaxSpare:
 		return scheduler.Unusable
 	case p.limited && c.Active():
 		return scheduler.Short
-	case p.amount <= c.free:
+	case p.amount <= c.room(p.floor):
 		return scheduler.Open
-	case p.amount <= c.Sendable+c.out && c.Active():
+	case p.amount <= c.room(p.floor)+c.Sendable-c.free+c.out && c.Active():
 		return scheduler.Busy
 	case c.Active():
 		return scheduler.Short
@@ -142,17 +204,25 @@ func (m *market) availability(p part) scheduler.Availability {
 	}
 }
 
-// covers reports whether the channels hold the payment's amount, by any route.
-func (m *market) covers(e *entry) bool {
+// usable is what the channels have free for e: together, or the largest if it cannot be split.
+func (m *market) usable(e *entry) (sum ln.Msat) {
 	switch {
 	case e.Kind == store.Rebalance:
-		return m.channels[e.To] != nil && m.availability(part{channel: e.From, amount: e.Amount}) == scheduler.Open
+		for _, own := range m.Channels {
+			if floor, ok := m.source(e, m.channels[own.ID]); ok {
+				sum += max(0, m.channels[own.ID].room(floor))
+			}
+		}
+		return sum
 	case e.splittable():
-		return m.total >= e.Amount
+		return m.total
 	default:
-		return m.largest >= e.Amount
+		return m.largest
 	}
 }
+
+// covers reports whether the channels hold the payment's amount, by any route.
+func (m *market) covers(e *entry) bool { return m.usable(e) >= e.amount() }
 
 // outlook is the part of the market that can make a payment due. It is cheap
 // enough to work out for every waiting payment at every event.

@@ -36,25 +36,38 @@ func (q *Queue) listOptions(e *entry, a *assessment, everything bool) {
 		}
 		q.addForecasts(e, a, quote, a.add(quote, availability))
 	}
+	q.listSplits(e, a)
 	for i := range survey.Hopes {
 		hope := &survey.Hopes[i]
-		if quote, usable := m.quoteOf(e, &hope.Way); usable && (a.best == nil || hope.Fee < a.best.Fee) {
+		if quote, usable := m.quoteOf(e, &hope.Way); usable && hope.Fee < a.price() {
 			quote.hope, a.hopes = hope, append(a.hopes, len(a.options))
 			option, now := a.add(quote, scheduler.Short), m.now
 			option.Hop, option.Obstacle, option.Doubt = q.hopName(hope.Hop), obstacles[hope.Answer], 1-hope.Chance
 			option.Chance = func(within time.Duration) (float64, bool) { return hope.Opens(now.Add(within)), true }
 		}
 	}
-	if !m.covers(e) {
+	if m.covers(e) {
+		a.add(quote{}, scheduler.Open)
+	}
+}
+
+// listSplits adds the latest plans, unless one route costs too little to improve on.
+func (q *Queue) listSplits(e *entry, a *assessment) {
+	single, s := a.price(), &e.split
+	if _, known := q.target(e); !known || !q.maySplit(e) || single == 0 || single < e.terms(q.cfg.Queue).MinSaving {
 		return
 	}
-	// lnd splits only when no single route works, so only then is a split priced.
-	if e.splittable() && a.best == nil && !e.setAside(inParts, m.now) {
-		if split, ok := q.split(e, a.question); ok && (a.openFee() == nil || split.fee < *a.openFee()) {
-			a.add(split, scheduler.Open)
+	if a.wantsPlan = !q.planned(e); s.basis.amount != e.amount() {
+		return
+	}
+	if q.beats(e, s.open, single) && q.market.fits(e, s.open) {
+		if q.addSplit(e, a, s.open); !a.wantsPlan {
+			q.prove(e, a, single)
 		}
 	}
-	a.add(quote{}, scheduler.Open)
+	if s.full != nil {
+		q.addRefills(e, a, s.full)
+	}
 }
 
 // survey spares the deeper search while the next route costs too little more than
@@ -84,11 +97,11 @@ func (q *Queue) addForecasts(e *entry, a *assessment, quote quote, option *sched
 	p, channel := quote.parts[0], q.market.channels[quote.parts[0].channel].Channel
 	option.Doubt = 1 - quote.way.Chance
 	option.Chance = func(within time.Duration) (float64, bool) {
-		forecast, err := q.cfg.Forecasts.Forecast(channel, p.amount, q.ahead(e, p.channel), within)
+		forecast, err := q.cfg.Forecasts.Forecast(channel, p.need(), q.ahead(e, p.channel), within)
 		return q.trust(forecast, err, within)
 	}
 	option.Drain = func(within time.Duration) (float64, bool) {
-		forecast, err := q.cfg.Forecasts.Drain(channel, p.amount, within)
+		forecast, err := q.cfg.Forecasts.Drain(channel, p.need(), within)
 		return q.trust(forecast, err, within)
 	}
 	if p.limited {

@@ -71,7 +71,7 @@ func (q *Queue) round(due []duePayment) (*graph.Graph, []coalition.Payment, erro
 	payments := make([]coalition.Payment, len(due))
 	for i, d := range due {
 		payee := ln.NodeID(fmt.Sprint("payee ", i))
-		payments[i] = coalition.Payment{ID: string(payee), From: us, To: payee, Amount: d.Amount, OnchainCost: d.MaxFee}
+		payments[i] = coalition.Payment{ID: string(payee), From: us, To: payee, Amount: d.amount(), OnchainCost: d.feeCap()}
 		// An empty channel puts the payee in the graph, even if it has no route.
 		join(us, payee, 0, 0)
 		for j, option := range d.options {
@@ -83,7 +83,7 @@ func (q *Queue) round(due []duePayment) (*graph.Graph, []coalition.Payment, erro
 				drawn = append(drawn, id)
 				join(us, ln.NodeID(id.String()), q.market.channels[id].free, 0)
 			}
-			join(ln.NodeID(id.String()), payee, d.Amount, d.assessment.quotes[j].fee)
+			join(ln.NodeID(id.String()), payee, d.amount(), d.assessment.quotes[j].fee)
 		}
 	}
 	return g, payments, failure

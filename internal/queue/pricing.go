@@ -19,10 +19,20 @@ type quote struct {
 	// way is set if it has one route, and hope if a hop of that is closed.
 	way  *route.Way
 	hope *route.Hope
+	// plan is set for a split that is open, and afterRefill for an estimate of one that is not.
+	plan        *route.Plan
+	afterRefill bool
 	// leg is set if a coalition's round has planned the route.
 	leg bool
 	// transfer is set if it goes on chain.
 	transfer *lndclient.Transfer
+}
+
+func (q quote) ways() []route.Way {
+	if q.plan != nil {
+		return q.plan.Parts
+	}
+	return []route.Way{*q.way}
 }
 
 func (q quote) channels() []ln.ChannelID {
@@ -64,7 +74,7 @@ func (q *Queue) question(e *entry) route.Question {
 	m := &q.market
 	to, _ := q.target(e)
 	return route.Question{
-		From: m.Info.ID, To: to, Amount: e.Amount, Cap: e.MaxFee, HTLCPrice: e.search.htlcPrice(q.cfg.MinSaving), Now: m.now,
+		From: m.Info.ID, To: to, Amount: e.amount(), Cap: e.feeCap(), HTLCPrice: e.htlcPrice(q.cfg.MinSaving), Now: m.now,
 		Open: func(channel ln.ChannelID, amount ln.Msat) bool {
 			p, usable := m.firstHop(e, graph.Hop{Channel: channel, Amount: amount})
 			return usable && m.availability(p) == scheduler.Open && !e.setAside(p.channel, m.now)
@@ -76,10 +86,11 @@ func (q *Queue) question(e *entry) route.Question {
 // closing, or not open yet.
 func (m *market) firstHop(e *entry, hop graph.Hop) (part, bool) {
 	c := m.channels[hop.Channel]
-	if c == nil || e.Kind == store.Rebalance && c.ID != e.From {
+	if c == nil {
 		return part{}, false
 	}
-	return part{channel: c.ID, amount: hop.Amount}, true
+	floor, ok := m.source(e, c)
+	return part{channel: c.ID, amount: hop.Amount, floor: floor}, ok
 }
 
 func (m *market) quoteOf(e *entry, way *route.Way) (quote, bool) {
@@ -103,14 +114,4 @@ func (q *Queue) quickQuote(e *entry) (fee *ln.Msat) {
 		}
 	})
 	return fee
-}
-
-func (q *Queue) split(e *entry, question route.Question) (split quote, ok bool) {
-	var routes []graph.Route
-	q.cfg.Node.ReadGraph(func(g *graph.Graph) { routes, ok = q.knowledge.Split(g, question) })
-	for _, r := range routes {
-		p, _ := q.market.firstHop(e, r.Hops[0])
-		split.parts, split.fee = append(split.parts, p), split.fee+r.Fee
-	}
-	return split, ok
 }

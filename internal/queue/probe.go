@@ -15,36 +15,42 @@ import (
 // probeRetry is the pause after a probe that taught nothing.
 const probeRetry = time.Minute
 
-// mayProbe leaves half of each limit to real payments.
-func (q *Queue) mayProbe(e *entry, a *assessment, way *route.Way) bool {
+// canProbe leaves half of the hour's limit to real payments.
+func (q *Queue) canProbe(e *entry) bool {
 	m, limits := &q.market, q.cfg.Search
-	switch {
-	case !m.CanRoute || !m.CanDelete || limits.NoProbes || m.paused:
 	// A blinded path fails a probe in the same way whether or not it arrives.
-	case e.search.probing || m.now.Before(e.search.lookAfter) || e.invoice != nil && e.invoice.Blinded():
-	case 2*q.probes >= limits.InFlight || len(m.claims) >= limits.InFlight || 2*q.fruitless.count(m.now) >= limits.PerHour:
-	case m.contested(way).IsZero():
-		return q.canSpare(e, a, way)
-	}
-	return false
+	return m.CanRoute && m.CanDelete && !limits.NoProbes && !m.paused && !m.now.Before(e.search.lookAfter) &&
+		(e.invoice == nil || !e.invoice.Blinded()) && 2*q.fruitless.count(m.now) < limits.PerHour
+}
+
+// roomToProbe leaves them half of the HTLCs in flight.
+func (q *Queue) roomToProbe() bool {
+	return 2*q.probes < q.cfg.Search.InFlight && len(q.market.claims) < q.cfg.Search.InFlight
+}
+
+func (q *Queue) mayProbe(e *entry, a *assessment, way *route.Way) bool {
+	return e.search.probing == 0 && q.canProbe(e) && q.roomToProbe() && q.market.contested(way).IsZero() && q.canSpare(e, a, way)
 }
 
 // canSpare reports whether e could still be paid if a probe over way never came back.
 func (q *Queue) canSpare(e *entry, a *assessment, way *route.Way) bool {
 	first, others := q.market.channels[way.Hops[0].Channel], 0
 	for i, option := range a.options {
-		if other := a.quotes[i].way; other != nil && option.Availability == scheduler.Open && option.Fee <= e.MaxFee && option.Channels[0] != first.ID {
+		if other := a.quotes[i].way; other != nil && option.Availability == scheduler.Open && option.Fee <= e.feeCap() && option.Channels[0] != first.ID {
 			if others++; others == 2 || !other.Seen.IsZero() {
 				return true
 			}
 		}
 	}
-	return first.free >= way.Hops[0].Amount+e.Amount+e.MaxFee
+	return first.free >= way.Hops[0].Amount+e.amount()+e.feeCap()
 }
 
 // probe sends an HTLC that nobody can settle, since its hash is random. Its hash is
 // on disk first, so that lnd's record of it is deleted even after a crash.
 func (q *Queue) probe(e *entry, way *route.Way) {
+	if !q.canProbe(e) || !q.roomToProbe() || !q.market.contested(way).IsZero() {
+		return
+	}
 	request := lndclient.RouteRequest{Route: way.Route}
 	_, _ = rand.Read(request.Hash[:])
 	_, _ = rand.Read(request.Secret[:])
@@ -54,7 +60,7 @@ func (q *Queue) probe(e *entry, way *route.Way) {
 	}
 	quote, _ := q.market.quoteOf(e, way)
 	claim := q.market.claim(request.Hash, quote, q.cfg.AttemptTimeout)
-	e.search.probing = true
+	e.search.probing++
 	q.probes++
 	q.fruitless.add(q.market.now)
 
@@ -65,7 +71,7 @@ func (q *Queue) probe(e *entry, way *route.Way) {
 			q.market.release(claim)
 			q.learn(e, trail, true)
 			if !ended {
-				ended, e.search.probing, e.decideAt = true, false, time.Time{}
+				ended, e.search.probing, e.decideAt = true, e.search.probing-1, time.Time{}
 				if e.search.misses++; trail == nil || !route.Teaches(trail.HTLCs[0]) {
 					e.search.lookAfter = q.market.now.Add(probeRetry)
 				}

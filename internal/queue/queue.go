@@ -36,10 +36,13 @@ type Node interface {
 	Alias(ln.NodeID) string
 	Delete(context.Context, ln.Hash) error
 	ReadGraph(func(*graph.Graph))
+	StudyGraph(func(*graph.Graph))
 	Send(context.Context, lndclient.SendRequest, func(lndclient.Payment)) (lndclient.Payment, error)
 	SendToRoute(context.Context, lndclient.RouteRequest, func(lndclient.Payment)) (lndclient.Payment, error)
 	Track(context.Context, ln.Hash, func(lndclient.Payment)) (lndclient.Payment, error)
 	Lookup(context.Context, ln.Hash) (lndclient.Payment, error)
+	Abandon(context.Context, ln.Hash) error
+	Received(context.Context, ln.Hash) ([]ln.ChannelID, error)
 	AddInvoice(ctx context.Context, amount ln.Msat, memo string, life time.Duration) (string, error)
 	PlanTransfer(ctx context.Context, address string, amount ln.Msat, taken []string) (lndclient.Transfer, error)
 	SendTransfer(context.Context, lndclient.Transfer) (lndclient.Payment, error)
@@ -113,6 +116,7 @@ type Queue struct {
 	byID      map[store.PaymentID]*entry
 	market    market
 	knowledge *route.Knowledge
+	planner   planner
 	// probes counts those that lnd may have a record of, and leftovers lists an earlier run's.
 	probes    int
 	leftovers []ln.Hash
@@ -173,6 +177,7 @@ func (q *Queue) Run(ctx context.Context) {
 	}
 	for {
 		next := q.pass()
+		q.nextPlan()
 		select {
 		case <-ctx.Done():
 			return
@@ -243,12 +248,17 @@ func (q *Queue) add(e *entry) {
 
 // commit applies a change to e once the store holds it.
 func (q *Queue) commit(e *entry, change func(*store.Payment)) error {
-	now, changed := q.cfg.Clock.Now(), e.Payment
-	change(&changed)
-	if changed.State.Final() {
-		changed.Finished = now
+	return q.commitWith(e, change, func(p store.Payment) error { return q.cfg.Store.Save(q.cfg.Clock.Now(), p) })
+}
+
+func (q *Queue) commitWith(e *entry, change func(*store.Payment), save func(store.Payment) error) error {
+	changed := e.Payment
+	if change(&changed); changed.State.Final() {
+		if changed.Finished = q.cfg.Clock.Now(); changed.Sent > 0 && changed.Sent < changed.Amount {
+			changed.Reason.Text = endedShort(changed)
+		}
 	}
-	if err := q.cfg.Store.Save(now, changed); err != nil {
+	if err := save(changed); err != nil {
 		q.cfg.Log.Error("cannot write to the database", "payment", e.ID, "error", err)
 		return err
 	}

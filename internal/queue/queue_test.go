@@ -27,7 +27,10 @@ import (
 	"github.com/lnpatience/patience/scheduler"
 )
 
-var payeeKey, payeePublic = btcec.PrivKeyFromBytes([]byte("payee"))
+var (
+	payeeKey, payeePublic = btcec.PrivKeyFromBytes([]byte("payee"))
+	payeeID               = hex.EncodeToString(payeePublic.SerializeCompressed())
+)
 
 // rig runs a queue in a synctest bubble, where time passes only when all is idle.
 type rig struct {
@@ -48,7 +51,7 @@ func withRig(t *testing.T, test func(*testing.T, *rig)) {
 		db, err := store.Open(filepath.Join(t.TempDir(), "patience.db"), ln.Regtest)
 		require.NoError(t, err)
 		defer db.Close()
-		r := &rig{t: t, db: db, search: config.Search{PerHour: 1000, InFlight: 16}, node: newFakeNode(ln.NodeID(hex.EncodeToString(payeePublic.SerializeCompressed())))}
+		r := &rig{t: t, db: db, search: config.Search{PerHour: 1000, InFlight: 16}, node: newFakeNode(ln.NodeID(payeeID))}
 		r.start()
 		defer func() { r.stop() }()
 		test(t, r)

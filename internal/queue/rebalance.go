@@ -1,47 +1,109 @@
 package queue
 
 import (
+	"context"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/lnpatience/patience/internal/store"
+	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/scheduler"
+)
+
+const (
+	// anyFloorPPM is what each channel keeps if the daemon chooses among them all.
+	anyFloorPPM              = 500_000
+	noChannel   ln.ChannelID = 1
 )
 
 // planRebalance fills in a rebalance. Its goal counts earlier ones into the same
 // channel, so that theirs is not taken for ordinary traffic.
 func (q *Queue) planRebalance(p *store.Payment, req Request) error {
 	m := &q.market
-	from, to := m.channels[req.From], m.channels[req.To]
+	const unknown = "%s must be an open channel of this node; `patience wait --amount 1` lists them"
+	to := m.channels[req.To]
 	switch {
 	case !m.Ready:
 		return errorOf(ErrConflict, "a rebalance needs the channels' balances: %s", m.Reason)
-	case from == nil || to == nil:
-		return errorOf(ErrInvalid, "%s and %s must both be open channels of this node; `patience wait --amount 1` lists them", req.From, req.To)
-	case from.Peer == to.Peer:
-		return errorOf(ErrInvalid, "both channels lead to the same peer, which chooses the one that the money comes back by")
+	case to == nil:
+		return errorOf(ErrInvalid, unknown, req.To)
 	case p.Amount <= 0:
 		return errorOf(ErrInvalid, "a rebalance needs --amount")
 	}
-	p.From, p.To, p.Goal, p.Destination = from.ID, to.ID, to.Spare+p.Amount, m.Info.ID
+	if req.From == store.AnyChannel {
+		p.From, p.FloorPPM = req.From, anyFloorPPM
+	}
+	for _, id := range req.From.List() {
+		switch from := m.channels[id]; {
+		case from == nil:
+			return errorOf(ErrInvalid, unknown, id)
+		case from.Peer == to.Peer:
+			return errorOf(ErrInvalid, "channels %s and %s lead to the same peer, which chooses the one that the money comes back by", from.ID, to.ID)
+		default:
+			p.From = p.From.With(from.ID)
+		}
+	}
+	if req.Floor != nil {
+		p.Floor = req.Floor.Of(0)
+		p.FloorPPM, _ = req.Floor.Rate()
+	}
+	p.To, p.Goal, p.Destination = to.ID, to.Spare+p.Amount-p.Sent, m.Info.ID
 	for _, other := range q.entries {
 		if other.To == to.ID && !other.State.Final() {
-			p.Goal = max(p.Goal, other.Goal+p.Amount)
+			p.Goal = max(p.Goal, other.Goal+p.Amount-p.Sent)
 		}
 	}
 	if p.Goal > to.MaxSpare {
-		return errorOf(ErrInvalid, "channel %s has room for only %s more", to.ID, max(0, to.MaxSpare-(p.Goal-p.Amount)))
+		return errorOf(ErrInvalid, "channel %s has room for only %s more", to.ID, max(0, to.MaxSpare-(p.Goal-p.Amount+p.Sent)))
 	}
 	return nil
 }
 
-func rebalanceText(from, to ln.ChannelID) string { return fmt.Sprintf("rebalance %s to %s", from, to) }
+func rebalanceText(from store.Channels, to ln.ChannelID) string {
+	return fmt.Sprintf("rebalance %s to %s", from, to)
+}
 
-// rebalanced reports whether traffic has done a rebalance's job.
+// source reports whether e may leave through c, and what it must leave in it.
+func (m *market) source(e *entry, c *channel) (floor ln.Msat, ok bool) {
+	if e.Kind != store.Rebalance {
+		return 0, true
+	}
+	to := m.channels[e.To]
+	return e.Floor + units.RateFee(e.FloorPPM).Of(c.Capacity), to != nil && c.Peer != to.Peer && e.From.Has(c.ID)
+}
+
+// sources lists the channels that lnd may choose from: those that keep their floor at
+// the fee limit. An empty list would allow all, so it then names one that does not exist.
+func (m *market) sources(e *entry) []ln.ChannelID {
+	ids := []ln.ChannelID{noChannel}
+	for _, own := range m.Channels {
+		c := m.channels[own.ID]
+		if floor, ok := m.source(e, c); ok && (floor == 0 || c.room(floor) >= e.amount()+e.FeeLimit) {
+			ids = append(ids, c.ID)
+		}
+	}
+	if len(ids) > 1 {
+		return ids[1:]
+	}
+	return ids
+}
+
+// left is what e has yet to send. In instalments, a rebalance leaves out what traffic has moved.
+func (m *market) left(e *entry) ln.Msat {
+	left := e.Amount - e.Sent
+	if to := m.channels[e.To]; e.MinPiece > 0 && to != nil && e.Goal-to.Spare < left {
+		return max(e.Goal-to.Spare, 0)
+	}
+	return left
+}
+
+// rebalanced reports whether traffic has done a rebalance's job, or all but less
+// than an instalment of it.
 func (m *market) rebalanced(e *entry) bool {
 	to := m.channels[e.To]
-	return e.Kind == store.Rebalance && to != nil && to.Spare >= e.Goal
+	return e.Kind == store.Rebalance && to != nil && (to.Spare >= e.Goal || m.left(e) < min(e.MinPiece, e.Amount-e.Sent))
 }
 
 // offerTraffic adds the cheapest way to rebalance, which is to let traffic do it.
@@ -52,5 +114,30 @@ func (q *Queue) offerTraffic(e *entry, a *assessment) {
 			forecast, err := q.cfg.Forecasts.Forecast(to.Channel, e.Goal, 0, within)
 			return q.trust(forecast, err, within)
 		}
+	}
+}
+
+// filled asks lnd where a rebalance's money came back. It guards no money, so a failure is only logged.
+func (q *Queue) filled(p store.Payment) store.Channels {
+	if p.Kind != store.Rebalance {
+		return ""
+	}
+	ctx, cancel := context.WithTimeout(q.ctx, lookupLimit)
+	defer cancel()
+	channels, err := q.cfg.Node.Received(ctx, p.Hash)
+	if err != nil {
+		q.cfg.Log.Warn("cannot tell which channel a rebalance filled", "payment", p.ID, "error", err)
+	}
+	return store.Channels("").With(channels...)
+}
+
+func filledText(p store.Payment) string {
+	switch list := strings.ReplaceAll(string(p.Filled), " ", " and "); {
+	case p.Filled == "":
+		return ""
+	case p.Filled.Has(p.To):
+		return ", into channel " + list
+	default:
+		return fmt.Sprintf(", into channel %s, which the peer chose instead of %s", list, p.To)
 	}
 }

@@ -2,8 +2,6 @@ package queue
 
 import (
 	"cmp"
-	"crypto/rand"
-	"crypto/sha256"
 	"fmt"
 	"time"
 
@@ -26,9 +24,14 @@ const (
 // Request asks for a payment. Zero values take the defaults.
 type Request struct {
 	// Payee is empty for a rebalance, which names From and To instead.
-	Payee    string
-	From, To ln.ChannelID
-	Amount   ln.Msat
+	Payee string
+	From  store.Channels
+	To    ln.ChannelID
+	// Floor is what each of From keeps, as a sum or a share of its capacity.
+	Floor  *units.Fee
+	Amount ln.Msat
+	// MinPiece, unless zero, lets it go in instalments of at least that.
+	MinPiece ln.Msat
 	// Deadline may be given instead of Within.
 	Within            time.Duration
 	Deadline          time.Time
@@ -45,7 +48,7 @@ type Request struct {
 
 // check makes the checks that need no state, and reads the payee.
 func (r Request) check(network ln.Network) (*payee.Payee, error) {
-	rebalance := r.From != 0 || r.To != 0
+	rebalance := r.From != "" || r.To != 0
 	switch {
 	case r.Amount < 0 || r.Amount > ln.MaxAmount:
 		return nil, errorOf(ErrInvalid, "the amount must be between 0 and %s", ln.MaxAmount)
@@ -57,6 +60,8 @@ func (r Request) check(network ln.Network) (*payee.Payee, error) {
 		return nil, errorOf(ErrInvalid, "the idempotency key has %d bytes; the limit is %d", len(r.IdempotencyKey), maxKey)
 	case rebalance && r.Payee != "":
 		return nil, errorOf(ErrInvalid, "a rebalance has no payee")
+	case rebalance && r.From == "":
+		return nil, errorOf(ErrInvalid, "a rebalance needs channels to send from, or any")
 	case rebalance:
 		return &payee.Payee{Kind: payee.Kind(store.Rebalance), Text: rebalanceText(r.From, r.To)}, nil
 	}
@@ -68,13 +73,15 @@ func (r Request) check(network ln.Network) (*payee.Payee, error) {
 }
 
 // newEntry makes a payment, and notices of what the caller may not expect.
-func (q *Queue) newEntry(req Request, to *payee.Payee) (*entry, []string, error) {
+// sent is what the payment that it retries has sent.
+func (q *Queue) newEntry(req Request, to *payee.Payee, sent ln.Msat) (*entry, []string, error) {
 	e := &entry{invoice: to.Invoice, Payment: store.Payment{
 		Kind: store.Kind(to.Kind), Payee: to.Text, Description: to.Description, Amount: req.Amount,
 		Label: req.Label, IdempotencyKey: req.IdempotencyKey, Created: q.market.now, State: scheduler.Waiting,
+		Instalments: store.Instalments{Sent: sent},
 	}}
 	var notices []string
-	for _, step := range []func(*entry, Request, *payee.Payee) (string, error){q.setPayee, q.setFees, q.setDeadline, q.setCoalition, setFallback} {
+	for _, step := range []func(*entry, Request, *payee.Payee) (string, error){q.setPayee, q.setFees, q.setDeadline, q.setCoalition, setFallback, setInstalments} {
 		notice, err := step(e, req, to)
 		if err != nil {
 			return nil, nil, err
@@ -97,17 +104,16 @@ func (q *Queue) setPayee(e *entry, req Request, to *payee.Payee) (_ string, err 
 		}
 		e.Invoice, e.Hash, e.Destination = to.Invoice.Text, to.Invoice.Hash, to.Invoice.Destination
 	case store.Keysend:
-		// The preimage is stored with the payment, so that every attempt has one hash.
-		_, _ = rand.Read(e.Preimage[:])
-		e.Hash, e.Destination = sha256.Sum256(e.Preimage[:]), to.Node
+		newPreimage(&e.Payment)
+		e.Destination = to.Node
 	}
 	switch e.Amount, err = to.AmountToPay(req.Amount); {
 	case err != nil:
 		return "", errorOf(ErrInvalid, "%w", err)
 	case e.Destination != "" && e.Destination == q.market.Info.ID:
 		return "", errorOf(ErrInvalid, "the payee is this node itself; to move funds between channels, use `patience rebalance`")
-	case q.cfg.Budget.Amount != nil && e.Amount > *q.cfg.Budget.Amount:
-		return "", errorOf(ErrInvalid, "%s is more than a whole day's budget of %s; raise --budget.amount", e.Amount, *q.cfg.Budget.Amount)
+	case q.cfg.Budget.Amount != nil && cmp.Or(req.MinPiece, e.Amount) > *q.cfg.Budget.Amount:
+		return "", errorOf(ErrInvalid, "%s is more than a whole day's budget of %s; raise --budget.amount", cmp.Or(req.MinPiece, e.Amount), *q.cfg.Budget.Amount)
 	}
 	return "", nil
 }

@@ -140,27 +140,35 @@ func (q *Queue) act(e *entry, a *assessment) {
 	e.watch, e.prices, e.lookAt, e.awaits = a.watch, q.prices(), a.lookAt, a.awaits
 	e.seen, e.reviewedAt, e.decideAt, e.held = m.outlook(e), m.now, decision.Until, false
 
+	if e.split.rival = a.rival; a.wantsPlan {
+		q.askPlan(e, a.planning)
+	}
 	if a.errand != nil {
 		q.runErrand(e, a.errand)
 	}
 	// A payment that had no invoice or no single route on arrival gets its quote a moment later.
-	if e.Quote == nil && e.Attempts == 0 && m.now.Sub(e.Created) < quoteWindow {
+	if e.Quote == nil && e.Attempts == 0 && e.MinPiece == 0 && m.now.Sub(e.Created) < quoteWindow {
 		e.Quote = a.openFee()
 	}
-	if e.OnOffer == nil && a.onOffer != nil {
+	if e.OnOffer == nil && e.MinPiece == 0 && a.onOffer != nil {
 		e.OnOffer, e.OnOfferAt = new(*a.onOffer), m.now
 	}
 
 	var err error
 	switch {
+	case decision.Reason.Code == scheduler.CodeNotNeeded && e.Sent > 0:
+		err = q.move(e, scheduler.Paid, scheduler.Reason{Code: scheduler.CodePaid, Text: "ordinary traffic has moved the rest, or all but less than an instalment"})
 	case decision.Reason.Code == scheduler.CodeNotNeeded:
 		err = q.move(e, scheduler.Cancelled, decision.Reason)
 	case decision.Action == scheduler.Expire:
 		err = q.move(e, scheduler.Expired, decision.Reason)
+	case a.planning && decision.Reason.Code == scheduler.CodeSearching && e.Reason.Code != scheduler.CodeLndUnavailable:
+		// That takes a moment, and is no news.
 	case decision.Action == scheduler.Wait:
 		e.Reason, e.search.accepted = decision.Reason, 0
-		if q.lineUp(e, a); a.probe != nil {
-			q.probe(e, a.probe)
+		q.lineUp(e, a)
+		for _, way := range a.probes {
+			q.probe(e, way)
 		}
 	case q.hold(e, a.quotes[decision.Option]):
 	default:
@@ -170,7 +178,11 @@ func (q *Queue) act(e *entry, a *assessment) {
 		err = q.send(e, a.quotes[decision.Option], decision)
 	}
 	if errors.Is(err, errBadRoute) {
-		e.strike(a.quotes[decision.Option].parts[0].channel, maxStrikes, m.now)
+		unfit := inParts
+		if quote := a.quotes[decision.Option]; quote.plan == nil {
+			unfit = quote.parts[0].channel
+		}
+		e.strike(unfit, maxStrikes, m.now)
 		q.cfg.Log.Error("a route was not sent", "payment", e.ID, "error", err)
 	} else if err != nil {
 		e.decideAt = m.now.Add(storeRetry)
@@ -211,7 +223,7 @@ func (q *Queue) hold(e *entry, quote quote) bool {
 func (q *Queue) lineUp(e *entry, a *assessment) {
 	e.wants, e.need = 0, 0
 	i := slices.IndexFunc(a.options, func(o scheduler.Option) bool {
-		return o.Availability != scheduler.Unusable && len(o.Channels) == 1 && !o.Split && o.Hop == "" && o.Fee <= e.MaxFee
+		return o.Availability != scheduler.Unusable && len(o.Channels) == 1 && !o.Split && o.Hop == "" && o.Fee <= e.feeCap()
 	})
 	if i < 0 || e.Coalition == store.Offered || e.Kind == store.Rebalance {
 		return

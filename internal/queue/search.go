@@ -20,7 +20,8 @@ const (
 	// acceptedLife is how long a decision to pay a fee stands without a new weighing.
 	acceptedLife = time.Minute
 	// floorLife is how long lnd's failure under a limit counts.
-	floorLife = 10 * time.Minute
+	floorLife   = 10 * time.Minute
+	largeAmount = 1_000_000 * ln.Sat
 )
 
 // searching is a payment's memory of its search.
@@ -32,7 +33,10 @@ type searching struct {
 	// triedLate and lndTried say who has had a turn since the last call.
 	triedLate, lndTried bool
 	hurriedAt           time.Time
-	probing             bool
+	// probing counts its probes that are out.
+	probing int
+	// An instalment keeps its size until keepPiece.
+	keepPiece time.Time
 	// No closed hop is looked at before lookAfter, and nothing is sent before sendAfter.
 	lookAfter, sendAfter time.Time
 	// accepted is the latest fee that was weighed against waiting, and taken.
@@ -44,8 +48,13 @@ type searching struct {
 }
 
 // htlcPrice rises with each miss, so that a search ends, and faster once time is short.
-func (s searching) htlcPrice(minSaving ln.Msat) ln.Msat {
+// A large payment in parts has many more routes to try, so it starts higher.
+func (e *entry) htlcPrice(minSaving ln.Msat) ln.Msat {
+	s := e.search
 	growth := (1 + float64(s.misses)/60) * (1 + float64(s.lateMisses*s.lateMisses)/100)
+	if e.splittable() {
+		growth *= max(1, float64(e.amount())/float64(largeAmount))
+	}
 	return ln.Msat(min(float64(max(minSaving/10, 10))*growth, float64(ln.BTC)))
 }
 
@@ -64,25 +73,34 @@ func (q *Queue) lndsTurn(terms scheduler.Payment) time.Time {
 func (q *Queue) decide(e *entry, terms *scheduler.Payment, a *assessment) {
 	now, s := q.market.now, &e.search
 	late := terms.Late(now)
-	throttled := q.fruitless.count(now) >= q.cfg.Search.PerHour && (a.best == nil || a.best.Seen.IsZero())
+	throttled := q.fruitless.count(now) >= q.cfg.Search.PerHour && a.seen().IsZero()
 	leaveToLnd := late && throttled || s.triedLate && (!s.lndTried || e.Address != "") && !now.Before(q.lndsTurn(*terms))
-	offline := !leaveToLnd && a.best == nil && len(a.hopes) > 0 && a.quotes[a.hopes[0]].hope.AtPayee()
+	offline := !leaveToLnd && a.price() == noPrice && len(a.hopes) > 0 && a.quotes[a.hopes[0]].hope.AtPayee()
 
 	// The options are changed for the scheduler only; a.options stays as it is shown.
 	a.weighed = slices.Clone(a.options)
 	for i := range a.weighed {
 		switch option, single := &a.weighed[i], a.quotes[i].way != nil; {
-		case option.Availability != scheduler.Open || option.Fee > e.MaxFee:
-		case single && leaveToLnd, !single && offline && !late:
+		case option.Availability != scheduler.Open || option.Fee > terms.MaxFee:
+		case (single || option.Split) && leaveToLnd, !single && offline && !late:
 			option.Availability = scheduler.Unusable
 		case single && !q.routes(e) && now.Sub(s.floorAt) < floorLife:
 			option.Fee = max(option.Fee, s.floor)
 		}
 	}
-	if a.best != nil && q.routes(e) && !leaveToLnd && !s.barren {
+	if a.price() != noPrice && q.routes(e) && !leaveToLnd && !s.barren {
 		terms.Failures = scheduler.Failures{}
 	}
 	a.decision = scheduler.Decide(*terms, a.weighed, now)
+	// Without its plan, a payment could be sent too dear, or wait for the wrong reason.
+	if a.wantsPlan && !leaveToLnd && (a.decision.Action == scheduler.Send || e.split.basis.amount != e.amount() || e.split.basis.misses != s.misses) {
+		a.decision, a.planning = e.wait(scheduler.CodeSearching, "working out whether it costs less in parts", now.Add(answerTime)), true
+		return
+	}
+	if d := &a.decision; d.Action == scheduler.Send && a.quotes[d.Option].plan != nil && !q.limitSet(e, *terms, a) {
+		a.weighed[d.Option].Availability, a.plan = scheduler.Unusable, nil
+		*d = scheduler.Decide(*terms, a.weighed, now)
+	}
 	if !leaveToLnd && !throttled {
 		q.look(e, *terms, a)
 	}
@@ -92,7 +110,7 @@ func (q *Queue) decide(e *entry, terms *scheduler.Payment, a *assessment) {
 	case d.Action == scheduler.Send && throttled && !late:
 		*d = e.wait(scheduler.CodeThrottled, fmt.Sprintf("%d probes and failed HTLCs in the last hour have reached --search.perhour; the last call ignores that",
 			q.fruitless.count(now)), earliest(q.fruitless.nextFree(), terms.LastCall))
-	case d.Action == scheduler.Send && now.Before(safe) && (!q.routes(e) || a.quotes[d.Option].way == nil):
+	case d.Action == scheduler.Send && now.Before(safe) && !q.routed(e, a.quotes[d.Option]):
 		*d = e.wait(scheduler.CodeBackoff, "a fee in the invoice is out of date, and if lnd met it twice in a minute it would blame a good channel", safe)
 	case d.Action == scheduler.Wait && offline:
 		hope := a.quotes[a.hopes[0]].hope
@@ -109,11 +127,12 @@ func (q *Queue) decide(e *entry, terms *scheduler.Payment, a *assessment) {
 func (q *Queue) look(e *entry, terms scheduler.Payment, a *assessment) {
 	now := q.market.now
 	waiting := a.decision.Action == scheduler.Wait
-	if waiting && a.best != nil && a.decision.Reason.Code != scheduler.CodeBackoff {
-		if now.Sub(a.best.Seen) < offerLife {
-			a.onOffer = &a.best.Fee
-		} else if (a.best.Seen.IsZero() || e.OnOffer == nil) && q.mayProbe(e, a, a.best) {
-			a.probe = a.best
+	price := a.price()
+	if waiting && price != noPrice && a.decision.Reason.Code != scheduler.CodeBackoff {
+		if now.Sub(a.seen()) < offerLife {
+			a.onOffer = &price
+		} else if a.plan == nil && (a.best.Seen.IsZero() || e.OnOffer == nil && e.MinPiece == 0) && q.mayProbe(e, a, a.best) {
+			a.probes = []*route.Way{a.best}
 			return
 		}
 	}
@@ -125,10 +144,10 @@ func (q *Queue) look(e *entry, terms scheduler.Payment, a *assessment) {
 	for rank, i := range a.hopes {
 		hope := a.quotes[i].hope
 		due := hope.Due
-		if rank == 0 && (waiting || a.best == nil) {
+		if rank == 0 && (waiting || price == noPrice) {
 			due, a.awaits = hope.Recheck(e.Created), ln.Pair{From: hope.Hop.From, To: hope.Hop.To}
 		}
-		if rank < lastLooks && hope.Checked.Before(lateSince) && hope.Answer != lndclient.WrongPolicy && (a.best == nil || a.best.Fee-hope.Fee >= terms.MinSaving) {
+		if rank < lastLooks && hope.Checked.Before(lateSince) && hope.Answer != lndclient.WrongPolicy && price-hope.Fee >= terms.MinSaving {
 			due = now
 		}
 		if due = latest(due, e.search.lookAfter); now.Before(due) {
@@ -145,7 +164,7 @@ func (q *Queue) look(e *entry, terms scheduler.Payment, a *assessment) {
 			return
 		}
 		if waiting && probe {
-			a.probe = &hope.Way
+			a.probes = []*route.Way{&hope.Way}
 			return
 		}
 	}
@@ -155,11 +174,14 @@ func (q *Queue) look(e *entry, terms scheduler.Payment, a *assessment) {
 // may follow without a pause.
 func (q *Queue) missed(e *entry, sent dispatch, result lndclient.Payment, answered bool) (goOn bool) {
 	now, terms, s := q.market.now, e.terms(q.cfg.Queue), &e.search
-	taught := result.Trail != nil && slices.ContainsFunc(result.Trail.HTLCs, route.Teaches)
+	taught := sent.taught || result.Trail != nil && slices.ContainsFunc(result.Trail.HTLCs, route.Teaches)
+	if !answered {
+		s.keepPiece = now.Add(q.cfg.AttemptTimeout)
+	}
 	if s.misses++; !now.Before(terms.LastCall) {
 		s.lateMisses++
 	}
-	if !sent.routed && e.FeeLimit == e.MaxFee && !sent.at.Before(q.lndsTurn(terms)) {
+	if !sent.routed && e.FeeLimit == terms.MaxFee && !sent.at.Before(q.lndsTurn(terms)) {
 		s.lndTried = true
 	}
 	s.barren, s.triedLate = sent.routed && !taught, s.triedLate || !now.Before(terms.LastCall)
@@ -168,19 +190,24 @@ func (q *Queue) missed(e *entry, sent dispatch, result lndclient.Payment, answer
 	}
 
 	switch {
+	case answered && sent.plan != nil && (!sent.routed || !taught || result.Outcome == lndclient.Rejected):
+		// A failed split can tie up money for minutes.
+		e.strike(inParts, maxStrikes, now)
 	case !answered || result.Outcome == lndclient.Rejected:
 		s.barren = true
+	case sent.plan != nil && result.Trail != nil && len(result.Trail.HTLCs) > 0:
+		if e.strike(inParts, 1, now); len(unproved(sent.plan)) > 0 {
+			e.strike(inParts, maxStrikes, now)
+		}
+		return true
 	case sent.routed && !taught:
 		e.strike(sent.parts[0].channel, 1, now)
 	case sent.routed, sent.hope != nil:
 		return true
-	case len(sent.parts) > 1:
-		// A failed split can tie up money for minutes.
-		e.strike(inParts, maxStrikes, now)
-	case sent.way != nil && e.FeeLimit < e.MaxFee:
+	case sent.way != nil && e.FeeLimit < terms.MaxFee:
 		// Under a tight limit lnd misses routes that fit, and it costs nothing to ask again.
 		if !taught {
-			s.floor, s.floorAt = min(e.FeeLimit*3/2+ln.Sat, e.MaxFee), now
+			s.floor, s.floorAt = min(e.FeeLimit*3/2+ln.Sat, terms.MaxFee), now
 		}
 		return true
 	}

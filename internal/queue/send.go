@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/lnpatience/patience/graph"
+	"github.com/lnpatience/patience/internal/route"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
@@ -20,6 +21,14 @@ type dispatch struct {
 	at     time.Time
 	call   call
 	claim  *claim
+	// set sends the parts of a routed plan. taught means that one of them failed on its way.
+	set    *set
+	taught bool
+}
+
+// routed reports whether lnd is given the quote's routes.
+func (q *Queue) routed(e *entry, quote quote) bool {
+	return quote.leg || quote.way != nil && q.routes(e) || quote.plan != nil && q.sendsParts(e)
 }
 
 // call asks lnd to pay, and waits for the outcome.
@@ -28,9 +37,9 @@ type call func(progress func(lndclient.Payment)) (lndclient.Payment, error)
 // send is the only function that sends money. The intent is on disk before lnd
 // hears of it, and from then on only lnd's own record ends the attempt.
 func (q *Queue) send(e *entry, quote quote, decision scheduler.Decision) error {
-	d := &dispatch{quote: quote, routed: quote.leg || quote.way != nil && q.routes(e), at: q.market.now}
+	d := &dispatch{quote: quote, routed: q.routed(e, quote), at: q.market.now}
 	if d.routed {
-		if err := q.checkRoute(e, quote.way.Route, decision.FeeLimit); err != nil {
+		if err := q.checkRoutes(e, quote.ways(), e.amount(), decision.FeeLimit); err != nil {
 			return err
 		}
 	}
@@ -47,36 +56,49 @@ func (q *Queue) send(e *entry, quote quote, decision scheduler.Decision) error {
 	if err != nil {
 		return err
 	}
-	d.claim = q.market.claim(e.Hash, quote, q.cfg.AttemptTimeout)
 	switch transfer, onchain := pinned(e.Payment); {
 	case onchain:
 		d.call = q.transferCall(e.Payment, transfer)
+	case d.routed && quote.plan != nil:
+		d.set = q.newSet(e, q.market.now)
 	case d.routed:
-		d.call = q.routeCall(e, quote.way.Route)
+		request := e.routeRequest(quote.way.Route)
+		d.call = func(progress func(lndclient.Payment)) (lndclient.Payment, error) {
+			return q.cfg.Node.SendToRoute(q.ctx, request, progress)
+		}
 	default:
 		d.call = q.searchCall(e, quote, decision)
 	}
+	d.claim = q.market.claim(e.Hash, quote, q.cfg.AttemptTimeout)
 	q.follow(e, d)
 	return nil
 }
 
-// checkRoute trusts no plan: lnd checks nothing of a route that it is given.
-func (q *Queue) checkRoute(e *entry, route graph.Route, feeLimit ln.Msat) error {
-	if len(route.Hops) == 0 {
-		return errorOf(errBadRoute, "the plan has no route for it")
+// checkRoutes trusts no plan: lnd checks nothing of a route that it is given.
+func (q *Queue) checkRoutes(e *entry, ways []route.Way, amount, feeLimit ln.Msat) error {
+	feeLimit = min(feeLimit, e.feeCap())
+	unfit := errorOf(errBadRoute, "the planned route does not match its payee, amount or cap")
+	for _, way := range ways {
+		if len(way.Hops) == 0 {
+			return errorOf(errBadRoute, "the plan has no route for it")
+		}
+		last := way.Hops[len(way.Hops)-1]
+		arrives := last.To == e.Destination
+		if e.invoice != nil && e.invoice.Blinded() {
+			arrives = e.invoice.BlindedPath(way.Route) != nil
+		}
+		if !arrives || last.Amount <= 0 || way.Fee < 0 || way.Hops[0].Amount != last.Amount+way.Fee {
+			return unfit
+		}
+		amount, feeLimit = amount-last.Amount, feeLimit-way.Fee
 	}
-	last := route.Hops[len(route.Hops)-1]
-	arrives := last.To == e.Destination
-	if e.invoice != nil && e.invoice.Blinded() {
-		arrives = e.invoice.BlindedPath(route) != nil
-	}
-	if !arrives || last.Amount != e.Amount || route.Hops[0].Amount != e.Amount+route.Fee || route.Fee > min(feeLimit, e.MaxFee) {
-		return errorOf(errBadRoute, "the planned route does not match its payee, amount or cap")
+	if amount != 0 || feeLimit < 0 {
+		return unfit
 	}
 	return nil
 }
 
-func (q *Queue) routeCall(e *entry, route graph.Route) call {
+func (e *entry) routeRequest(route graph.Route) lndclient.RouteRequest {
 	request := lndclient.RouteRequest{Hash: e.Hash, Route: route}
 	if e.Kind == store.Keysend {
 		request.Preimage = e.Preimage
@@ -90,9 +112,7 @@ func (q *Queue) routeCall(e *entry, route graph.Route) call {
 			}
 		}
 	}
-	return func(progress func(lndclient.Payment)) (lndclient.Payment, error) {
-		return q.cfg.Node.SendToRoute(q.ctx, request, progress)
-	}
+	return request
 }
 
 // searchCall leaves the route to lnd, at its thriftiest.
@@ -100,7 +120,7 @@ func (q *Queue) searchCall(e *entry, quote quote, decision scheduler.Decision) c
 	request := lndclient.SendRequest{
 		Invoice:  e.Invoice,
 		FeeLimit: e.FeeLimit,
-		Split:    decision.Split && e.splittable(),
+		Split:    decision.Split && e.splittable() && (quote.plan != nil || e.terms(q.cfg.Queue).Late(q.market.now)),
 		Timeout:  min(q.cfg.AttemptTimeout, e.Deadline.Sub(q.market.now)),
 		TimePref: -1,
 	}
@@ -109,9 +129,9 @@ func (q *Queue) searchCall(e *entry, quote quote, decision scheduler.Decision) c
 	}
 	switch {
 	case e.Kind == store.Keysend:
-		request.Destination, request.Preimage, request.Amount = e.Destination, e.Preimage, e.Amount
+		request.Destination, request.Preimage, request.Amount = e.Destination, e.Preimage, e.amount()
 	case e.Kind == store.Rebalance:
-		request.Channels, request.LastHop = []ln.ChannelID{e.From}, q.market.channels[e.To].Peer
+		request.Channels, request.LastHop, request.Split = q.market.sources(e), q.market.channels[e.To].Peer, false
 	case e.invoice.Amount == 0:
 		request.Amount = e.Amount
 	}

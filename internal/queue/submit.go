@@ -42,6 +42,14 @@ type submission struct {
 // A dry run changes nothing.
 func (q *Queue) Submit(ctx context.Context, req Request, dryRun bool) (Detail, error) {
 	s := q.prepare(ctx, req)
+	describe := func() (Detail, error) {
+		detail, err := q.detail(s.entry)
+		if dryRun && !s.existing {
+			detail.Reason, detail.History = q.assess(s.entry, false).decision.Reason, nil
+		}
+		detail.Existing, detail.Notices = s.existing, s.notices
+		return detail, err
+	}
 	var detail Detail
 	err := q.do(ctx, func() error {
 		queued, err := q.admit([]*submission{s}, dryRun)
@@ -51,13 +59,10 @@ func (q *Queue) Submit(ctx context.Context, req Request, dryRun bool) (Detail, e
 		if queued && !s.existing {
 			q.review([]*entry{s.entry})
 		}
-		if detail, err = q.detail(s.entry); dryRun && !s.existing {
-			detail.Reason, detail.History = q.assess(s.entry, false).decision.Reason, nil
-		}
-		detail.Existing, detail.Notices = s.existing, s.notices
+		detail, err = describe()
 		return err
 	})
-	return q.withForecasts(detail), err
+	return q.withForecasts(q.awaitPlan(ctx, detail, describe)), err
 }
 
 // SubmitAll is Submit for a batch, which it queues whole or, if any row has an
@@ -184,7 +189,7 @@ func (q *Queue) resolve(s *submission) (err error) {
 	case s.inLnd:
 		return errorOf(ErrConflict, "this node has already paid that invoice, or lnd is paying it now; nothing was queued")
 	}
-	if s.entry, s.notices, err = q.newEntry(s.Request, s.to); err != nil || !known {
+	if s.entry, s.notices, err = q.newEntry(s.Request, s.to, old.Sent); err != nil || !known {
 		return err
 	}
 	e := s.entry
@@ -195,7 +200,7 @@ func (q *Queue) resolve(s *submission) (err error) {
 	if old.Coins != "" {
 		e.Amount, e.Address, e.Coins, e.FeeRate, e.FeeLimit = old.Amount, old.Address, old.Coins, old.FeeRate, old.FeeLimit
 	}
-	return nil
+	return e.continueFrom(old)
 }
 
 func (q *Queue) existing(s *submission) (store.Payment, error) {

@@ -120,6 +120,9 @@ func (b *belief) carry(amount ln.Msat, at time.Time, hearsay bool) {
 func (b *belief) fail(answer lndclient.Answer, amount ln.Msat, at time.Time) {
 	if !b.refuses(amount) {
 		b.FailingSince = at
+	} else if at.Sub(b.FailingSince) < time.Hour {
+		// Or a look with the whole amount would have the smaller parts tried again.
+		amount = min(amount, max(b.Failed-b.Spent, 1))
 	}
 	if b.Carried = max(0, b.Carried-b.Spent); b.Carried >= nearly(amount) {
 		b.Carried = 0

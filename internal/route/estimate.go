@@ -92,7 +92,11 @@ func (k *Knowledge) weighBalance(e *estimate, b *belief, l *pathfind.Link, amoun
 	if b.Answer != "" && !l.Hinted {
 		tooMuch = k.habits.prior(l, b.Failed)
 	}
-	between := min(max((k.habits.prior(l, need)-tooMuch)/max(atLeast-tooMuch, 0.01), 0.02), 1)
+	between := (k.habits.prior(l, need) - tooMuch) / max(atLeast-tooMuch, 0.01)
+	if b.Answer != "" && l.Hinted {
+		between *= float64(b.Failed-need) / float64(max(b.Failed-b.Carried, 1))
+	}
+	between = min(max(between, 0.02), 1)
 	e.chance = between + (prior-between)*passage{foundEmpty, shape}.within(now.Sub(b.updated()))
 }
 

@@ -95,17 +95,23 @@ func (k *Knowledge) find(s Subject) (b *belief) {
 	return b
 }
 
-// about returns a belief to change.
+// Snapshot returns a copy for another goroutine to search by. It shares the beliefs,
+// which are replaced and never changed.
+func (k *Knowledge) Snapshot() *Knowledge {
+	return &Knowledge{pairs: maps.Clone(k.pairs), channels: maps.Clone(k.channels), nodes: maps.Clone(k.nodes), habits: k.habits}
+}
+
+// about returns a belief to change, until the next call about the same subject.
 func (k *Knowledge) about(s Subject) *belief {
 	k.changed[s], k.version = true, k.version+1
-	if b := k.find(s); b != nil {
-		return b
-	}
 	b := &belief{Subject: s}
+	if old := k.find(s); old != nil {
+		*b = *old
+	}
 	switch way := wayOf(s.Channel, s.Pair); {
 	case s.Channel != 0:
 		// A hint can repeat any id.
-		if other := k.channels[way]; other != nil {
+		if other := k.channels[way]; other != nil && other.Subject != s {
 			k.forget(other.Subject)
 		}
 		k.channels[way] = b

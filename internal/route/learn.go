@@ -33,9 +33,9 @@ func (k *Knowledge) Learn(g *graph.Graph, to Target, htlc lndclient.HTLC) []Fore
 			forecasts[i] = Forecast{estimates[i].chance, estimates[i].basis}
 		}
 	}
-	switch htlc.Answer {
-	case lndclient.Settled, lndclient.UnknownHash:
-	case lndclient.Unreadable:
+	switch {
+	case htlc.Answer.Arrived():
+	case htlc.Answer == lndclient.Unreadable:
 		htlc.Crossed = 0
 	default:
 		// A payee's own error counts against the hop that leads to it.
@@ -55,7 +55,7 @@ func (k *Knowledge) Learn(g *graph.Graph, to Target, htlc lndclient.HTLC) []Fore
 		failed = 1 + slices.Index(forecasts[1:], least)
 	}
 	switch link := &links[failed]; {
-	case failed == 0, htlc.Answer == lndclient.Settled, htlc.Answer == lndclient.UnknownHash:
+	case failed == 0, htlc.Answer.Arrived():
 	case htlc.Answer == lndclient.Empty:
 		k.habits.note(estimates[failed], link, hops[failed].Amount, false)
 		k.failing(Subject{Pair: link.Pair}, link, htlc).fail(htlc.Answer, hops[failed].Amount, htlc.At)

@@ -29,7 +29,8 @@ func (k *Knowledge) Risk(g *graph.Graph, q Question, w Way) func(within time.Dur
 			node, inGraph := s.net.Node(name)
 			s.query.Without[end], known = node, known && inGraph
 		}
-		if !known {
+		// If a rebalance's last hop drains, traffic has done its job.
+		if !known || link.To == Ourselves {
 			continue
 		}
 		instead := missed

@@ -1,40 +1,140 @@
 package route
 
 import (
+	"maps"
+	"slices"
+	"time"
+
 	"github.com/lnpatience/patience/graph"
+	"github.com/lnpatience/patience/internal/route/pathfind"
 	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/lndclient"
 )
 
-// How lnd splits a payment.
 const (
-	maxParts = 16
-	minPart  = 10_000 * ln.Sat
+	// MinPart is the least that a plan places at a time, as in lnd.
+	MinPart = 10_000 * ln.Sat
+	// MaxParts bounds a plan's HTLCs.
+	MaxParts = 32
 )
 
-// Split estimates what lnd would pay in parts, at any fee. Like lnd, it tries all
-// that is left, and halves that until a route can carry it.
-func (k *Knowledge) Split(g *graph.Graph, q Question) (parts []graph.Route, ok bool) {
-	open, taken := q.Open, map[ln.ChannelID]ln.Msat{}
-	q.Cap, q.Open = ln.MaxAmount, func(channel ln.ChannelID, amount ln.Msat) bool { return open(channel, taken[channel]+amount) }
+// steps lists the sizes, in ticks, at which a flow is sought. A small step finds more
+// cheap room, but sets each base fee against less.
+var steps = []int{pathfind.Ticks / 16, pathfind.Ticks / 4, pathfind.Ticks}
+
+// Plan is a payment in parts.
+type Plan struct {
+	// Parts gives each one's chance as if it went alone.
+	Parts     []Way
+	Fee, Toll ln.Msat
+	// Chance is that of their all working together.
+	Chance float64
+}
+
+// Weight is what plans and ways are compared by.
+func (p Plan) Weight() ln.Msat { return p.Fee + p.Toll }
+
+// Seen is the time since which every part's route has been seen to work, or zero.
+func (p Plan) Seen() time.Time {
+	return slices.MinFunc(p.Parts, func(a, b Way) int { return a.Seen.Compare(b.Seen) }).Seen
+}
+
+// Loads is what HTLCs take of each direction beyond our own channels.
+type Loads map[ln.Pair]ln.Msat
+
+// Add counts a route.
+func (l Loads) Add(r graph.Route) {
+	for i := 1; i < len(r.Hops); i++ {
+		hop := named(r, i)
+		l[ln.Pair{From: hop.From, To: hop.To}] += hop.Amount
+	}
+}
+
+// Under gives an HTLC as if it had carried the loads too, if it met an empty channel.
+func (l Loads) Under(htlc lndclient.HTLC) lndclient.HTLC {
+	if htlc.Answer == lndclient.Empty && len(l) > 0 && htlc.Crossed < len(htlc.Route.Hops) {
+		hop := named(htlc.Route, htlc.Crossed)
+		htlc.Route.Hops = slices.Clone(htlc.Route.Hops)
+		htlc.Route.Hops[htlc.Crossed].Amount += l[ln.Pair{From: hop.From, To: hop.To}]
+	}
+	return htlc
+}
+
+// Split finds the lightest plan under the cap that weighs less than bound. It may
+// have one part. held is what the payment's other parts take.
+func (k *Knowledge) Split(g *graph.Graph, q Question, held Loads, bound ln.Msat) (Plan, bool) {
 	s, ok := k.search(g, q)
-	s.used = map[ln.Pair]ln.Msat{}
-	for left, size := q.Amount, q.Amount/2; left > 0; {
-		if !ok || size < min(minPart, left) || len(parts) == maxParts {
-			return nil, false
-		}
-		s.query.Amount = size
-		found, fits := s.lightest()
-		if !fits {
-			size /= 2
+	if !ok {
+		return Plan{}, false
+	}
+	s.held = held
+	plan, ok := s.lightestPlan(bound)
+	if ok && plan.Fee > q.Cap && q.HTLCPrice > 0 {
+		// Tolls can hide a plan that fits the cap behind one that does not.
+		s.HTLCPrice = 0
+		plan, ok = s.lightestPlan(bound)
+	}
+	return plan, ok && plan.Fee <= q.Cap
+}
+
+func (s *search) lightestPlan(bound ln.Msat) (best Plan, found bool) {
+	query := pathfind.FlowQuery{TollQuery: s.query, LeastStep: 1}
+	// A flow keeps to our HTLC maximum by itself.
+	query.Open = func(d pathfind.Dir, amount ln.Msat) bool {
+		link := s.net.Link(d)
+		return !link.Hinted && s.Open(link.Channel, amount)
+	}
+	for query.LeastStep < pathfind.Ticks && s.Amount/pathfind.Ticks*ln.Msat(query.LeastStep) < MinPart {
+		query.LeastStep *= 2
+	}
+	finest := query.LeastStep
+	for i, step := range steps {
+		if i > 0 && step <= finest {
 			continue
 		}
-		part := s.way(found, -1).Route
-		taken[part.Hops[0].Channel] += part.Hops[0].Amount
-		for _, hop := range part.Hops[1:] {
-			s.used[ln.Pair{From: hop.From, To: hop.To}] += hop.Amount
+		query.Step, query.Bound = max(step, finest), bound
+		if i > 0 {
+			query.LeastStep = step
 		}
-		parts, left = append(parts, part), left-size
-		size = left
+		routes, ok := s.searcher.Flow(s.net, query)
+		if !ok || len(routes) > MaxParts {
+			continue
+		}
+		if plan, ok := s.plan(routes); ok && plan.Weight() < bound {
+			best, found, bound = plan, true, plan.Weight()
+		}
 	}
-	return parts, true
+	return best, found
+}
+
+// plan names a flow's routes, and checks that they fit together, fees and all.
+func (s *search) plan(routes []pathfind.Route) (Plan, bool) {
+	plan := Plan{Chance: 1, Toll: s.HTLCPrice * ln.Msat(len(routes)-1)}
+	own, loads, dirs := map[ln.ChannelID]ln.Msat{}, Loads{}, map[pathfind.Dir]bool{}
+	for _, r := range routes {
+		part := s.way(pathfind.Tolled{Route: r}, -1)
+		plan.Parts, plan.Fee = append(plan.Parts, part), plan.Fee+part.Fee
+		own[part.Hops[0].Channel] += part.Hops[0].Amount
+		loads.Add(part.Route)
+		for _, hop := range r[1:] {
+			dirs[hop.Dir] = true
+		}
+	}
+	for channel, amount := range own {
+		if !s.Open(channel, amount) {
+			return Plan{}, false
+		}
+	}
+	for _, d := range slices.Sorted(maps.Keys(dirs)) {
+		link := s.net.Link(d)
+		if load, uncounted := loads[link.Pair]; uncounted {
+			delete(loads, link.Pair)
+			e := s.estimate(&link, load+s.held[link.Pair], s.Now)
+			if e.closed() {
+				return Plan{}, false
+			}
+			plan.Chance, plan.Toll = plan.Chance*e.chance, plan.Toll+s.toll(e)
+		}
+	}
+	return plan, true
 }

@@ -76,8 +76,8 @@ type search struct {
 	Question
 	net   *pathfind.Network
 	query pathfind.TollQuery
-	// used is what other parts of the payment take.
-	used map[ln.Pair]ln.Msat
+	// held is what other parts of the payment take.
+	held Loads
 }
 
 func (k *Knowledge) search(g *graph.Graph, q Question) (*search, bool) {
@@ -91,16 +91,20 @@ func (k *Knowledge) search(g *graph.Graph, q Question) (*search, bool) {
 	return s, knowsFrom && knowsTo && from != to && s.query.MaxDelta >= 0 && s.query.MaxHops > 0
 }
 
-// judge charges a hop for the HTLCs that are expected to fail on its like.
 func (s *search) judge(d pathfind.Dir, amount ln.Msat) pathfind.Verdict {
 	link := s.net.Link(d)
-	e := s.estimate(&link, amount+s.used[link.Pair], s.Now)
+	e := s.estimate(&link, amount+s.held[link.Pair], s.Now)
 	verdict := pathfind.Verdict{Closed: e.closed(), Policy: (*pathfind.Policy)(e.policy)}
 	if !verdict.Closed {
-		// A little for each hop keeps routes short.
-		verdict.Toll = ln.Msat(min(float64(s.HTLCPrice)*(1/e.chance-0.95), float64(ln.BTC)))
+		verdict.Toll = s.toll(e)
 	}
 	return verdict
+}
+
+// toll charges a hop for the HTLCs that are expected to fail on its like, and a
+// little more, which keeps routes short.
+func (s *search) toll(e estimate) ln.Msat {
+	return ln.Msat(min(float64(s.HTLCPrice)*(1/e.chance-0.95), float64(ln.BTC)))
 }
 
 func (s *search) open(d pathfind.Dir, amount ln.Msat) bool {

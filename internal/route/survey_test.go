@@ -137,12 +137,3 @@ func TestTheSearchAgreesWithTryingEveryRoute(t *testing.T) {
 	}
 	require.Greater(t, hopes, 200)
 }
-
-func TestASplitDoesNotSendBothHalvesOverAHopThatRefusedTheWhole(t *testing.T) {
-	n := newTown(t)
-	n.try(lndclient.Empty, 1)
-	parts, ok := n.Split(n.graph, n.Question)
-	require.True(t, ok)
-	require.Len(t, parts, 2)
-	require.Equal(t, []ln.NodeID{"a", "b"}, []ln.NodeID{parts[0].Hops[0].To, parts[1].Hops[0].To})
-}

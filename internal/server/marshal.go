@@ -61,25 +61,55 @@ func rpcPayment(p store.Payment) *patiencerpc.Payment {
 		FinishedUnix:    unix(p.Finished),
 		Coalition:       string(p.Coalition),
 		Attempts:        int64(p.Attempts),
+
+		MinInstalmentMsat: int64(p.MinPiece),
+		SentMsat:          int64(p.Sent),
 	}
 	if p.Hash != (ln.Hash{}) {
 		payment.PaymentHash = p.Hash.String()
 	}
 	if p.Kind == store.Rebalance {
-		payment.Rebalance = &patiencerpc.Rebalance{FromChannelId: p.From.String(), ToChannelId: p.To.String()}
+		payment.Rebalance = rpcRebalance(p.Circle)
 	}
-	// Until it is paid, a keysend's preimage is a secret.
-	if p.State == scheduler.Paid && p.TxID == "" {
-		payment.Preimage = p.Preimage.String()
+	switch {
+	case p.MinPiece > 0 && !p.State.Final():
+		payment.NextInstalmentMsat = int64(p.Piece)
+	case p.MinPiece == 0 && p.State == scheduler.Paid:
+		// Until it is paid, a keysend's preimage is a secret.
+		if payment.SentMsat = int64(p.Amount); p.TxID == "" {
+			payment.Preimage = p.Preimage.String()
+		}
 	}
 	return payment
 }
 
+func rpcRebalance(c store.Circle) *patiencerpc.Rebalance {
+	first, others, _ := strings.Cut(string(c.From), " ")
+	r := &patiencerpc.Rebalance{
+		FromChannelId: first, AlsoFromChannelIds: strings.Fields(others), ToChannelId: c.To.String(), FilledChannelIds: strings.Fields(string(c.Filled)),
+		Floor: &patiencerpc.FeeLimit{Limit: &patiencerpc.FeeLimit_Msat{Msat: int64(c.Floor)}},
+	}
+	if c.FloorPPM > 0 {
+		r.Floor.Limit = &patiencerpc.FeeLimit_Ppm{Ppm: c.FloorPPM}
+	}
+	return r
+}
+
+func rpcInstalments(pieces []store.Piece) (instalments []*patiencerpc.Instalment) {
+	for i, piece := range pieces {
+		instalments = append(instalments, &patiencerpc.Instalment{
+			Number: int32(i + 1), TimeUnix: unix(piece.Time), AmountMsat: int64(piece.Amount), FeeMsat: int64(piece.Fee),
+			PaymentHash: piece.Hash.String(), Preimage: piece.Preimage.String(), Invoice: piece.Invoice, FilledChannelIds: strings.Fields(string(piece.Filled)),
+		})
+	}
+	return instalments
+}
+
 func (s *service) rpcDetail(d queue.Detail) *patiencerpc.Payment {
 	payment := rpcPayment(d.Payment)
-	payment.Existing, payment.Notices = d.Existing, d.Notices
+	payment.Existing, payment.Notices, payment.Instalments = d.Existing, d.Notices, rpcInstalments(d.Pieces)
 	for _, option := range d.Options {
-		payment.Options = append(payment.Options, s.rpcOption(option, d.MaxFee))
+		payment.Options = append(payment.Options, s.rpcOption(option))
 	}
 	for _, event := range d.History {
 		payment.History = append(payment.History, &patiencerpc.Event{
@@ -90,12 +120,13 @@ func (s *service) rpcDetail(d queue.Detail) *patiencerpc.Payment {
 	return payment
 }
 
-func (s *service) rpcOption(o queue.Option, maxFee ln.Msat) *patiencerpc.Option {
+func (s *service) rpcOption(o queue.Option) *patiencerpc.Option {
 	option := &patiencerpc.Option{
 		Peer:          peerName(o.Channel),
 		FeeMsat:       int64(o.Fee),
 		Open:          o.Availability == scheduler.Open,
-		OverCap:       o.Fee > maxFee,
+		OverCap:       o.OverCap,
+		AfterRefill:   o.AfterRefill,
 		Offline:       !o.Channel.Active(),
 		SendableMsat:  int64(o.Channel.Sendable),
 		ShortfallMsat: int64(o.Shortfall()),
@@ -107,6 +138,9 @@ func (s *service) rpcOption(o queue.Option, maxFee ln.Msat) *patiencerpc.Option 
 	}
 	if o.Way != nil {
 		option.SeenUnix, option.RouteChance = unix(o.Way.Seen), &o.Way.Chance
+	}
+	if o.Plan != nil {
+		option.SeenUnix, option.RouteChance, option.Parts = unix(o.Plan.Seen()), &o.Plan.Chance, int32(len(o.Plan.Parts))
 	}
 	var times []time.Duration
 	for i := range int64(curvePoints) {

@@ -10,6 +10,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/lnpatience/patience/internal/queue"
+	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/patiencerpc"
@@ -73,20 +74,39 @@ func (s *service) submitAll(ctx context.Context, req *patiencerpc.PayBatchReques
 func readRequest(req *patiencerpc.PayRequest) (queue.Request, error) {
 	r := queue.Request{
 		Payee: req.Payee, Amount: ln.Msat(req.AmountMsat), Label: req.Label, IdempotencyKey: req.IdempotencyKey,
-		Retry: req.Retry, Coalition: req.Coalition, Onchain: req.FallbackOnchain,
+		Retry: req.Retry, Coalition: req.Coalition, Onchain: req.FallbackOnchain, MinPiece: ln.Msat(req.MinInstalmentMsat),
 	}
 	if req.DeadlineUnix != 0 {
 		r.Deadline = time.Unix(req.DeadlineUnix, 0)
 	}
-	var withinErr, maxErr, targetErr, fromErr, toErr error
+	var withinErr, maxErr, targetErr, fromErr, toErr, floorErr error
 	r.Within, withinErr = readSeconds(req.WithinSeconds)
 	r.MaxFee, maxErr = readFee(req.MaxFee, "cap")
 	r.TargetFee, targetErr = readFee(req.TargetFee, "target fee")
 	if req.Rebalance != nil {
-		r.From, fromErr = readChannel(req.Rebalance.FromChannelId)
+		r.From, fromErr = readSources(append([]string{req.Rebalance.FromChannelId}, req.Rebalance.AlsoFromChannelIds...))
+		r.Floor, floorErr = readFee(req.Rebalance.Floor, "floor")
 		r.To, toErr = readChannel(req.Rebalance.ToChannelId)
 	}
-	return r, cmp.Or(withinErr, maxErr, targetErr, fromErr, toErr)
+	return r, cmp.Or(withinErr, maxErr, targetErr, fromErr, toErr, floorErr)
+}
+
+func readSources(texts []string) (sources store.Channels, err error) {
+	const most = 100
+	switch {
+	case len(texts) > most:
+		return "", invalid("a rebalance takes at most %d channels to send from; or give any", most)
+	case len(texts) == 1 && texts[0] == string(store.AnyChannel):
+		return store.AnyChannel, nil
+	}
+	for _, text := range texts {
+		id, err := readChannel(text)
+		if err != nil {
+			return "", err
+		}
+		sources = sources.With(id)
+	}
+	return sources, nil
 }
 
 func readChannel(text string) (ln.ChannelID, error) {
@@ -201,7 +221,11 @@ func (s *service) ListPayments(ctx context.Context, req *patiencerpc.ListPayment
 		reply.NextPageToken = strconv.FormatInt(payments[size-1].Seq, 10)
 	}
 	for _, payment := range payments {
-		reply.Payments = append(reply.Payments, rpcPayment(payment))
+		pieces, err := s.Queue.Pieces(payment)
+		if err != nil {
+			return nil, err
+		}
+		reply.Payments = append(reply.Payments, s.rpcDetail(queue.Detail{Payment: payment, Pieces: pieces}))
 	}
 	return reply, nil
 }

@@ -69,9 +69,8 @@ type Payment struct {
 	Hurried   bool
 	Coalition Membership
 
-	// A rebalance is done when channel To has Goal to spare.
-	From, To ln.ChannelID
-	Goal     ln.Msat
+	Circle
+	Instalments
 
 	// Address is set if the payment may go on chain. Coins, which holds outpoints
 	// between spaces, and FeeRate are set once an attempt has gone there.
@@ -103,7 +102,8 @@ type Event struct {
 const paymentColumns = `id, hash, payee, destination, description, label, idempotency_key,
 	amount, max_fee, target_fee, quote, created, deadline, hurried, state, reason_code, reason,
 	attempts, fee_limit, acknowledged, fee, preimage, finished, coalition,
-	kind, invoice, from_channel, to_channel, goal, address, coins, fee_rate, txid, on_offer, on_offer_at`
+	kind, invoice, sources, to_channel, goal, address, coins, fee_rate, txid, on_offer, on_offer_at,
+	floor, floor_ppm, filled, min_piece, piece, sent`
 
 // fields follows paymentColumns, for reading and for writing.
 func (p *Payment) fields() []any {
@@ -111,8 +111,8 @@ func (p *Payment) fields() []any {
 		&p.Amount, &p.MaxFee, &p.TargetFee, &p.Quote, millis{&p.Created}, millis{&p.Deadline}, &p.Hurried,
 		&p.State, &p.Reason.Code, &p.Reason.Text,
 		&p.Attempts, &p.FeeLimit, &p.Acknowledged, &p.Fee, bytes32{(*[32]byte)(&p.Preimage)}, millis{&p.Finished}, &p.Coalition,
-		&p.Kind, &p.Invoice, channelID{&p.From}, channelID{&p.To}, &p.Goal, &p.Address, &p.Coins, &p.FeeRate, &p.TxID,
-		&p.OnOffer, millis{&p.OnOfferAt}}
+		&p.Kind, &p.Invoice, &p.From, channelID{&p.To}, &p.Goal, &p.Address, &p.Coins, &p.FeeRate, &p.TxID,
+		&p.OnOffer, millis{&p.OnOfferAt}, &p.Floor, &p.FloorPPM, &p.Filled, &p.MinPiece, &p.Piece, &p.Sent}
 }
 
 var paymentValues = placeholders(len(new(Payment).fields()))
@@ -164,14 +164,23 @@ func (s *Store) Save(now time.Time, payments ...Payment) error {
 
 func save(tx *sql.Tx, p *Payment, now time.Time) error {
 	var old Payment
-	err := tx.QueryRow(`SELECT state, reason_code, attempts FROM payments WHERE id = ?`, p.ID).Scan(&old.State, &old.Reason.Code, &old.Attempts)
+	err := tx.QueryRow(`SELECT state, reason_code, attempts, (SELECT coalesce(sum(amount), 0) FROM pieces WHERE payment = id) FROM payments WHERE id = ?`, p.ID).
+		Scan(&old.State, &old.Reason.Code, &old.Attempts, &old.Sent)
+	// An instalment can turn out to have been paid after the payment has ended.
+	latePiece := p.Sent > 0 && p.State == old.State && p.State != scheduler.Paid
 	switch {
 	case err != nil:
 		return err
-	case !old.State.CanBecome(p.State), p.Attempts != old.Attempts && old.State != scheduler.Waiting:
+	case !old.State.CanBecome(p.State) && !latePiece, p.Attempts != old.Attempts && old.State != scheduler.Waiting:
 		return fmt.Errorf("it is %s, and cannot become %s with attempt %d", old.State, p.State, p.Attempts)
-	case p.State == scheduler.Sending && p.FeeLimit > p.MaxFee:
-		return fmt.Errorf("its fee limit of %s is above its cap of %s", p.FeeLimit, p.MaxFee)
+	case p.State == scheduler.Sending && p.Fee+p.FeeLimit > p.MaxFee:
+		return fmt.Errorf("its fee limit of %s is above the %s left of its cap", p.FeeLimit, p.MaxFee-p.Fee)
+	case p.Sent != old.Sent, p.State == scheduler.Sending && p.Sent+p.Piece > p.Amount:
+		return fmt.Errorf("its instalments of %s and %s do not fit the %s paid of %s", p.Sent, p.Piece, old.Sent, p.Amount)
+	case old.State == scheduler.Sending && p.State != old.State:
+		if _, err := tx.Exec(`DELETE FROM parts WHERE payment = ?`, p.ID); err != nil {
+			return err
+		}
 	}
 	if _, err := tx.Exec(`UPDATE payments SET (`+paymentColumns+`) = `+paymentValues+` WHERE id = ?`, append(p.fields(), p.ID)...); err != nil {
 		return err
@@ -216,8 +225,10 @@ func (s *Store) selectPayment(where string, args ...any) (Payment, error) {
 	return found[0], nil
 }
 
-// ByHash returns the payment of a hash, or ErrNotFound.
-func (s *Store) ByHash(hash ln.Hash) (Payment, error) { return s.selectPayment(`hash = ?`, hash[:]) }
+// ByHash returns the payment of a hash, or of an instalment's, or ErrNotFound.
+func (s *Store) ByHash(hash ln.Hash) (Payment, error) {
+	return s.selectPayment(`hash = ?1 OR id = (SELECT payment FROM pieces WHERE hash = ?1)`, hash[:])
+}
 
 // ByKey returns the payment of an idempotency key, or ErrNotFound.
 func (s *Store) ByKey(key string) (Payment, error) {

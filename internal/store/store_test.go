@@ -65,7 +65,8 @@ func TestPaymentsSurviveReopening(t *testing.T) {
 	s, p := open(t, path), sample(1)
 	require.NoError(t, insert(s, &p))
 	p.State, p.Attempts, p.FeeLimit, p.Acknowledged, p.Hurried = scheduler.Paid, 1, 60, true, true
-	p.Kind, p.Invoice, p.From, p.To, p.Goal, p.Coalition = Rebalance, "lnbcrt2", 1<<63+1, 2, -3, Released
+	p.Kind, p.Invoice, p.From, p.To, p.Goal, p.Coalition = Rebalance, "lnbcrt2", "1 2", 1<<63+1, -3, Released
+	p.Floor, p.FloorPPM, p.Filled, p.MinPiece, p.Piece = 1, 2, "3", 4, 5
 	p.Address, p.Coins, p.FeeRate, p.TxID = "bcrt1", "aa:0 bb:1", 4, "cc"
 	p.Quote, p.Fee, p.Preimage, p.Finished = new(ln.Msat(70)), 50, ln.Preimage{9}, now.Add(time.Minute)
 	require.NoError(t, s.Save(now, p))
@@ -118,7 +119,7 @@ func TestRefusesUnsafeWrites(t *testing.T) {
 		p.State, p.Attempts, p.FeeLimit = state, attempts, limit
 		return s.Save(now, p)
 	}
-	require.ErrorContains(t, write(scheduler.Sending, 1, p.MaxFee+1), "above its cap")
+	require.ErrorContains(t, write(scheduler.Sending, 1, p.MaxFee+1), "left of its cap")
 	require.NoError(t, write(scheduler.Sending, 1, p.MaxFee))
 	require.Error(t, write(scheduler.Sending, 2, 0), "a second attempt beside the first")
 	require.Error(t, write(scheduler.Expired, 1, 0))

@@ -21,6 +21,9 @@ func TestFormat4OpensWhole(t *testing.T) {
 	require.NoError(t, err)
 	_, err = old.Exec(string(dump))
 	require.NoError(t, err)
+	// An alias is stored as a negative number.
+	_, err = old.Exec(`UPDATE payments SET from_channel = to_channel - 1`)
+	require.NoError(t, err)
 	require.NoError(t, old.Close())
 
 	s := open(t, path)
@@ -28,7 +31,7 @@ func TestFormat4OpensWhole(t *testing.T) {
 		want := sample(byte(i + 1))
 		want.Seq, want.Kind, want.State = int64(i+1), []Kind{Invoice, LNURL, Keysend, Onchain, Rebalance, Invoice}[i], state
 		want.Quote, want.Fee, want.Attempts, want.Invoice = new(1500*ln.Sat), ln.Msat(i), i, fmt.Sprint("lnbcrt", i)
-		want.From, want.To, want.Goal, want.Address, want.Coins, want.FeeRate, want.TxID = 1, 1<<63+2, 3, "bcrt1x", "a:0", 4, "ef"
+		want.From, want.To, want.Goal, want.Address, want.Coins, want.FeeRate, want.TxID = "9223372036854775809", 1<<63+2, 3, "bcrt1x", "a:0", 4, "ef"
 		got, err := s.ByKey(want.IdempotencyKey)
 		require.NoError(t, err)
 		require.Equal(t, want, got)

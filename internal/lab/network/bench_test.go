@@ -20,7 +20,7 @@ func BenchmarkNextRoute(b *testing.B) {
 	const amount, payments = 500_000 * ln.Sat, 20
 	channels, _, err := routebench.Channels()
 	require.NoError(b, err)
-	w := world{topology: load(b, amount, 1), kind: Priced, redraw: 7 * day}
+	w := world{topology: load(b, Keysend, amount, 1), kind: Priced, redraw: 7 * day}
 	whole := graph.New()
 	for _, c := range channels {
 		require.NoError(b, whole.Set(c))
@@ -53,7 +53,7 @@ func BenchmarkNextRoute(b *testing.B) {
 				question.Depth = route.Next
 				ours += timed(func() { survey = known.Survey(whole, question) })
 				if arrived = survey.Best < 0; !arrived {
-					htlc := trial.forward(survey.Ways[survey.Best].Route, question.Now)
+					htlc := trial.forward(survey.Ways[survey.Best].Route, question.Now).HTLC
 					known.Learn(whole, question.To, htlc)
 					arrived = htlc.Answer == lndclient.Settled || htlc.Crossed == 0
 				}

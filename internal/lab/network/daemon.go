@@ -14,6 +14,7 @@ import (
 	"github.com/lnpatience/patience/internal/forecast"
 	"github.com/lnpatience/patience/internal/queue"
 	"github.com/lnpatience/patience/internal/store"
+	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
 	"github.com/lnpatience/patience/scheduler"
@@ -25,14 +26,14 @@ const poll = 10 * time.Minute
 
 // daemon is the real queue, store and forecasts beside a simulated lnd.
 type daemon struct {
-	node    *node
-	queue   *queue.Queue
-	hurried bool
-	stop    func()
+	node   *node
+	queue  *queue.Queue
+	policy Policy
+	stop   func()
 }
 
 func startDaemon(l *lnd, policy Policy, dir string) (*daemon, error) {
-	cfg, err := config.Load([]string{"--datadir", dir, "--queue.poll", poll.String()})
+	cfg, err := config.Load([]string{"--datadir", dir, "--network", string(ln.Regtest), "--queue.poll", poll.String()})
 	if err != nil {
 		return nil, err
 	}
@@ -40,7 +41,7 @@ func startDaemon(l *lnd, policy Policy, dir string) (*daemon, error) {
 	if err != nil {
 		return nil, err
 	}
-	d, clock := &daemon{node: newNode(l, policy != Unrouted), hurried: policy == Hurried}, clock.NewDefaultClock()
+	d, clock := &daemon{node: newNode(l, policy != Unrouted), policy: policy}, clock.NewDefaultClock()
 	d.queue, err = queue.New(queue.Config{
 		Queue: cfg.Queue, Search: cfg.Search, Network: cfg.Network, Node: d.node, Store: db, Forecasts: forecast.New(d.node, clock),
 		Waits: func(store.PaymentID, lndclient.Channel, ln.Msat, time.Duration) {}, Clock: clock, Log: slog.New(slog.DiscardHandler),
@@ -60,7 +61,20 @@ func startDaemon(l *lnd, policy Policy, dir string) (*daemon, error) {
 	return d, nil
 }
 
-// pay makes a keysend, since only a payee could sign an invoice.
+func (d *daemon) request(p payment) (req queue.Request, err error) {
+	req = queue.Request{Payee: string(p.to), Amount: p.amount, Within: d.node.window()}
+	switch d.node.payee {
+	case Invoice:
+		req.Payee, err = d.node.invoice(p.to, p.amount)
+	case Rebalance:
+		req.Payee, req.From, req.To, req.Floor = "", store.AnyChannel, p.into, &units.Fee{}
+	}
+	if d.policy == Instalments {
+		req.MinPiece = p.amount / instalments
+	}
+	return req, err
+}
+
 func (d *daemon) pay(p payment) (result, error) {
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
@@ -68,9 +82,13 @@ func (d *daemon) pay(p payment) (result, error) {
 	if err != nil {
 		return result{}, err
 	}
+	req, err := d.request(p)
+	if err != nil {
+		return result{}, err
+	}
 	before := d.node.sentTo(p.to)
-	queued, err := d.queue.Submit(ctx, queue.Request{Payee: string(p.to), Amount: p.amount, Within: window}, false)
-	if err == nil && d.hurried {
+	queued, err := d.queue.Submit(ctx, req, false)
+	if err == nil && d.policy == Hurried {
 		_, err = d.queue.SendNow(ctx, string(queued.ID))
 	}
 	if err != nil {
@@ -78,7 +96,12 @@ func (d *daemon) pay(p payment) (result, error) {
 	}
 	for event := range events {
 		if event.ID == queued.ID && event.State.Final() {
-			return result{event.State == scheduler.Paid, event.Fee, time.Since(p.start), d.node.sentTo(p.to) - before}, nil
+			paid := event.State == scheduler.Paid || event.Reason.Code == scheduler.CodeNotNeeded
+			if !paid {
+				// What has not gone counts at the cap.
+				event.Fee += (p.amount - event.Sent) / capShare
+			}
+			return result{paid, event.Fee, time.Since(p.start), d.node.sentTo(p.to) - before}, nil
 		}
 	}
 	return result{}, errors.New("the queue's events were not read in time")

@@ -12,12 +12,20 @@ import (
 )
 
 const (
-	window = day
+	// instalments is how many the Instalments policy allows.
+	instalments = 20
 	// capShare makes the cap the daemon's default, 0.5 %.
 	capShare = 200
 	// spacing is the time between the payments of a node that keeps what it learns.
 	spacing = time.Hour
 )
+
+func (t *topology) window() time.Duration {
+	if t.payee == Rebalance {
+		return 7 * day
+	}
+	return day
+}
 
 // epoch is where a synctest bubble's clock starts.
 var epoch = time.Date(2000, 1, 1, 0, 0, 0, 0, time.UTC)
@@ -35,6 +43,8 @@ const (
 	Hindsight Policy = "hindsight"
 	// Hurried is the queue with send-now: all of its search, and none of its waiting.
 	Hurried Policy = "patience-now"
+	// Instalments is the queue with --instalments, for a keysend or a rebalance.
+	Instalments Policy = "patience-instalments"
 	// Unrouted is the queue under a macaroon that lacks SendToRouteV2.
 	Unrouted Policy = "patience-unrouted"
 )
@@ -43,6 +53,8 @@ type payment struct {
 	from, to ln.NodeID
 	amount   ln.Msat
 	start    time.Time
+	// into is the channel that a rebalance fills.
+	into ln.ChannelID
 }
 
 func (p payment) cap() ln.Msat { return p.amount / capShare }
@@ -74,13 +86,33 @@ func newTrial(w world, random *rand.Rand, amount ln.Msat, payments int) (trial, 
 		if len(t.payments) == 0 {
 			w.seed, from = random.Uint64(), w.payers[random.IntN(len(w.payers))]
 		}
-		p := payment{from, w.payees[random.IntN(len(w.payees))], amount, epoch.Add(time.Duration(len(t.payments)) * spacing)}
-		overlaps := slices.ContainsFunc(t.payments, func(o payment) bool { return o.to == p.to && p.start.Sub(o.start) <= window })
+		p := payment{from: from, to: w.payees[random.IntN(len(w.payees))], amount: amount, start: epoch.Add(time.Duration(len(t.payments)) * spacing)}
+		if w.payee == Rebalance {
+			if w.chooseChannel(&p, random) {
+				return trial{w, []payment{p}}, nil
+			}
+			continue
+		}
+		overlaps := slices.ContainsFunc(t.payments, func(o payment) bool { return o.to == p.to && p.start.Sub(o.start) <= w.window() })
 		if !overlaps && len(w.between[ln.Pair{From: p.from, To: p.to}]) == 0 && w.best(p, 0).paid {
 			t.world, t.payments, misses = w, append(t.payments, p), 0
 		}
 	}
 	return t, nil
+}
+
+// chooseChannel draws one of the payer's for a rebalance to fill. It reports whether
+// that has the room, and the others hold twice the amount. There may be no route.
+func (w world) chooseChannel(p *payment, random *rand.Rand) bool {
+	into := w.of[p.from][random.IntN(len(w.of[p.from]))]
+	var others ln.Msat
+	for _, c := range w.of[p.from] {
+		if c.peerOf(p.from) != into.peerOf(p.from) {
+			others += w.balance(c, p.from, p.start)
+		}
+	}
+	p.to, p.into = p.from, into.ID
+	return others >= 2*p.amount && w.balance(into, into.peerOf(p.from), p.start) >= p.amount+into.capacity/100
 }
 
 // run must be called in a synctest bubble. dir is an empty directory.
@@ -95,8 +127,8 @@ func (t trial) run(policy Policy, dir string) ([]result, error) {
 	case Open:
 		pay = func(p payment) (result, error) { return t.best(p, 0), nil }
 	case Hindsight:
-		pay = func(p payment) (result, error) { return t.best(p, window-retryPause), nil }
-	case Patience, Hurried, Unrouted:
+		pay = func(p payment) (result, error) { return t.best(p, t.window()-retryPause), nil }
+	case Patience, Hurried, Unrouted, Instalments:
 		d, err := startDaemon(node, policy, dir)
 		if err != nil {
 			return nil, err

@@ -1,6 +1,7 @@
 package network
 
 import (
+	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -21,10 +22,13 @@ const (
 	lndTimeout = time.Minute
 	// secondChance is how often mission control forgives a failure over a policy.
 	secondChance = time.Minute
+	// lnd's defaults for splitting.
+	maxShards = 16
+	minShard  = 10_000 * ln.Sat
 )
 
 // lnd is one node's lnd: its own pathfinder and estimator at their defaults, and
-// mission control's rules for the failures that the worlds have. It pays in one part.
+// mission control's rules for the failures that the worlds have.
 type lnd struct {
 	world
 	self ln.NodeID
@@ -38,27 +42,76 @@ type lnd struct {
 }
 
 func newLnd(w world, self ln.NodeID) *lnd {
+	if w.payee != Keysend {
+		w.moves = &moves{at: map[side][]*move{}}
+	}
 	return &lnd{
 		world: w, self: self, results: map[route.Vertex]routing.NodeResults{}, forgiven: map[ln.Pair]time.Time{},
 		updates: map[routebench.Direction]*graph.Policy{}, htlcs: map[ln.NodeID]int{},
 	}
 }
 
-// pay is SendPaymentV2: search, try, tell mission control, and search again.
+// pay is SendPaymentV2. It sends what is missing, or as large a part as has a route,
+// tells mission control of each failure, and gives up when no part has one.
 func (l *lnd) pay(req lndclient.SendRequest) (lndclient.Payment, error) {
 	payment := lndclient.Payment{Outcome: lndclient.NoRoute, Failure: "lnd found no working route", Trail: &lndclient.Trail{}}
-	for end := time.Now().Add(req.Timeout); time.Now().Before(end); {
-		found, ok, err := l.search(req)
-		if !ok {
-			return payment, err
+	var out []flight
+	// land takes a flight's answer when it comes.
+	land := func(i int) {
+		time.Sleep(time.Until(out[i].At))
+		l.hear(out[i].HTLC)
+		payment.Trail.HTLCs, out = append(payment.Trail.HTLCs, out[i].HTLC), slices.Delete(out, i, i+1)
+	}
+	for end, left := time.Now().Add(req.Timeout), req; time.Now().Before(end); {
+		if left.Amount > 0 {
+			found, ok, err := l.shard(left, len(out))
+			if err != nil {
+				return payment, err
+			}
+			if !ok {
+				break
+			}
+			out = append(out, l.forward(found, time.Now()))
+			left.Amount, left.FeeLimit = left.Amount-delivered(found), left.FeeLimit-found.Fee
+			continue
 		}
-		htlc := l.send(found)
-		if payment.Trail.HTLCs = append(payment.Trail.HTLCs, htlc); htlc.Answer == lndclient.Settled {
-			payment.Outcome, payment.Fee = lndclient.Succeeded, found.Fee
-			break
+		slices.SortStableFunc(out, func(a, b flight) int { return a.At.Compare(b.At) })
+		if i := slices.IndexFunc(out, func(f flight) bool { return f.Answer != lndclient.Settled }); i >= 0 {
+			left.Amount, left.FeeLimit = delivered(out[i].Route), left.FeeLimit+out[i].Route.Fee
+			land(i)
+			continue
 		}
+		payment.Outcome, payment.Fee = lndclient.Succeeded, req.FeeLimit-left.FeeLimit
+		break
+	}
+	for len(out) > 0 {
+		if f := &out[0]; payment.Outcome == lndclient.Succeeded {
+			l.settle(*f, out[len(out)-1].At)
+		} else if f.Answer == lndclient.Settled {
+			f.Answer, f.At = lndclient.Incomplete, f.At.Add(payeeHold)
+		}
+		land(0)
 	}
 	return payment, nil
+}
+
+func delivered(r graph.Route) ln.Msat { return r.Hops[len(r.Hops)-1].Amount }
+
+// shard halves the amount until it has a route, as lnd's payment session does.
+func (l *lnd) shard(req lndclient.SendRequest, inFlight int) (graph.Route, bool, error) {
+	var balance ln.Msat
+	for _, c := range l.of[l.self] {
+		if !l.down(c.peerOf(l.self), time.Now()) && (len(req.Channels) == 0 || slices.Contains(req.Channels, c.ID)) {
+			balance += l.balance(c, l.self, time.Now())
+		}
+	}
+	for balance >= req.Amount {
+		found, ok, err := l.search(req)
+		if req.Amount /= 2; ok || err != nil || !req.Split || inFlight+1 >= maxShards || req.Amount < minShard {
+			return found, ok, err
+		}
+	}
+	return graph.Route{}, false, nil
 }
 
 func (l *lnd) search(req lndclient.SendRequest) (graph.Route, bool, error) {
@@ -74,6 +127,10 @@ func (l *lnd) search(req lndclient.SendRequest) (graph.Route, bool, error) {
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	if !slices.ContainsFunc(slices.Collect(maps.Values(bandwidth)), func(b ln.Msat) bool { return b >= req.Amount }) {
+		// lnd would go through the whole graph to find that out.
+		return graph.Route{}, false, nil
+	}
 	return l.lnd.Route(graph.Query{From: l.self, To: req.Destination, Amount: req.Amount, FeeLimit: req.FeeLimit}, routebench.Search{
 		PathFindingConfig: routing.PathFindingConfig{
 			AttemptCost: routing.DefaultAttemptCost, AttemptCostPPM: routing.DefaultAttemptCostPPM, MinProbability: routing.DefaultMinRouteProbability,
@@ -92,22 +149,19 @@ func (l *lnd) search(req lndclient.SendRequest) (graph.Route, bool, error) {
 	})
 }
 
-// send takes as long as the HTLC does.
-func (l *lnd) send(over graph.Route) lndclient.HTLC {
-	htlc := l.forward(over, time.Now())
-	time.Sleep(time.Until(htlc.At))
+// hear takes an HTLC's answer.
+func (l *lnd) hear(htlc lndclient.HTLC) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.htlcs[over.Hops[len(over.Hops)-1].To]++
+	l.htlcs[htlc.Route.Hops[len(htlc.Route.Hops)-1].To]++
 	if htlc.Crossed > 0 {
 		l.report(htlc)
 	}
-	return htlc
 }
 
 func (l *lnd) report(htlc lndclient.HTLC) {
 	carried := htlc.Route.Hops[:htlc.Crossed]
-	if htlc.Answer != lndclient.Settled {
+	if htlc.Crossed < len(htlc.Route.Hops) {
 		hop := htlc.Route.Hops[htlc.Crossed]
 		pair := ln.Pair{From: hop.From, To: hop.To}
 		if htlc.Answer == lndclient.WrongPolicy || htlc.Answer == lndclient.Disabled {
@@ -155,14 +209,16 @@ func (l *lnd) sentTo(payee ln.NodeID) int {
 
 // retry is an operator's script. A rising limit reaches the cap at the last try.
 func (l *lnd) retry(p payment, timePref float64, rising bool) (result, error) {
-	before := l.sentTo(p.to)
+	before, window := l.sentTo(p.to), l.window()
 	for delay := time.Duration(0); delay < window; delay += retryPause {
 		time.Sleep(time.Until(p.start.Add(delay)))
 		limit := p.cap()
 		if rising {
 			limit = limit * ln.Msat((delay+retryPause)/retryPause) / ln.Msat(window/retryPause)
 		}
-		sent, err := l.pay(lndclient.SendRequest{Destination: p.to, Amount: p.amount, FeeLimit: limit, TimePref: timePref, Timeout: lndTimeout})
+		sent, err := l.pay(lndclient.SendRequest{
+			Destination: p.to, Amount: p.amount, FeeLimit: limit, Split: l.payee == Invoice, TimePref: timePref, Timeout: lndTimeout,
+		})
 		if err != nil || sent.Outcome == lndclient.Succeeded {
 			return result{paid: true, fee: sent.Fee, delay: time.Since(p.start), htlcs: l.sentTo(p.to) - before}, err
 		}

@@ -29,6 +29,7 @@ var (
 	seed     = flag.Uint64("seed", 2, "draws the payments and the worlds")
 	payments = flag.Int("payments", 200, "in each world")
 	amount   = flag.Int64("amount", 500_000, "in sat")
+	paid     = flag.String("payee", string(Invoice), "invoice, keysend or rebalance")
 	kinds    = flag.String("worlds", "uniform,bimodal,priced", "between commas")
 	redraws  = flag.String("redraw", "1,7", "in days, between commas")
 	policies = flag.String("policies", "lnd,lnd-cheap,lnd-rising,patience,patience-now,open,hindsight", "for payments that start with no knowledge")
@@ -83,16 +84,16 @@ func (b bench) rows(t *testing.T, learn bool, policies ...Policy) []Row {
 
 const learning = "-learning"
 
-func load(t testing.TB, amount ln.Msat, seed uint64) *topology {
+func load(t testing.TB, payee Payee, amount ln.Msat, seed uint64) *topology {
 	channels, source, err := routebench.Channels()
 	if *file != "" {
 		source = *file
 		channels, err = describegraph.ReadFile(*file)
 	}
 	require.NoError(t, err)
-	topology, err := newTopology(channels, amount, seed)
+	topology, err := newTopology(channels, payee, amount, seed)
 	require.NoError(t, err)
-	fmt.Printf("Payments of %s with seed %d on %s. The balances are simulated.\n", amount, seed, source)
+	fmt.Printf("Each %s is for %s, with seed %d on %s. The balances are simulated.\n", payee, amount, seed, source)
 	return topology
 }
 
@@ -111,7 +112,7 @@ func TestThePricedWorldIsPaidForLessThanByLnd(t *testing.T) {
 		t.Skip("-short skips the simulated network")
 	}
 	b := bench{world: world{kind: Priced, redraw: 7 * day, seed: 100}, amount: 500_000 * ln.Sat, payments: 12}
-	b.topology = load(t, b.amount, b.seed)
+	b.topology = load(t, Keysend, b.amount, b.seed)
 	rows := b.rows(t, false, Patience, Lnd, LndCheap, Hindsight)
 	require.NoError(t, printRows(t.Output(), rows, Patience))
 	ours, plain, cheap, hindsight := rows[0], rows[1], rows[2], rows[3]
@@ -129,9 +130,10 @@ func TestNetwork(t *testing.T) {
 	require.Positive(t, *payments, "PAYMENTS")
 	require.True(t, *amount > 0 && *amount <= int64(ln.BTC/ln.Sat), "AMOUNT must be from 1 to 100,000,000 sat")
 	require.Subset(t, []Kind{Uniform, Bimodal, Priced}, list[Kind](*kinds), "WORLDS")
+	require.Contains(t, []Payee{Invoice, Keysend, Rebalance}, Payee(*paid), "PAYEE")
 	require.NoError(t, os.WriteFile(*out, []byte("[]\n"), 0o644))
 	b := bench{amount: ln.Msat(*amount) * ln.Sat, payments: *payments}
-	b.topology, b.seed = load(t, b.amount, *seed), *seed
+	b.topology, b.seed = load(t, Payee(*paid), b.amount, *seed), *seed
 	var all []Row
 	for _, b.kind = range list[Kind](*kinds) {
 		for _, text := range list[string](*redraws) {

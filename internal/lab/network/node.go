@@ -2,7 +2,6 @@ package network
 
 import (
 	"context"
-	"crypto/sha256"
 	"sync"
 	"time"
 
@@ -19,7 +18,7 @@ const history = 90 * day
 // node shows the queue what lndclient would: gossip, our own channels and their
 // past, and the answers to our own HTLCs.
 type node struct {
-	// The calls that a keysend never makes are left out.
+	// The calls for payments on chain are left out.
 	queue.Node
 	*lnd
 	changed chan struct{}
@@ -27,11 +26,14 @@ type node struct {
 	viewMu sync.Mutex
 	view   lndclient.View
 	flows  map[ln.ChannelID][]estimator.Flow
+
+	payeesMu sync.Mutex
+	sets     map[ln.Hash]*set
 }
 
 func newNode(l *lnd, routes bool) *node {
 	n := &node{
-		lnd: l, changed: make(chan struct{}, 1), flows: map[ln.ChannelID][]estimator.Flow{},
+		lnd: l, changed: make(chan struct{}, 1), flows: map[ln.ChannelID][]estimator.Flow{}, sets: map[ln.Hash]*set{},
 		view: lndclient.View{Ready: true, Info: lndclient.Info{ID: l.self}, CanRoute: routes, CanDelete: routes},
 	}
 	now := time.Now()
@@ -60,7 +62,7 @@ func (n *node) look(now time.Time) time.Time {
 	for _, c := range n.of[n.self] {
 		peer, most := c.peerOf(n.self), ln.Msat(float64(c.capacity)*(1-reserveShare))
 		redrawn, woke := n.spell(uint64(c.ID), n.redraw, now), n.spell(nodeKey(peer), day, now)
-		if redrawn.Equal(now) {
+		if flows := n.flows[c.ID]; redrawn.Equal(now) && (len(flows) == 0 || flows[len(flows)-1].Time.Before(now)) {
 			n.recordRedraw(c, now)
 		}
 		own := lndclient.Channel{ID: c.ID, IDs: []ln.ChannelID{c.ID}, Peer: peer, Capacity: c.capacity, MaxSpare: most, MaxSendable: most}
@@ -104,28 +106,14 @@ func (n *node) ReadHistory(read func(map[ln.ChannelID][]estimator.Flow)) {
 
 func (n *node) Changed() <-chan struct{}              { return n.changed }
 func (n *node) ReadGraph(read func(*graph.Graph))     { read(n.gossip) }
+func (n *node) StudyGraph(read func(*graph.Graph))    { read(n.gossip) }
 func (n *node) Alias(ln.NodeID) string                { return "" }
-func (n *node) Refresh(context.Context) error         { return nil }
-func (n *node) RefreshChannels(context.Context) error { return nil }
+func (n *node) Refresh(ctx context.Context) error     { return n.RefreshChannels(ctx) }
 func (n *node) Delete(context.Context, ln.Hash) error { return nil }
 
-func (n *node) Track(context.Context, ln.Hash, func(lndclient.Payment)) (lndclient.Payment, error) {
-	return lndclient.Payment{}, lndclient.ErrUnknownPayment
-}
-
-func (n *node) Send(_ context.Context, req lndclient.SendRequest, _ func(lndclient.Payment)) (lndclient.Payment, error) {
-	return n.pay(req)
-}
-
-func (n *node) SendToRoute(_ context.Context, req lndclient.RouteRequest, _ func(lndclient.Payment)) (lndclient.Payment, error) {
-	htlc, payment := n.send(req.Route), lndclient.Payment{Outcome: lndclient.NoRoute}
-	switch {
-	case htlc.Answer != lndclient.Settled:
-	case sha256.Sum256(req.Preimage[:]) == req.Hash:
-		payment.Outcome, payment.Fee = lndclient.Succeeded, req.Route.Fee
-	default:
-		htlc.Answer = lndclient.UnknownHash
+func (n *node) RefreshChannels(context.Context) error {
+	if n.payee == Rebalance {
+		n.look(time.Now())
 	}
-	payment.Trail = &lndclient.Trail{HTLCs: []lndclient.HTLC{htlc}}
-	return payment, nil
+	return nil
 }

@@ -1,6 +1,7 @@
 package network
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"math"
@@ -37,7 +38,7 @@ func newRow(w world, policy Policy, results []result, feeCap ln.Msat) Row {
 	for _, r := range results {
 		fee := new(r.fee)
 		if !r.paid {
-			fee, r.fee, r.delay = nil, feeCap, window
+			fee, r.fee, r.delay = nil, cmp.Or(r.fee, feeCap), w.window()
 			row.Missed++
 		}
 		row.Fees, row.costs = append(row.Fees, fee), append(row.costs, float64(r.fee)/float64(ln.Sat))

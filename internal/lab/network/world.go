@@ -3,12 +3,16 @@
 package network
 
 import (
+	"crypto/sha256"
+	"encoding/hex"
 	"errors"
 	"maps"
 	"math"
 	"math/rand/v2"
 	"slices"
 	"time"
+
+	"github.com/btcsuite/btcd/btcec/v2"
 
 	"github.com/lnpatience/patience/graph"
 	"github.com/lnpatience/patience/internal/lab/routebench"
@@ -42,8 +46,26 @@ const (
 	Priced Kind = "priced"
 )
 
+// Payee says what is paid.
+type Payee string
+
+const (
+	// Keysend goes in one part.
+	Keysend Payee = "keysend"
+	// Invoice may go in several.
+	Invoice Payee = "invoice"
+	// Rebalance fills one of the payer's own channels from any other.
+	Rebalance Payee = "rebalance"
+)
+
+// smallestShare of a payment in parts is the smallest channel that is kept for it.
+const smallestShare = 32
+
 // topology is what all the worlds of one seed share.
 type topology struct {
+	payee Payee
+	// keys lets the nodes sign invoices.
+	keys           map[ln.NodeID]*btcec.PrivateKey
 	channels       []*channel
 	between        map[ln.Pair][]*channel
 	of             map[ln.NodeID][]*channel
@@ -73,14 +95,20 @@ func (c *channel) peerOf(node ln.NodeID) ln.NodeID {
 	return c.Node1
 }
 
-// newTopology leaves out the channels that no route for amount can use.
-func newTopology(channels []graph.Channel, amount ln.Msat, seed uint64) (*topology, error) {
+// newTopology leaves out the channels that are too small to matter for amount.
+func newTopology(channels []graph.Channel, payee Payee, amount ln.Msat, seed uint64) (*topology, error) {
+	t := &topology{
+		payee: payee, keys: map[ln.NodeID]*btcec.PrivateKey{}, between: map[ln.Pair][]*channel{}, of: map[ln.NodeID][]*channel{},
+		gossip: graph.New(), truth: graph.New(),
+	}
+	if payee != Keysend {
+		amount /= smallestShare
+	}
 	channels = slices.DeleteFunc(slices.Clone(channels), func(c graph.Channel) bool {
 		return c.Policy1 == nil || c.Policy2 == nil || c.Policy1.Disabled && c.Policy2.Disabled || c.Balance1 < amount
 	})
-	t := &topology{
-		between: map[ln.Pair][]*channel{}, of: map[ln.NodeID][]*channel{},
-		gossip: graph.New(), truth: graph.New(),
+	if payee != Keysend {
+		t.rekey(channels)
 	}
 	random, peers := rand.New(rand.NewPCG(seed, 0)), map[ln.NodeID]int{}
 	for _, heard := range channels {
@@ -112,6 +140,22 @@ func newTopology(channels []graph.Channel, amount ln.Msat, seed uint64) (*topolo
 	return t, nil
 }
 
+// rekey gives every node a key whose secret is known.
+func (t *topology) rekey(channels []graph.Channel) {
+	names := map[ln.NodeID]ln.NodeID{}
+	for i := range channels {
+		for _, node := range []*ln.NodeID{&channels[i].Node1, &channels[i].Node2} {
+			if names[*node] == "" {
+				secret := sha256.Sum256([]byte(*node))
+				key, public := btcec.PrivKeyFromBytes(secret[:])
+				names[*node] = ln.NodeID(hex.EncodeToString(public.SerializeCompressed()))
+				t.keys[names[*node]] = key
+			}
+			*node = names[*node]
+		}
+	}
+}
+
 func truePolicy(p graph.Policy, random *rand.Rand) *graph.Policy {
 	switch luck := random.Float64(); {
 	case luck < dearerShare:
@@ -122,13 +166,13 @@ func truePolicy(p graph.Policy, random *rand.Rand) *graph.Policy {
 	return &p
 }
 
-// world gives every balance at every time, as a function of its seed. Payments do
-// not move them.
+// world gives every balance at every time, as a function of its seed.
 type world struct {
 	*topology
 	kind   Kind
 	redraw time.Duration
 	seed   uint64
+	moves  *moves
 }
 
 // draw is a uniform number that depends only on the seed and the keys (SplitMix64).
@@ -165,7 +209,7 @@ func (w world) balance(c *channel, of ln.NodeID, at time.Time) ln.Msat {
 	if of != c.Node1 {
 		share = 1 - share
 	}
-	return ln.Msat(max(0, share-reserveShare) * float64(c.capacity))
+	return max(0, ln.Msat(max(0, share-reserveShare)*float64(c.capacity))+w.moves.sum(side{c, of}, at))
 }
 
 func nodeKey(node ln.NodeID) (key uint64) {
@@ -180,25 +224,57 @@ func (w world) down(node ln.NodeID, at time.Time) bool {
 	return w.draw(key, uint64(w.spell(key, day, at).Unix())) < downShare
 }
 
-// forward says how an HTLC ends that is sent at a time.
-func (w world) forward(route graph.Route, at time.Time) lndclient.HTLC {
-	htlc := lndclient.HTLC{Route: route, Answer: lndclient.Settled}
-	for htlc.Crossed < len(route.Hops) {
-		if htlc.Answer, htlc.Policy = w.cross(route, htlc.Crossed, at); htlc.Answer != lndclient.Settled {
+// flight is an HTLC, with the money that it holds on each hop that it crossed.
+type flight struct {
+	lndclient.HTLC
+	sides []side
+	holds []*move
+}
+
+// payeeHold is how long a payee keeps a part whose set stays incomplete.
+const payeeHold = 2 * time.Minute
+
+// forward says how an HTLC ends that is sent at a time. One that arrives holds its
+// money as long as a payee would, unless its holds are ended.
+func (w world) forward(route graph.Route, at time.Time) flight {
+	f := flight{HTLC: lndclient.HTLC{Route: route, Answer: lndclient.Settled}}
+	for ; f.Crossed < len(route.Hops); f.Crossed++ {
+		var over *channel
+		if over, f.Answer, f.Policy = w.cross(route, f.Crossed, at); over == nil {
 			break
 		}
-		htlc.Crossed++
+		f.sides = append(f.sides, side{over, route.Hops[f.Crossed].From})
 	}
-	htlc.At = at.Add(time.Second + time.Duration(htlc.Crossed)*400*time.Millisecond)
-	return htlc
+	f.At = at.Add(time.Second + time.Duration(f.Crossed)*400*time.Millisecond)
+	until := f.At
+	if f.Answer == lndclient.Settled {
+		until = until.Add(payeeHold)
+	}
+	for i, s := range f.sides {
+		f.holds = append(f.holds, w.moves.add(s, -route.Hops[i].Amount, until))
+	}
+	return f
+}
+
+// settle ends an HTLC's holds. Only a rebalance leaves the balances moved, each until
+// its next redraw, so that the payments of one node all meet the same world.
+func (w world) settle(f flight, at time.Time) {
+	if w.moves.end(f.holds, at); w.payee != Rebalance {
+		return
+	}
+	for i, s := range f.sides {
+		redrawn := w.spell(uint64(s.ID), w.redraw, at).Add(w.redraw)
+		w.moves.add(s, -f.Route.Hops[i].Amount, redrawn)
+		w.moves.add(side{s.channel, s.peerOf(s.of)}, f.Route.Hops[i].Amount, redrawn)
+	}
 }
 
 // cross lets a forwarding node use any of its parallel channels, as lnd does. A
 // refusal is that of the channel named.
-func (w world) cross(route graph.Route, i int, at time.Time) (refusal lndclient.Answer, policy *graph.Policy) {
+func (w world) cross(route graph.Route, i int, at time.Time) (over *channel, refusal lndclient.Answer, policy *graph.Policy) {
 	hop := route.Hops[i]
 	if refusal = lndclient.Unreachable; w.down(hop.To, at) {
-		return refusal, nil
+		return nil, refusal, nil
 	}
 	for _, c := range w.between[ln.Pair{From: hop.From, To: hop.To}] {
 		p, answer := c.policyOf(hop.From), lndclient.Settled
@@ -210,13 +286,13 @@ func (w world) cross(route graph.Route, i int, at time.Time) (refusal lndclient.
 		case hop.Amount > w.balance(c, hop.From, at), p.MaxHTLC > 0 && hop.Amount > p.MaxHTLC:
 			answer = lndclient.Empty
 		default:
-			return answer, nil
+			return c, answer, nil
 		}
 		if c.ID == hop.Channel {
 			refusal, policy = answer, p
 		}
 	}
-	return refusal, policy
+	return nil, refusal, policy
 }
 
 // asks is what a node must receive over in, to forward amount under p.

@@ -82,10 +82,8 @@ func callbackFor(terms reply, amount ln.Msat) (*url.URL, error) {
 		return nil, fmt.Errorf("offers %q, which does not take payments; ask for an LNURL-pay link", clip(terms.Tag))
 	case !hasLeast || !hasMost || least > most:
 		return nil, errors.New("gave no valid range of amounts")
-	case amount < least:
-		return nil, fmt.Errorf("takes at least %s, and the payment is for %s", least, amount)
-	case amount > most:
-		return nil, fmt.Errorf("takes at most %s, and the payment is for %s", most, amount)
+	case amount < least || amount > most:
+		return nil, payee.RangeError{Amount: amount, Least: least, Most: most}
 	case !validMetadata(terms.Metadata):
 		return nil, errors.New("gave no valid description of the payment (metadata)")
 	}

@@ -23,9 +23,10 @@ func Invoice(key *btcec.PrivateKey, amount ln.Msat, now time.Time, more ...func(
 	var hash [32]byte
 	_, _ = rand.Read(hash[:])
 	features := lnwire.NewFeatureVector(lnwire.NewRawFeatureVector(lnwire.TLVOnionPayloadRequired, lnwire.PaymentAddrRequired), lnwire.Features)
-	invoice, err := zpay32.NewInvoice(&chaincfg.RegressionNetParams, hash, now, append(more,
-		zpay32.Amount(lnwire.MilliSatoshi(amount)), zpay32.Description(""), zpay32.Expiry(24*time.Hour),
-		zpay32.PaymentAddr(Secret), zpay32.Features(features))...)
+	invoice, err := zpay32.NewInvoice(&chaincfg.RegressionNetParams, hash, now, append([]func(*zpay32.Invoice){
+		zpay32.Amount(lnwire.MilliSatoshi(amount)), zpay32.Description(""), zpay32.Expiry(24 * time.Hour),
+		zpay32.PaymentAddr(Secret), zpay32.Features(features),
+	}, more...)...)
 	if err != nil {
 		return "", err
 	}
@@ -33,3 +34,6 @@ func Invoice(key *btcec.PrivateKey, amount ln.Msat, now time.Time, more ...func(
 		return ecdsa.SignCompact(key, chainhash.HashB(message), true), nil
 	}})
 }
+
+// Splittable lets an Invoice be paid in parts.
+func Splittable(invoice *zpay32.Invoice) { invoice.Features.Set(lnwire.MPPOptional) }

@@ -110,6 +110,7 @@ type TollSearcher struct {
 	closed []step
 	// reachedBy is each node's last direction on the lightest way from the sender.
 	reachedBy []Dir
+	flowNodes []flowNode
 }
 
 // ByFirstHop returns the lightest route through each of the sender's channels,
@@ -227,9 +228,7 @@ func (s *TollSearcher) cross(parallel []edge, id labelID) (open, closed step) {
 			continue
 		}
 		verdict := s.q.Judge(e.dir, amount)
-		if verdict.Policy != nil {
-			e = new(newEdge(e.dir, &direction{from: e.from, policy: *verdict.Policy}, &Policy{}))
-		}
+		e = e.under(verdict.Policy)
 		gross, delta := amount+e.outboundFee(amount), next.delta+int32(e.delta)
 		if amount < e.minHTLC || amount > e.maxHTLC || gross > ln.MaxAmount || delta > s.q.MaxDelta || next.hops+2 > s.q.MaxHops {
 			continue
@@ -244,6 +243,14 @@ func (s *TollSearcher) cross(parallel []edge, id labelID) (open, closed step) {
 		into.amount, into.gross, into.delta = max(into.amount, amount), max(into.gross, gross), max(into.delta, delta)
 	}
 	return open, closed
+}
+
+// under gives e with a verdict's outbound terms, if it has any.
+func (e *edge) under(p *Policy) *edge {
+	if p == nil {
+		return e
+	}
+	return new(newEdge(e.dir, &direction{from: e.from, policy: *p}, &Policy{}))
 }
 
 // finish puts one of the sender's channels in front of a step.

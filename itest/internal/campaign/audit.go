@@ -27,6 +27,7 @@ type books struct {
 	// inFlight holds the hashes that the payer's lnd has not finished with.
 	inFlight []string
 	txids    map[string]bool
+	inParts  int
 }
 
 func (c *campaign) audit(ctx context.Context) error {
@@ -39,6 +40,7 @@ func (c *campaign) audit(ctx context.Context) error {
 		return err
 	}
 	c.report.Findings = b.compare(c.orders, payments)
+	c.report.inParts = b.inParts
 	c.report.count(c.orders, payments)
 	return errors.Join(c.explainExpiries(ctx), c.auditFiles(b))
 }
@@ -70,6 +72,9 @@ func (b *books) read(ctx context.Context, payer, payee *regtest.Node) error {
 		switch amount := ln.Msat(p.ValueMsat); p.Status {
 		case lnrpc.Payment_SUCCEEDED:
 			b.sent[amount] = append(b.sent[amount], transfer{p.PaymentPreimage, amount, ln.Msat(p.FeeMsat)})
+			if len(p.Htlcs) > 1 {
+				b.inParts++
+			}
 		case lnrpc.Payment_FAILED:
 		default:
 			b.inFlight = append(b.inFlight, p.PaymentHash)
@@ -108,6 +113,13 @@ func (b *books) readChain(ctx context.Context, payer, payee *regtest.Node) error
 // compare lists every way in which the daemon's payments break a promise.
 func (b *books) compare(orders []*order, payments []*patiencerpc.Payment) (findings []string) {
 	for _, o := range orders {
+		if i := slices.IndexFunc(payments, func(p *patiencerpc.Payment) bool { return p.Id == o.id }); i >= 0 && o.kind == instalmentsKind {
+			if finding := b.takeInstalments(o, payments[i]); finding != "" {
+				findings = append(findings, fmt.Sprintf("%s: %s", o, finding))
+			}
+		}
+	}
+	for _, o := range orders {
 		mine := slices.DeleteFunc(slices.Clone(payments), func(p *patiencerpc.Payment) bool { return ln.Msat(p.AmountMsat) != o.amount })
 		if finding := o.judge(mine, b.sent[o.amount], b.received[o.amount]); finding != "" {
 			findings = append(findings, fmt.Sprintf("%s: %s", o, finding))
@@ -115,7 +127,7 @@ func (b *books) compare(orders []*order, payments []*patiencerpc.Payment) (findi
 	}
 	for _, records := range []map[ln.Msat][]transfer{b.sent, b.received} {
 		for amount, transfers := range records {
-			if !slices.ContainsFunc(orders, func(o *order) bool { return o.amount == amount }) {
+			if len(transfers) > 0 && !slices.ContainsFunc(orders, func(o *order) bool { return o.amount == amount }) {
 				findings = append(findings, fmt.Sprintf("nobody ordered %v", transfers))
 			}
 		}
@@ -124,6 +136,29 @@ func (b *books) compare(orders []*order, payments []*patiencerpc.Payment) (findi
 		findings = append(findings, "the daemon has finished, but lnd is still paying "+hash)
 	}
 	return findings
+}
+
+// takeInstalments takes a payment's out of the books, by their proofs. One that the
+// daemon does not know of stays there, as money that nobody ordered.
+func (b *books) takeInstalments(o *order, p *patiencerpc.Payment) string {
+	var sum transfer
+	for _, piece := range p.Instalments {
+		amount, fee := ln.Msat(piece.AmountMsat), ln.Msat(piece.FeeMsat)
+		sent, received := slices.Index(b.sent[amount], transfer{piece.Preimage, amount, fee}), slices.Index(b.received[amount], transfer{piece.Preimage, amount, 0})
+		if sent < 0 || received < 0 || piece.AmountMsat < o.request.MinInstalmentMsat {
+			return fmt.Sprintf("instalment %v is too small, or not in both nodes' records", piece)
+		}
+		b.sent[amount], b.received[amount] = slices.Delete(b.sent[amount], sent, sent+1), slices.Delete(b.received[amount], received, received+1)
+		sum.amount, sum.fee = sum.amount+amount, sum.fee+fee
+	}
+	if sum.amount != ln.Msat(p.SentMsat) || sum.fee != ln.Msat(p.FeeMsat) || sum.amount > o.amount || sum.fee > o.maxFee() {
+		return fmt.Sprintf("its instalments add up to %v, but the daemon has %v", sum, p)
+	}
+	if sum.amount == o.amount {
+		// From here on it is judged as one payment.
+		b.sent[o.amount], b.received[o.amount] = append(b.sent[o.amount], sum), append(b.received[o.amount], sum)
+	}
+	return ""
 }
 
 // judge says what went wrong with an order, or nothing.

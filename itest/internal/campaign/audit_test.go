@@ -53,3 +53,28 @@ func TestSecretIsFoundInEachForm(t *testing.T) {
 	require.True(t, reveals(pem.EncodeToMemory(&pem.Block{Type: "KEY", Bytes: secret}), secret))
 	require.False(t, reveals([]byte("key=hidden"), secret))
 }
+
+func TestAuditFollowsInstalments(t *testing.T) {
+	const half = leastAmount
+	for want, spoil := range map[string]func(*patiencerpc.Payment, *books){
+		"": func(*patiencerpc.Payment, *books) {},
+		"nobody ordered": func(_ *patiencerpc.Payment, b *books) {
+			b.received[half] = append(b.received[half], transfer{"ef", half, 0})
+		},
+		"not in both nodes'": func(p *patiencerpc.Payment, _ *books) { p.Instalments[1].Preimage = "ab" },
+		"instalments add up": func(p *patiencerpc.Payment, _ *books) { p.SentMsat-- },
+		"STATE_EXPIRED":      func(p *patiencerpc.Payment, _ *books) { p.State = patiencerpc.State_STATE_EXPIRED },
+	} {
+		o := &order{id: "1", kind: instalmentsKind, amount: 2 * half, request: &patiencerpc.PayRequest{MaxFee: feeLimit(2)}}
+		p := &patiencerpc.Payment{Id: "1", State: patiencerpc.State_STATE_PAID, AmountMsat: int64(2 * half), SentMsat: int64(2 * half), FeeMsat: 2}
+		b := &books{sent: map[ln.Msat][]transfer{}, received: map[ln.Msat][]transfer{}}
+		for _, proof := range []string{"ab", "cd"} {
+			p.Instalments = append(p.Instalments, &patiencerpc.Instalment{AmountMsat: int64(half), FeeMsat: 1, Preimage: proof})
+			b.sent[half], b.received[half] = append(b.sent[half], transfer{proof, half, 1}), append(b.received[half], transfer{proof, half, 0})
+		}
+		spoil(p, b)
+		findings := strings.Join(b.compare([]*order{o}, []*patiencerpc.Payment{p}), "\n")
+		require.Contains(t, findings, want)
+		require.Equal(t, want == "", findings == "", findings)
+	}
+}

@@ -30,7 +30,7 @@ func (c *campaign) drain(ctx context.Context) error {
 		}
 	}
 	var stranded []string
-	err = regtest.Await(ctx, "payments to run their course", func(ctx context.Context) (err error) {
+	ranTheirCourse := func(ctx context.Context) (err error) {
 		if stranded, err = c.stranded(ctx); err != nil {
 			return err
 		}
@@ -38,7 +38,13 @@ func (c *campaign) drain(ctx context.Context) error {
 			moving := p.State == patiencerpc.State_STATE_SENDING || p.ReasonCode == "busy" || p.DeadlineUnix <= horizon
 			return moving && !slices.Contains(stranded, p.PaymentHash)
 		})
-	})
+	}
+	// A payee keeps the parts of an incomplete set for longer than one wait lasts.
+	for range 3 {
+		if err = regtest.Await(ctx, "payments to run their course", ranTheirCourse); err == nil {
+			break
+		}
+	}
 	if err != nil {
 		return err
 	}
@@ -92,9 +98,10 @@ func (c *campaign) stranded(ctx context.Context) (hashes []string, err error) {
 	if err != nil || slices.ContainsFunc(list.Channels, func(c *lnrpc.Channel) bool { return len(c.PendingHtlcs) > 0 }) {
 		return nil, err
 	}
+	inFlight := func(h *lnrpc.HTLCAttempt) bool { return h.Status == lnrpc.HTLCAttempt_IN_FLIGHT }
 	payments, err := c.alice.Payments(ctx)
 	for _, p := range payments {
-		if p.Status == lnrpc.Payment_IN_FLIGHT && time.Since(time.Unix(0, p.CreationTimeNs)) > long {
+		if p.Status == lnrpc.Payment_IN_FLIGHT && slices.ContainsFunc(p.Htlcs, inFlight) && time.Since(time.Unix(0, p.CreationTimeNs)) > long {
 			hashes = append(hashes, p.PaymentHash)
 		}
 	}

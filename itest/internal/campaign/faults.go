@@ -30,6 +30,7 @@ type fault struct {
 var faults = []fault{
 	{name: "kill -9 of the daemon", times: 30, inject: scene.killDaemon},
 	{name: "kill -9 between the write and SendToRouteV2", times: 8, inject: scene.killBeforeRoute},
+	{name: "kill -9 between two parts", times: 8, inject: scene.killBetweenParts},
 	{name: "kill -9 during a probe", times: 8, inject: scene.killDuringProbe},
 	{name: "lnd restarted", times: 8, inject: scene.restartLnd},
 	{name: "kill -9 of lnd", times: 10, inject: scene.killLnd},

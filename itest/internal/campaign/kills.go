@@ -3,7 +3,9 @@ package campaign
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/lightningnetwork/lnd/lnrpc"
@@ -13,17 +15,27 @@ import (
 	"github.com/lnpatience/patience/patiencerpc"
 )
 
-// patientKeysend has an hour and an ample cap.
-func (s scene) patientKeysend() *order {
-	o := s.newOrder(keysendKind)
+// patient has an hour and an ample cap.
+func (s scene) patient(ctx context.Context, k kind) (*order, error) {
+	o := s.newOrder(k)
 	o.lowCap, o.cancelAfter = false, 0
-	o.request.Payee, o.request.WithinSeconds, o.request.MaxFee, o.request.TargetFee = string(s.dave.ID), 3600, feeLimit(ampleCap), nil
-	return o
+	o.request.WithinSeconds, o.request.MaxFee, o.request.TargetFee = 3600, feeLimit(ampleCap), nil
+	return o, s.address(ctx, o)
 }
 
 // killBeforeRoute kills the daemon with an attempt on disk that lnd never hears of.
 func (s scene) killBeforeRoute(ctx context.Context) error {
-	address, sprung, err := s.alice.NewTrap(ctx)
+	return s.killAtTrap(ctx, keysendKind, regtest.IsKeysend)
+}
+
+// killBetweenParts lets one part through, and no more.
+func (s scene) killBetweenParts(ctx context.Context) error {
+	var parts atomic.Int32
+	return s.killAtTrap(ctx, splitKind, func(route *lnrpc.Route) bool { return regtest.IsPart(route) && parts.Add(1) > 1 })
+}
+
+func (s scene) killAtTrap(ctx context.Context, k kind, catches func(*lnrpc.Route) bool) error {
+	address, sprung, err := s.alice.NewTrap(ctx, catches)
 	if err != nil {
 		return err
 	}
@@ -32,13 +44,16 @@ func (s scene) killBeforeRoute(ctx context.Context) error {
 	if err := s.daemon.Start(ctx); err != nil {
 		return err
 	}
-	o := s.patientKeysend()
+	o, err := s.patient(ctx, k)
+	if err != nil {
+		return err
+	}
 	o.request.TargetFee = feeLimit(ampleCap)
 	s.submit(ctx, []*order{o}, 0)
 	select {
 	case <-sprung:
 	case <-time.After(regtest.Timeout):
-		return errors.New("the daemon sent no keysend")
+		return fmt.Errorf("the daemon did not send %s", o)
 	}
 	s.daemon.LndAddress = s.alice.RPCAddress
 	return s.killDaemon(ctx)
@@ -50,7 +65,10 @@ func (s scene) killBeforeRoute(ctx context.Context) error {
 func (s scene) killDuringProbe(ctx context.Context) error {
 	hold := s.carol.HoldAll()
 	defer hold.Release()
-	o := s.patientKeysend()
+	o, err := s.patient(ctx, keysendKind)
+	if err != nil {
+		return err
+	}
 	o.request.Payee = string(s.bob.ID)
 	o.amount += ln.BTC/5 + ln.Msat(len(s.orders))*amountRange*ln.Sat/4
 	o.request.AmountMsat, o.request.MaxFee, o.cancelAfter = int64(o.amount), feeLimit(o.amount/100), time.Nanosecond
@@ -59,7 +77,7 @@ func (s scene) killDuringProbe(ctx context.Context) error {
 	}); err != nil {
 		return err
 	}
-	err := regtest.Await(ctx, "a probe in flight", func(ctx context.Context) error {
+	err = regtest.Await(ctx, "a probe in flight", func(ctx context.Context) error {
 		payments, err := s.alice.Payments(ctx)
 		if err == nil && !slices.ContainsFunc(payments, func(p *lnrpc.Payment) bool {
 			return p.Status == lnrpc.Payment_IN_FLIGHT && ln.Msat(p.ValueMsat) == o.amount && regtest.IsProbe(ctx, p)

@@ -26,16 +26,20 @@ const (
 	rebalanceKind kind = "rebalance"
 	onchainKind   kind = "on chain"
 	fallbackKind  kind = "invoice with fallback"
+	// These two are larger than any HTLC that dave's hubs forward.
+	splitKind       kind = "invoice in parts"
+	instalmentsKind kind = "instalments"
 	// batchKind is not a payment, but a call with several.
 	batchKind kind = "batch"
 )
 
-var paymentKinds = []kind{invoiceKind, addressKind, keysendKind, rebalanceKind, onchainKind, fallbackKind}
+var paymentKinds = []kind{invoiceKind, addressKind, keysendKind, rebalanceKind, onchainKind, fallbackKind, splitKind, instalmentsKind}
 
 const (
 	// Through carol, some amounts cost more than on chain and some less.
 	leastAmount, amountRange = 20_000 * ln.Sat, 80_000
 	ampleCap                 = 30_000 * ln.Sat
+	largestHTLC              = 120_000 * ln.Sat
 	// refillMark tells refills from orders, whose amounts are whole sat.
 	refillMark ln.Msat = 1
 )
@@ -81,6 +85,9 @@ func (c *campaign) newOrder(k kind) *order {
 	o := &order{kind: k}
 	for o.amount == 0 || slices.ContainsFunc(c.orders, func(other *order) bool { return other.amount == o.amount }) {
 		o.amount = leastAmount + ln.Msat(c.rng.IntN(amountRange))*ln.Sat
+		if k == splitKind || k == instalmentsKind {
+			o.amount += largestHTLC
+		}
 	}
 	o.request = &patiencerpc.PayRequest{
 		IdempotencyKey: fmt.Sprintf("order-%d", len(c.orders)+1), AmountMsat: int64(o.amount),
@@ -130,9 +137,11 @@ func (s *scene) address(ctx context.Context, o *order) error {
 		o.request.Payee = s.lightningAddress
 	case keysendKind:
 		o.request.Payee = string(s.dave.ID)
+	case instalmentsKind:
+		o.request.Payee, o.request.MinInstalmentMsat = []string{s.lightningAddress, string(s.dave.ID)}[s.campaign.rng.IntN(2)], int64(leastAmount)
 	case rebalanceKind:
 		o.request.Rebalance = &patiencerpc.Rebalance{FromChannelId: s.alice.Dear.ID.String(), ToChannelId: s.alice.Cheap.ID.String()}
-	case invoiceKind, fallbackKind:
+	case invoiceKind, fallbackKind, splitKind:
 		invoice, err := s.invoiceFor(ctx, o)
 		if err != nil {
 			return err

@@ -21,6 +21,7 @@ type Report struct {
 	lastWaits                  map[string]int
 	faults                     map[string]int
 	batched, retried, stranded int
+	inParts, instalments       int
 	resubmissions              int64
 	secrets, logLines, files   int
 }
@@ -51,7 +52,7 @@ func (r *Report) count(orders []*order, payments []*patiencerpc.Payment) {
 			continue
 		}
 		r.outcomes[o.kind][o.outcome(payments[i])]++
-		r.Accepted++
+		r.Accepted, r.instalments = r.Accepted+1, r.instalments+len(payments[i].Instalments)
 		if payments[i].State == patiencerpc.State_STATE_PAID {
 			r.Paid++
 		}
@@ -110,6 +111,7 @@ func (r *Report) String() string {
 	var text strings.Builder
 	fmt.Fprintf(&text, "%d payments accepted, %d paid, %d in batches, %d with more than one attempt, %d stranded by lnd; %d calls repeated after an error.\n",
 		r.Accepted, r.Paid, r.batched, r.retried, r.stranded, r.resubmissions)
+	fmt.Fprintf(&text, "lnd settled %d in several parts, and %d instalments.\n", r.inParts, r.instalments)
 	fmt.Fprintf(&text, "%d faults, %d findings; %d secrets sought in %d lines of log; %d modes checked.\n\n| Kind |",
 		r.Faults(), len(r.Findings), r.secrets, r.logLines, r.files)
 	for _, o := range outcomes {

@@ -35,8 +35,8 @@ func newStage(ctx context.Context, network *regtest.Network, cfg Config) (*stage
 	}
 	s.alice.Cheap, s.alice.Dear = s.newCheapChannel(), wide(s.alice.Node, s.carol, regtest.LeafPolicy, regtest.DearPolicy)
 	err = network.Open(ctx, s.alice.Cheap, s.alice.Dear,
-		wide(s.bob, s.dave, regtest.CheapPolicy, regtest.LeafPolicy),
-		wide(s.carol, s.dave, regtest.DearPolicy, regtest.LeafPolicy),
+		wide(s.bob, s.dave, regtest.Policy{PPM: regtest.CheapPolicy.PPM, MaxHTLC: largestHTLC}, regtest.LeafPolicy),
+		wide(s.carol, s.dave, regtest.Policy{PPM: regtest.DearPolicy.PPM, MaxHTLC: largestHTLC}, regtest.LeafPolicy),
 		wide(s.carol, s.bob, regtest.Policy{PPM: 4000}, regtest.LeafPolicy))
 	if err != nil {
 		return nil, err

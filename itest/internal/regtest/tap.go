@@ -33,9 +33,18 @@ func (n *Node) NewTap(ctx context.Context, tap Tap) (address string, err error) 
 	})
 }
 
+// IsKeysend reports whether a route carries a preimage.
+func IsKeysend(route *lnrpc.Route) bool { return len(route.Hops[len(route.Hops)-1].CustomRecords) > 0 }
+
+// IsPart reports whether a route carries less than its payment's amount.
+func IsPart(route *lnrpc.Route) bool {
+	last := route.Hops[len(route.Hops)-1]
+	return last.MppRecord.GetTotalAmtMsat() > last.AmtToForwardMsat
+}
+
 // NewTrap starts a gRPC proxy in front of the node that swallows each call to
-// SendToRouteV2 with a keysend, and closes sprung at the first.
-func (n *Node) NewTrap(ctx context.Context) (address string, sprung <-chan struct{}, err error) {
+// SendToRouteV2 with a route that it catches, and closes sprung at the first.
+func (n *Node) NewTrap(ctx context.Context, catches func(*lnrpc.Route) bool) (address string, sprung <-chan struct{}, err error) {
 	caught := make(chan struct{})
 	var once sync.Once
 	address, err = n.serveCalls(ctx, func(ctx context.Context, lnd *grpc.ClientConn, method string, caller grpc.ServerStream) error {
@@ -46,7 +55,7 @@ func (n *Node) NewTrap(ctx context.Context) (address string, sprung <-chan struc
 		if err := caller.RecvMsg(request); err != nil {
 			return err
 		}
-		if hops := request.Route.Hops; len(hops[len(hops)-1].CustomRecords) > 0 {
+		if catches(request.Route) {
 			once.Do(func() { close(caught) })
 			<-ctx.Done()
 			return ctx.Err()

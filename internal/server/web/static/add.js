@@ -14,6 +14,7 @@ export function openAddDialog({ status }) {
   const within = field('within', 'Pay within', `Such as 90m, 6h or 3d. Default: ${span(status.default_within_seconds)}.`);
   const maxFee = field('max-fee', 'Fee cap', `Never exceeded. Default: ${status.default_max_fee}.`);
   const targetFee = field('target-fee', 'Target fee', 'Good enough to stop waiting: 200, 500ppm, 0.1%.');
+  const instalments = field('instalments', 'Instalments of at least', 'For an address or a node key: send it in pieces, each when it is cheap enough.');
   const label = field('label', 'Label', '');
   const coalition = el('input', { type: 'checkbox' }), onchain = el('input', { type: 'checkbox' });
   const complaint = el('div'), review = el('div.review');
@@ -24,6 +25,7 @@ export function openAddDialog({ status }) {
     within_seconds: (await readField('duration', within))?.seconds,
     max_fee: await readField('fee', maxFee),
     target_fee: await readField('fee', targetFee),
+    min_instalment_msat: (await readField('amount', instalments))?.msat,
     label: label.input.value,
     coalition: coalition.checked,
     fallback_onchain: onchain.checked,
@@ -80,7 +82,7 @@ export function openAddDialog({ status }) {
     review.firstChild.focus();
   }
 
-  const form = el('form', { onsubmit }, payee.node, el('div.pairs', amount.node, within.node, maxFee.node, targetFee.node), label.node,
+  const form = el('form', { onsubmit }, payee.node, el('div.pairs', amount.node, within.node, maxFee.node, targetFee.node), instalments.node, label.node,
     el('label.check', coalition, 'Offer it to the coalition’s next round'),
     el('label.check', onchain, 'At the deadline, pay on chain if that is cheaper'),
     complaint, el('div.actions', el('button', { type: 'button', onclick: () => dialog.close() }, 'Close'), previewButton));

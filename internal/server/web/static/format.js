@@ -52,3 +52,6 @@ export const shortKey = (text) => (/^[0-9a-z]{40,}$/i.test(text) ? `${text.slice
 
 export const title = (payment) =>
   payment.label || payment.description || (payment.kind === 'rebalance' ? 'Rebalance' : shortKey(payment.payee));
+
+// A payment's amount, with how much of it has gone if that is neither all nor nothing.
+export const progress = (p) => (p.sent_msat > 0 && p.sent_msat < p.amount_msat ? `${sat(p.sent_msat)} of ${sat(p.amount_msat)}` : sat(p.amount_msat));

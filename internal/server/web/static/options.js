@@ -7,9 +7,10 @@ const CURVES = 4, LISTED = 8;
 
 export const curve = (forecast) => [[0, 0], ...forecast.within.map((point) => [point.seconds, point.probability])];
 
-const name = (option) => (option.peer ? shortKey(option.peer) : `Split over ${plural(option.channel_ids.length, 'channel')}`);
+const name = (option) => (option.peer ? shortKey(option.peer) : `${option.parts} parts over ${plural(option.channel_ids.length, 'channel')}`);
 
-function basis({ closed_hop, route_chance, seen_unix }) {
+function basis({ closed_hop, route_chance, seen_unix, after_refill }) {
+  if (after_refill) return 'An estimate, for the payment in parts.';
   if (closed_hop || route_chance == null) return '';
   return seen_unix ? `Route seen to work at ${time(seen_unix)}.` : `Price only in gossip; ${chance(route_chance)} likely to work.`;
 }
@@ -24,7 +25,7 @@ function outlook({ open, over_cap, offline, forecast, shortfall_msat, ahead_msat
   return `${need}. ${chance(forecast.within.at(-1).probability)} likely in time${forecast.enough_history ? '' : ', on too little history to rely on'}.`;
 }
 
-export function describeOptions({ options }) {
+export function describeOptions({ options, next_instalment_msat }) {
   if (!options.length) return null;
   const listed = options.filter((option, i) => i < LISTED || option === options.find((o) => o.open));
   const drawn = listed.filter((option) => option.forecast?.within.length).slice(0, CURVES);
@@ -32,6 +33,7 @@ export function describeOptions({ options }) {
   const horizon = Math.max(...drawn.map((option) => option.forecast.within.at(-1).seconds));
   return [
     el('h3', drawn.length ? 'Chance to open, up to the last call before the deadline' : 'Ways to pay'),
+    next_instalment_msat > 0 && el('p.muted', `For an instalment of ${sat(next_instalment_msat)}.`),
     drawn.length > 0 && chart(drawn.map((option) => `${name(option)}: ${outlook(option)}`).join(' '),
       axis(0, horizon, 3, (seconds) => (seconds ? span(seconds) : 'now')), axis(0, 1, 2, percent),
       drawn.map((option, i) => line(curve(option.forecast), `${colour(option)}${option.forecast.enough_history ? '' : ' unsure'}`, { area: i === 0 }))),

@@ -2,7 +2,7 @@
 import { openAddDialog } from './add.js';
 import { post } from './api.js';
 import { el, fill } from './dom.js';
-import { count, plural, relative, sat, sentence, shortSat, span, sum, title, wholeSat } from './format.js';
+import { count, plural, progress, relative, sentence, shortSat, span, sum, title, wholeSat } from './format.js';
 import { isOpen } from './live.js';
 import { paymentPanel } from './payment.js';
 import { action, badge, choices, confirmThen, empty, figures, heading, loading } from './widgets.js';
@@ -89,7 +89,7 @@ function describe(status, open) {
   const budget = status.budget ?? { amount_msat: 0, fees_msat: 0 };
   const limit = (msat) => msat != null && `, limit ${shortSat(msat)}`;
   return figures(
-    ['In the queue', wholeSat(sum(open, (p) => p.amount_msat)), plural(open.length, 'payment')],
+    ['In the queue', wholeSat(sum(open, (p) => p.amount_msat - p.sent_msat)), plural(open.length, 'payment')],
     ['Next deadline', open.length ? relative(next) : 'None', `The default is ${span(status.default_within_seconds)}`],
     ['Can send now', status.ready ? wholeSat(status.sendable_msat) : 'Unknown', `${count(status.active_channels)} of ${plural(status.channels, 'channel')} active`],
     [['Sent today (UTC)', limit(budget.amount_limit_msat)], wholeSat(budget.amount_msat),
@@ -97,7 +97,7 @@ function describe(status, open) {
 }
 
 const row = (p, selected) => el('li', el('a', { href: `#/queue/${p.id}`, 'data-key': p.id, 'aria-current': selected && 'true' },
-  el('strong.title', title(p)), el('span.amount', sat(p.amount_msat)),
+  el('strong.title', title(p)), el('span.amount', progress(p)),
   el('span.reason', sentence(p.reason)),
   el('span.when', badge(p.state), isOpen(p) ? `due ${relative(p.deadline_unix)}` : relative(p.finished_unix))));
 

@@ -1,0 +1,59 @@
+package network
+
+import (
+	"sync"
+	"time"
+
+	"github.com/lnpatience/patience/ln"
+)
+
+// side is one end of a channel.
+type side struct {
+	*channel
+	of ln.NodeID
+}
+
+// move is a change that one of our HTLCs makes to a balance, for a time.
+type move struct {
+	amount ln.Msat
+	until  time.Time
+}
+
+// moves lies over a world's balances. A nil one changes nothing.
+type moves struct {
+	mu sync.Mutex
+	at map[side][]*move
+}
+
+func (m *moves) add(s side, amount ln.Msat, until time.Time) *move {
+	added := &move{amount, until}
+	if m != nil {
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		m.at[s] = append(m.at[s], added)
+	}
+	return added
+}
+
+func (m *moves) end(ended []*move, at time.Time) {
+	if m != nil {
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		for _, one := range ended {
+			one.until = at
+		}
+	}
+}
+
+func (m *moves) sum(s side, at time.Time) (sum ln.Msat) {
+	if m != nil {
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		for _, one := range m.at[s] {
+			if at.Before(one.until) {
+				sum += one.amount
+			}
+		}
+	}
+	return sum
+}

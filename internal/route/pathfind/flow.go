@@ -1,0 +1,215 @@
+package pathfind
+
+import (
+	"slices"
+
+	"github.com/lnpatience/patience/ln"
+)
+
+// Ticks is how many equal steps a flow's amount is counted in.
+const Ticks = 128
+
+// FlowQuery asks for an amount's lightest way over several routes. Its Judge and
+// Open are asked about all that a direction carries.
+type FlowQuery struct {
+	TollQuery
+	// Step is how many ticks are placed at a time, a power of two. It is halved,
+	// down to LeastStep, whenever that many have no route.
+	Step, LeastStep int
+	// Bound ends the search for a flow that would weigh more.
+	Bound ln.Msat
+}
+
+// arc is one of the sender's channels, or all those from another node to a third.
+type arc struct {
+	edges []edge
+	to    Node
+	ticks int
+	// discount is the most that an inbound fee at to could take off its last step.
+	discount ln.Msat
+}
+
+// flowNode is a node in the search for the next step's route.
+type flowNode struct {
+	// potential is the weight from the node to the recipient, at the last search.
+	potential ln.Msat
+	// via leads toward the recipient: forward, for fee, or back over a step already placed.
+	via  arc
+	back bool
+	fee  ln.Msat
+	done bool
+}
+
+type flow struct {
+	*TollSearcher
+	FlowQuery
+	tick  ln.Msat
+	nodes []flowNode
+	// out holds the arcs that have carried a step, by their sender.
+	out map[Node][]*arc
+}
+
+// Flow finds a minimum-cost flow by successive shortest paths, with potentials
+// (Ahuja, Magnanti and Orlin, Network Flows, 9.7), and prices its routes exactly.
+//
+// It is the lightest flow in whole steps if each direction's weight is convex in its
+// load. Base fees and inbound discounts are not, and can make it miss a lighter one.
+func (s *TollSearcher) Flow(n *Network, q FlowQuery) ([]Route, bool) {
+	s.net, s.q = n, q.TollQuery
+	s.flowNodes = slices.Grow(s.flowNodes[:0], n.nodeCount())[:n.nodeCount()]
+	clear(s.flowNodes)
+	f := flow{TollSearcher: s, FlowQuery: q, tick: (q.Amount + Ticks - 1) / Ticks, nodes: s.flowNodes, out: map[Node][]*arc{}}
+	for left := Ticks; left > 0; {
+		switch {
+		case f.search():
+			f.place()
+			left -= f.Step
+		case f.Step <= f.LeastStep || len(f.queue) > 0:
+			return nil, false
+		default:
+			f.Step /= 2
+			for v := range f.nodes {
+				f.nodes[v].potential /= 2
+			}
+		}
+	}
+	return f.routes()
+}
+
+// withFees leaves room for the fees of later hops, which a flow does not carry.
+func withFees(amount ln.Msat) ln.Msat { return amount + amount/200 }
+
+const (
+	// origin keeps the weights of a search positive, whatever a step back refunds.
+	origin = ln.MaxAmount
+	// absurdFee closes an arc, so that no sum overflows.
+	absurdFee = 1000 * ln.BTC
+)
+
+// search is Dijkstra's method from the recipient, on weights less potentials. If it
+// fails with entries left in the queue, the bound has ended it.
+func (f *flow) search() bool {
+	f.reset()
+	for v := range f.nodes {
+		f.nodes[v].done = false
+	}
+	f.weights[f.To] = origin
+	f.queue.push(origin, 0, labelID(f.To))
+	for sender := &f.nodes[f.From]; len(f.queue) > 0; {
+		if ln.Msat(f.queue[0].amount)-origin+sender.potential > f.Bound {
+			return false
+		}
+		weight, id := f.queue.pop()
+		switch v := Node(id); {
+		case v == f.From:
+			for v := range f.nodes {
+				f.nodes[v].potential += min(f.weights[v], weight) - origin
+			}
+			f.Bound -= sender.potential
+			return true
+		case !f.nodes[v].done:
+			f.nodes[v].done = true
+			f.visit(v, weight+f.nodes[v].potential)
+		}
+	}
+	return false
+}
+
+// visit tries every way into v, which is at weight from the recipient.
+func (f *flow) visit(v Node, weight ln.Msat) {
+	room := func(u Node) ln.Msat { return min(f.weights[u], f.weights[f.From]) + f.nodes[u].potential - weight }
+	reach := func(u Node, via arc, back bool, added, fee ln.Msat) {
+		if node := &f.nodes[u]; added < room(u) {
+			node.via, node.back, node.fee, f.weights[u] = via, back, fee, max(0, weight+added-node.potential)
+			f.queue.push(f.weights[u], 0, labelID(u))
+		}
+	}
+	for _, a := range f.out[v] {
+		if a.ticks >= f.Step && !f.nodes[a.to].done {
+			before, _, _ := f.weigh(a, a.ticks-f.Step)
+			now, _, _ := f.weigh(a, a.ticks)
+			reach(a.to, *a, true, before-now, 0)
+		}
+	}
+	in, step := f.net.node(v).in, f.tick*ln.Msat(f.Step)
+	for i := 0; i < len(in); {
+		u, first := in[i].from, i
+		for i++; i < len(in) && in[i].from == u && u != f.From; {
+			i++
+		}
+		// Most edges end here, before their verdict is asked for.
+		e := &in[first]
+		if f.nodes[u].done || u != f.From && (i == first+1 && !e.inbound.discounts() && proportion(step, e.feePPM) >= room(u) || len(f.net.node(u).out) == 1) {
+			continue
+		}
+		a := arc{edges: in[first:i], to: v, discount: f.nodes[v].fee}
+		if placed := f.placed(a); placed != nil {
+			a.ticks = placed.ticks
+		}
+		if after, fee, open := f.weigh(&a, a.ticks+f.Step); open {
+			now, feeNow, _ := f.weigh(&a, a.ticks)
+			reach(u, a, false, after-now, fee-feeNow)
+		}
+	}
+}
+
+// weigh gives what an arc's ticks weigh, and how much of that its sender charges.
+func (f *flow) weigh(a *arc, ticks int) (weight, fee ln.Msat, open bool) {
+	if ticks == 0 {
+		return 0, 0, true
+	}
+	load, step := f.tick*ln.Msat(ticks), f.tick*ln.Msat(min(f.Step, ticks))
+	var inbound, toll ln.Msat
+	for i := range a.edges {
+		e, verdict := &a.edges[i], Verdict{}
+		own, fees := e.from == f.From, e.inbound
+		if own && !f.Open(e.dir, withFees(load)) || !own && (e.disabled || withFees(step) > e.maxHTLC || withFees(load) > f.net.balance(e.dir)) {
+			continue
+		}
+		if !own {
+			verdict = f.Judge(e.dir, withFees(load))
+			e = e.under(verdict.Policy)
+		}
+		// A flow does not add up time locks, so it keeps off the few that take most of the limit.
+		if verdict.Closed || step < e.minHTLC || withFees(step) > e.maxHTLC || !own && int32(e.delta) > f.MaxDelta/3 && a.to != f.To {
+			continue
+		}
+		htlcs := (withFees(load) + e.maxHTLC - 1) / e.maxHTLC
+		if !own {
+			fee = max(fee, min(htlcs*e.baseFee+proportion(load, e.feePPM), absurdFee))
+		}
+		if !open || verdict.Toll < toll {
+			open, toll = true, verdict.Toll
+			if a.to != f.To {
+				inbound = max(fees.received(0, load)-load, -a.discount*ln.Msat(ticks)/ln.Msat(f.Step))
+			}
+		}
+	}
+	return fee + inbound + toll, fee, open && max(fee, inbound) < absurdFee
+}
+
+func (f *flow) placed(a arc) *arc {
+	for _, placed := range f.out[a.edges[0].from] {
+		if placed.edges[0].dir == a.edges[0].dir {
+			return placed
+		}
+	}
+	return nil
+}
+
+// place sends a step along the route that search has found.
+func (f *flow) place() {
+	for v := f.From; v != f.To; {
+		node := &f.nodes[v]
+		a := f.placed(node.via)
+		if node.back {
+			a.ticks, v = a.ticks-f.Step, a.edges[0].from
+			continue
+		}
+		if a == nil {
+			a = new(node.via)
+			f.out[v] = append(f.out[v], a)
+		}
+		a.ticks, a.discount, v = a.ticks+f.Step, node.via.discount, a.to
+	}
+}

@@ -1,0 +1,50 @@
+package store
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/lnpatience/patience/ln"
+)
+
+// Circle is what only a rebalance has.
+type Circle struct {
+	From Channels
+	// It is done when channel To has Goal to spare.
+	To   ln.ChannelID
+	Goal ln.Msat
+	// Each channel of From keeps Floor, and FloorPPM of its capacity.
+	Floor    ln.Msat
+	FloorPPM int64
+	// Filled is where the money has come back, which the peer chooses.
+	Filled Channels
+}
+
+// Channels is a list of ids between spaces, so that a Payment stays comparable.
+type Channels string
+
+// AnyChannel stands for all of ours.
+const AnyChannel Channels = "any"
+
+// List is empty for AnyChannel.
+func (c Channels) List() (ids []ln.ChannelID) {
+	for text := range strings.FieldsSeq(string(c)) {
+		if id, err := ln.ParseChannelID(text); err == nil {
+			ids = append(ids, id)
+		}
+	}
+	return ids
+}
+
+// Has reports whether id is among them.
+func (c Channels) Has(id ln.ChannelID) bool { return c == AnyChannel || slices.Contains(c.List(), id) }
+
+// With adds those of ids that are new.
+func (c Channels) With(ids ...ln.ChannelID) Channels {
+	for _, id := range ids {
+		if !c.Has(id) {
+			c = Channels(strings.TrimSpace(string(c) + " " + id.String()))
+		}
+	}
+	return c
+}
