@@ -120,7 +120,7 @@ func (w town) killedBetweenParts() {
 	invoice := w.inHalves()
 	id := w.killWithOnePartOut(invoice)
 	w.must(w.daemon.Start(w.ctx))
-	w.awaitPaidInParts(halvesFee, id, invoice)
+	require.LessOrEqual(w.t, ln.Msat(w.awaitPaid(id, invoice).FeeMsat), halvesFee)
 	require.EqualValues(w.t, 1, w.get(id).Attempts, "the part that the payee held was used")
 }
 
@@ -150,10 +150,12 @@ func (w town) lndKilledWithParts() {
 	w.must(errors.Join(holds[0].Await(w.ctx), holds[1].Await(w.ctx)))
 	w.us.Kill()
 	w.await(id, sending, "lnd_unavailable")
+	w.must(w.us.Start(w.ctx))
+	// A hub fails an HTLC whose sender is not connected.
+	w.must(errors.Join(w.links["us-hub"].AwaitHTLCs(w.ctx, 1), w.links["us-dear"].AwaitHTLCs(w.ctx, 1)))
 	for _, hold := range holds {
 		hold.Release()
 	}
-	w.must(w.us.Start(w.ctx))
 	w.awaitPaidInParts(halvesFee, id, invoice)
 	require.EqualValues(w.t, 1, w.get(id).Attempts)
 }

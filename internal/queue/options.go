@@ -64,6 +64,9 @@ func (q *Queue) listSplits(e *entry, a *assessment) {
 		if q.addSplit(e, a, s.open); !a.wantsPlan {
 			q.prove(e, a, single)
 		}
+	} else if single == noPrice && s.open != nil && s.open.Fee > e.feeCap() {
+		// This keeps lnd from splitting: it would strand the parts that the cap covers.
+		a.add(q.market.quoteOfPlan(e, s.open), scheduler.Open)
 	}
 	if s.full != nil {
 		q.addRefills(e, a, s.full)

@@ -28,7 +28,7 @@ type planner struct {
 // splitting is a payment's latest plans.
 type splitting struct {
 	// open is the lightest way to pay it in parts now, if that beats one route, and
-	// full a lighter way if our channels were full.
+	// may be over the cap. full is a lighter way if our channels were full.
 	open, full *route.Plan
 	basis      planBasis
 	at         time.Time
@@ -119,9 +119,11 @@ func (q *Queue) planWork(e *entry) func() (open, full *route.Plan) {
 			if bound = plan.Weight() - minSaving; len(plan.Parts) > 1 {
 				open = &plan
 			}
+		} else if len(plan.Parts) > 1 {
+			open = &plan
 		}
 		// A refill is weighed only against a price that has been proved.
-		if open == nil || !probes || len(unproved(open)) == 0 {
+		if open == nil || open.Fee > question.Cap || !probes || len(unproved(open)) == 0 {
 			if plan, ok := q.split(known, question, most, nil, bound); ok {
 				full = &plan
 			}

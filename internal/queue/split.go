@@ -55,7 +55,7 @@ func unproved(plan *route.Plan) (parts []*route.Way) {
 
 // beats reports whether a plan saves enough on a single route's fee.
 func (q *Queue) beats(e *entry, plan *route.Plan, single ln.Msat) bool {
-	return plan != nil && plan.Fee < single && plan.Fee+e.terms(q.cfg.Queue).MinSaving <= single
+	return plan != nil && plan.Fee <= e.feeCap() && plan.Fee < single && plan.Fee+e.terms(q.cfg.Queue).MinSaving <= single
 }
 
 // prove makes a payment wait for probes of its plan, if that is in doubt. Most first
@@ -94,13 +94,18 @@ func (q *Queue) prove(e *entry, a *assessment, rival ln.Msat) bool {
 	return true
 }
 
-// addSplit offers a plan that is open now.
-func (q *Queue) addSplit(e *entry, a *assessment, plan *route.Plan) {
+func (m *market) quoteOfPlan(e *entry, plan *route.Plan) quote {
 	split := quote{fee: plan.Fee, plan: plan}
 	for _, way := range plan.Parts {
-		p, _ := q.market.firstHop(e, way.Hops[0])
+		p, _ := m.firstHop(e, way.Hops[0])
 		split.parts = append(split.parts, p)
 	}
+	return split
+}
+
+// addSplit offers a plan that is open now.
+func (q *Queue) addSplit(e *entry, a *assessment, plan *route.Plan) {
+	split := q.market.quoteOfPlan(e, plan)
 	a.plan = plan
 	option := a.add(split, scheduler.Open)
 

@@ -63,6 +63,42 @@ func TestACheapChannelTakesWhatItCanUnderAnyCap(t *testing.T) {
 	}
 }
 
+// With balances that the daemon has right, only --queue.minsaving can make it pass over a cheaper plan.
+func TestAHigherCapNeverRaisesTheFee(t *testing.T) {
+	for seed := range uint64(12) {
+		random := rand.New(rand.NewPCG(seed, 0))
+		room, amount := ln.Msat(20_000+random.IntN(400_000)), ln.Msat(30_000+random.IntN(400_000))
+		lowest := ln.MaxAmount
+		for _, capSat := range []ln.Msat{100, 400, 900, 1500, 20_000} {
+			withRig(t, func(t *testing.T, r *rig) {
+				r.narrowCheap(room)
+				p := r.submit(r.inParts(amount, capSat))
+				time.Sleep(25 * time.Hour)
+				detail, err := r.Get(t.Context(), string(p.ID))
+				require.NoError(t, err)
+				if lowest < ln.MaxAmount || detail.State == scheduler.Paid {
+					require.Equal(t, scheduler.Paid, detail.State, "seed %d, cap %d", seed, capSat)
+					require.LessOrEqual(t, detail.Fee, lowest, "seed %d, cap %d", seed, capSat)
+					lowest = detail.Fee
+				}
+			})
+		}
+		require.Less(t, lowest, ln.MaxAmount)
+	}
+}
+
+func TestLndMayNotSplitWhatIsOverTheCapInParts(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		r.narrowCheap(210_000)
+		r.node.change(func() { r.node.move(dear, 250_000*ln.Sat-r.node.view.Channels[dear-1].Sendable) })
+		p := r.submit(r.inParts(400_000, 300))
+		require.Contains(t, r.expect(p, scheduler.Waiting, scheduler.CodeOverCap).Reason.Text, "620 sat")
+		time.Sleep(25 * time.Hour)
+		r.expect(p, scheduler.Expired, scheduler.CodeDeadline)
+		require.False(t, slices.ContainsFunc(r.node.searches, func(req lndclient.SendRequest) bool { return req.Split }))
+	})
+}
+
 func TestAFailedPartIsReplacedInTheSameAttempt(t *testing.T) {
 	withRig(t, func(t *testing.T, r *rig) {
 		r.narrowCheap(210_000)

@@ -169,3 +169,45 @@ func TestListAndPrefix(t *testing.T) {
 		require.Len(t, found, want, prefix)
 	}
 }
+
+func TestPartsKeepToTheFeeLimitAndEndWithTheirAttempt(t *testing.T) {
+	s, p := open(t, tempPath(t)), sample(1)
+	require.NoError(t, insert(s, &p))
+	require.ErrorContains(t, s.AddParts(p.ID, []Part{{Time: now, Amount: 1}}), "not being sent")
+
+	p.State, p.Attempts, p.FeeLimit = scheduler.Sending, 1, 100
+	require.NoError(t, s.Save(now, p))
+	parts, third := []Part{{Time: now, Amount: 1, Fee: 60}, {Time: now, Amount: 2, Fee: 30}}, []Part{{Time: now, Amount: 1, Fee: 70}}
+	require.NoError(t, s.AddParts(p.ID, parts))
+	require.ErrorContains(t, s.AddParts(p.ID, third), "fee limit")
+	require.NoError(t, s.DropPart(parts[0].Seq))
+	require.NoError(t, s.AddParts(p.ID, third))
+	stored, err := s.Parts(p.ID)
+	require.NoError(t, err)
+	require.Equal(t, []Part{parts[1], third[0]}, stored)
+
+	p.State = scheduler.Waiting
+	require.NoError(t, s.Save(now, p))
+	stored, err = s.Parts(p.ID)
+	require.NoError(t, err)
+	require.Empty(t, stored)
+}
+
+func TestAPieceCountsOnce(t *testing.T) {
+	s, p := open(t, tempPath(t)), sample(1)
+	p.MinPiece = 1000
+	require.NoError(t, insert(s, &p))
+	piece := Piece{Time: now, Amount: 1000, Fee: 3, Hash: p.Hash, Preimage: ln.Preimage{7}, Invoice: "lnbcrt1"}
+	p.Sent, p.Fee, p.Hash = 1000, 3, ln.Hash{}
+	require.NoError(t, s.SavePiece(p, piece))
+	again := p
+	again.Sent = 2000
+	require.Error(t, s.SavePiece(again, piece))
+
+	stored, err := s.ByKey(p.IdempotencyKey)
+	require.NoError(t, err)
+	require.Equal(t, p, stored)
+	pieces, err := s.Pieces(p)
+	require.NoError(t, err)
+	require.Equal(t, []Piece{piece}, pieces)
+}

@@ -123,6 +123,21 @@ func TestThePricedWorldIsPaidForLessThanByLnd(t *testing.T) {
 	require.GreaterOrEqual(t, ours.Fee, hindsight.Fee, "the daemon must not beat one who knows everything")
 }
 
+func TestLargePaymentsAreSplitForLessThanByLnd(t *testing.T) {
+	if testing.Short() {
+		t.Skip("-short skips the simulated network")
+	}
+	b := bench{world: world{kind: Bimodal, redraw: 7 * day, seed: 100}, amount: 2_000_000 * ln.Sat, payments: 10}
+	b.topology = load(t, Invoice, b.amount, b.seed)
+	rows := b.rows(t, false, Patience, Lnd, LndCheap)
+	require.NoError(t, printRows(t.Output(), rows, Patience))
+	ours, plain, cheap := rows[0], rows[1], rows[2]
+	require.Zero(t, ours.Missed)
+	require.Less(t, ours.Fee, 0.35*plain.Fee)
+	require.Less(t, ours.Fee, 0.6*cheap.Fee)
+	require.LessOrEqual(t, ours.HTLCs, 300.0)
+}
+
 func TestNetwork(t *testing.T) {
 	if *out == "" {
 		t.Skip("`make bench-network OUT=FILE` runs it")
