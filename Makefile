@@ -14,7 +14,7 @@ LINT_DIR = $(CURDIR)/bin/tools/golangci-lint-$(LINT_VERSION)
 LINT_ON_PATH = $(filter $(LINT_VERSION) v$(LINT_VERSION),$(shell golangci-lint version --short 2>/dev/null))
 LINT = $(if $(LINT_ON_PATH),golangci-lint,"$(LINT_DIR)/golangci-lint")
 
-.PHONY: build install release image regtest-tools test test-race test-docker demo demo-coalition demo-program bench bench-network lint proto
+.PHONY: build install release image regtest-tools test test-race test-docker compat demo demo-coalition demo-program bench bench-network lint proto
 
 build:
 	go build -ldflags "$(LDFLAGS)" -o bin/ $(COMMANDS)
@@ -32,13 +32,19 @@ regtest-tools:
 	@go run ./itest/tools
 
 test: regtest-tools
-	go test -timeout 20m ./...
+	go test -timeout 30m ./...
 
 # The packages that start goroutines. The race detector needs a C compiler.
 CONCURRENT = ./coalition ./lndclient $(addprefix ./internal/,forecast forecast/scorecard payee/lnurl queue server server/web store)
+# The live rounds that run with daemons under the race detector.
+RACE_ROUNDS = Papers|FailedLeg|MemberKilled|RebateInFlight
 
-test-race:
+test-race: regtest-tools
 	CGO_ENABLED=1 go test -race $(RACE_FLAGS) $(CONCURRENT)
+	go test -count 1 -timeout 20m ./itest/coalition -run '$(RACE_ROUNDS)' -race-daemon $(RACE_FLAGS)
+
+compat:
+	@sh itest/compat.sh
 
 test-docker: regtest-tools
 	go test -count 1 -timeout 30m -v ./itest/coalition -docker

@@ -4,6 +4,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"regexp"
 	"strings"
 	"time"
 
@@ -12,6 +13,8 @@ import (
 )
 
 const maxMembers = 20
+
+var longChannelName = regexp.MustCompile(`^\s*[[:xdigit:]]{64}(:\d+)?\s*$`)
 
 // Coalition describes the coalition that the node is in. It is the zero value
 // if there is none.
@@ -24,6 +27,8 @@ type Coalition struct {
 	// ShareAll, or else Share, names the channels whose balances are revealed.
 	ShareAll bool
 	Share    []ln.ChannelID
+	// ShareNamed adds channels by their channel points or long ids.
+	ShareNamed []string
 	// LossLimit bounds a round's cost to this node above first come, first served.
 	LossLimit ln.Msat
 	// CreditLimit is the debt at which a member is left out.
@@ -82,6 +87,10 @@ func (o *coalitionOptions) resolve() (Coalition, error) {
 	for _, text := range o.Share {
 		if strings.EqualFold(strings.TrimSpace(text), "all") {
 			c.ShareAll = true
+			continue
+		}
+		if longChannelName.MatchString(text) {
+			c.ShareNamed = append(c.ShareNamed, text)
 			continue
 		}
 		id, err := ln.ParseChannelID(text)

@@ -71,6 +71,17 @@ func TestFilesAsEditorsSaveThem(t *testing.T) {
 	}
 }
 
+func TestSwitchesAndOldCodePages(t *testing.T) {
+	for value, want := range map[string]bool{"yes": true, " On": true, "1": true, "tRUE ; caf\xe9": true, "no": false, "OFF": false} {
+		c, err := loadFile(t, "; caf\xe9\nlnurl.allowprivate="+value+"\ntlsextradomain=no\n")
+		require.NoError(t, err, value)
+		require.Equal(t, want, c.LNURL.AllowPrivate, value)
+		require.Equal(t, []string{"no"}, c.TLSExtraDomains)
+	}
+	_, err := loadFile(t, "\nlnd.dir=/caf\xe9\n")
+	require.ErrorContains(t, err, "line 2 is not UTF-8")
+}
+
 func TestBadOptions(t *testing.T) {
 	for arg, why := range map[string]string{
 		"--network=../x": "not one of mainnet", "--rpclisten=a:b": "rpclisten", "--tlsextraip=node": "not an IP address",

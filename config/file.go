@@ -1,12 +1,17 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"path/filepath"
+	"reflect"
 	"regexp"
+	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/jessevdk/go-flags"
 
@@ -33,14 +38,18 @@ func parseFile(parser *flags.Parser, given *options) error {
 	if err != nil {
 		return err
 	}
-	text, err := textfile.ReadFile(path, maxFileSize)
+	text, err := readText(path)
 	if errors.Is(err, fs.ErrNotExist) && given.ConfigFile == "" {
 		return nil
 	}
 	if err != nil {
 		return fmt.Errorf("cannot read the configuration file: %w", err)
 	}
-	err = flags.NewIniParser(parser).Parse(strings.NewReader(plainINI(string(text))))
+	lines := plainINI(parser, string(text))
+	if i := slices.IndexFunc(lines, func(line string) bool { return !utf8.ValidString(line) }); i >= 0 {
+		return fmt.Errorf("%s: line %d is not UTF-8; save the file as UTF-8", path, i+1)
+	}
+	err = flags.NewIniParser(parser).Parse(strings.NewReader(strings.Join(lines, "\n")))
 	var lineErr *flags.IniError
 	if errors.As(err, &lineErr) {
 		lineErr.File = path
@@ -48,17 +57,29 @@ func parseFile(parser *flags.Parser, given *options) error {
 	return err
 }
 
+// readText lets through what is not UTF-8, which is harmless in a comment.
+func readText(path string) ([]byte, error) {
+	file, err := textfile.Open(path, maxFileSize)
+	if err != nil {
+		return nil, err
+	}
+	text, err := io.ReadAll(file)
+	return text, errors.Join(err, file.Close())
+}
+
+var switchWords = map[string]string{"yes": "true", "y": "true", "on": "true", "true": "true", "no": "false", "n": "false", "off": "false", "false": "false"}
+
 // plainINI rewrites, line for line, what go-flags would misread. It takes a
 // trailing comment for part of the value, reads the backslashes of a quoted
 // Windows path as escapes, and visits sections in random order. Every option
 // carries its full name, so headings can go.
-func plainINI(text string) string {
+func plainINI(parser *flags.Parser, text string) []string {
 	lines := lineBreak.Split(text, -1)
 	for i, line := range lines {
 		line = strings.TrimSpace(line)
 		name, value, isOption := strings.Cut(line, "=")
 		switch {
-		case headingLine.MatchString(line):
+		case headingLine.MatchString(line), strings.HasPrefix(line, ";"), strings.HasPrefix(line, "#"):
 			lines[i] = ""
 		case isOption:
 			if quoted := quotedValue.FindStringSubmatch(strings.TrimSpace(value)); quoted != nil {
@@ -66,8 +87,12 @@ func plainINI(text string) string {
 			} else {
 				value = trailingComment.ReplaceAllString(value, "")
 			}
-			lines[i] = strings.ToLower(name) + "=" + value
+			name = strings.ToLower(strings.TrimSpace(name))
+			if option := parser.FindOptionByLongName(name); option != nil && option.Field().Type.Kind() == reflect.Bool {
+				value = cmp.Or(switchWords[strings.ToLower(strings.TrimSpace(value))], value)
+			}
+			lines[i] = name + "=" + value
 		}
 	}
-	return strings.Join(lines, "\n")
+	return lines
 }

@@ -73,8 +73,8 @@ func (r benchRig) must(err error) {
 var benchFlags = []string{"--debuglevel=info", "--search.noprobes"}
 
 // startDaemon starts a daemon with the default settings.
-func (r benchRig) startDaemon(lndAddress string) *regtest.Daemon {
-	daemon, err := r.payer.NewDaemon(r.ctx, benchFlags...)
+func (r benchRig) startDaemon(lndAddress string, flags ...string) *regtest.Daemon {
+	daemon, err := r.payer.NewDaemon(r.ctx, append(flags, benchFlags...)...)
 	r.must(err)
 	daemon.LndAddress = lndAddress
 	r.must(daemon.Start(r.ctx))
@@ -88,6 +88,11 @@ func (r benchRig) signal(daemon *regtest.Daemon, signal syscall.Signal) {
 // fill queues payments until count are waiting for the cheap channel. Each has
 // its own amount, and a payee behind one of the gateways.
 func (r benchRig) fill(daemon *regtest.Daemon, count int, least ln.Msat, gateways []ln.NodeID) {
+	r.queueFillers(daemon, count, least, gateways)
+	r.requireWaiting(daemon, count)
+}
+
+func (r benchRig) queueFillers(daemon *regtest.Daemon, count int, least ln.Msat, gateways []ln.NodeID) {
 	const maxBatch = 1000
 	batch := &patiencerpc.PayBatchRequest{}
 	for i := int(r.status(daemon).Payments["waiting"]); i < count; i++ {
@@ -101,7 +106,6 @@ func (r benchRig) fill(daemon *regtest.Daemon, count int, least ln.Msat, gateway
 			batch.Payments = nil
 		}
 	}
-	r.requireWaiting(daemon, count)
 }
 
 // fillerInvoice is signed by a node that exists only in the invoice's route hint.

@@ -69,10 +69,7 @@ func (r benchRig) compareRefills(short, long *regtest.Daemon) {
 	r.requireWaiting(short, shortQueue)
 	r.requireWaiting(long, longQueue)
 
-	median := func(times []time.Duration) float64 {
-		slices.Sort(times)
-		return times[len(times)/2].Seconds() * 1000
-	}
+	median := medianMillis
 	r.b.ReportMetric(0, "ns/op")
 	r.b.ReportMetric(median(direct), "direct-ms")
 	r.b.ReportMetric(median(call), "direct-call-ms")
@@ -156,7 +153,7 @@ func (r benchRig) compareIdleCalls(short, long *regtest.Daemon) {
 	daemons, sizes := []*regtest.Daemon{short, long}, []int{shortQueue, longQueue}
 	var meters []*regtest.Meter
 	for _, daemon := range daemons {
-		meter, err := r.payer.NewMeter(r.ctx, nil)
+		meter, err := r.payer.NewMeter(r.ctx, nil, nil)
 		r.must(err)
 		r.restart(daemon, meter.Address, "--queue.poll=1s")
 		meters = append(meters, meter)
@@ -164,7 +161,6 @@ func (r benchRig) compareIdleCalls(short, long *regtest.Daemon) {
 	for i, daemon := range daemons {
 		r.requireWaiting(daemon, sizes[i])
 	}
-	restart := time.Duration(r.cpuTicks(long)) * 10 * time.Millisecond
 	for r.b.Loop() {
 		before := []map[string]int{meters[0].Calls(), meters[1].Calls()}
 		time.Sleep(idlePolls * time.Second)
@@ -179,7 +175,6 @@ func (r benchRig) compareIdleCalls(short, long *regtest.Daemon) {
 			r.b.ReportMetric(float64(total)/idlePolls, fmt.Sprintf("calls/poll-%d-waiting", sizes[i]))
 		}
 	}
-	r.b.ReportMetric(restart.Seconds(), "restart-cpu-s-10000-waiting")
 	r.b.ReportMetric(0, "ns/op")
 }
 

@@ -216,6 +216,14 @@ func (f *fixture) eventually(what string, check func() error) {
 	f.must(regtest.Await(f.ctx, what, func(context.Context) error { return check() }))
 }
 
+// unless is a complaint for eventually, which shows what was seen.
+func unless(holds bool, seen fmt.Stringer) error {
+	if holds {
+		return nil
+	}
+	return fmt.Errorf("it is %s", seen)
+}
+
 // await waits for a state, with one of the reason codes if any are given.
 func (f *fixture) await(id string, state patiencerpc.State, codes ...string) (payment *patiencerpc.Payment) {
 	f.t.Helper()

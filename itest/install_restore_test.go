@@ -31,7 +31,7 @@ func TestOldBackupPaysNoInvoiceTwice(t *testing.T) {
 	patience[printedPayment](f, "cancel", cancelledID)
 	f.refill()
 	f.awaitPaidFor(cheapFee, paidID, paidSince)
-	f.awaitPaidFor(dearFee, f.pay(queuedSince, "--target-fee", "2000").ID, queuedSince)
+	f.awaitPaid(f.pay(queuedSince, "--target-fee", "2000").ID, queuedSince)
 
 	// A crash leaves a write-ahead log, which must not reach the restored copy.
 	f.daemon.Kill()

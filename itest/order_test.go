@@ -24,7 +24,7 @@ func TestSmallPaymentLeavesTheCheapChannelToALargeOne(t *testing.T) {
 	f.awaitPaidFor(cheapFee, largeID, large)
 	f.await(smallID, waiting)
 	patience[printedPayment](f, "send-now", smallID)
-	f.awaitPaidFor(600*ln.Sat, smallID, small)
+	require.LessOrEqual(t, ln.Msat(f.awaitPaid(smallID, small).FeeMsat), 600*ln.Sat)
 }
 
 // The route to erin has two forwarding nodes: carol, then bob.

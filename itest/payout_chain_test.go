@@ -13,7 +13,7 @@ import (
 	"github.com/lnpatience/patience/ln"
 )
 
-// onchain opts in. A transaction costs about 150 sat here, which lies between
+// onchain opts in. A transaction costs about 300 sat here, which lies between
 // cheapFee and dearFee.
 var onchain = []string{"--fallback", "onchain"}
 

@@ -29,6 +29,8 @@ const (
 	down        fault = "down"
 	slow        fault = "slow"
 	wrongAmount fault = "wrong amount"
+	// careless signs another description than it gave.
+	careless fault = "careless"
 	// stale hands out invoices that dave rejects, having been paid for them.
 	stale fault = "stale"
 )
@@ -56,7 +58,7 @@ func openShop(f *fixture) *shop {
 		default:
 			_ = json.NewEncoder(w).Encode(map[string]any{
 				"tag": "payRequest", "callback": "https://" + r.Host + "/invoice?token=secret",
-				"minSendable": ln.Sat, "maxSendable": ln.BTC, "metadata": shopMetadata,
+				"minSendable": ln.Sat, "maxSendable": ln.BTC, "metadata": shopMetadata, "commentAllowed": 20,
 			})
 		}
 	})
@@ -66,6 +68,9 @@ func openShop(f *fixture) *shop {
 			value *= 2
 		}
 		hash := sha256.Sum256([]byte(shopMetadata))
+		if s.current() == careless {
+			hash[0]++
+		}
 		invoice, err := f.Dave.AddInvoice(r.Context(), &lnrpc.Invoice{ValueMsat: value, DescriptionHash: hash[:]})
 		if err == nil && s.current() == stale {
 			_, err = f.Carol.Pay(r.Context(), invoice, f.DearExit)
@@ -77,7 +82,9 @@ func openShop(f *fixture) *shop {
 		s.mu.Lock()
 		s.issued = append(s.issued, invoice)
 		s.mu.Unlock()
-		_ = json.NewEncoder(w).Encode(map[string]string{"pr": invoice.Text})
+		_ = json.NewEncoder(w).Encode(map[string]any{
+			"pr": invoice.Text, "successAction": map[string]string{"tag": "message", "message": "Thanks for " + r.FormValue("comment")},
+		})
 	})
 	s.Server = httptest.NewTLSServer(mux)
 	f.t.Cleanup(s.Close)

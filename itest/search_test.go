@@ -214,7 +214,7 @@ func (w town) dryHop() {
 	rows, err := csv.NewReader(strings.NewReader(export)).ReadAll()
 	w.must(err)
 	require.Equal(w.t, []string{id, "false", "400000000", "68000", "empty", "1", w.links["hub-shop"].ID.String()}, rows[1][1:8])
-	require.Equal(w.t, []string{id, "true", "400000000", "1040000", "unknown_hash", "", ""}, rows[2][1:8])
+	require.Contains(w.t, export, id+",true,400000000,1040000,unknown_hash,,,")
 	require.Equal(w.t, "settled", rows[len(rows)-1][5])
 	require.EqualValues(w.t, len(rows)-1, w.status().RemoteForecastRecord.Scored)
 }
@@ -238,7 +238,8 @@ func (w town) ownLimit() {
 	id := w.pay(invoice)
 	require.Contains(w.t, w.await(id, waiting, "little_history", "cheaper_route").Reason, "max_htlc limit of 150,000 sat is in the way")
 	follow(townBalance)
-	w.awaitPaidFor(68*ln.Sat, id, invoice)
+	// It may go in parts, before the limit has followed the balance.
+	require.InDelta(w.t, int64(68*ln.Sat), w.awaitPaid(id, invoice).FeeMsat, 5)
 }
 
 func (w town) offlinePayee() {

@@ -54,6 +54,9 @@ func (c ChannelID) String() string { return strconv.FormatUint(uint64(c), 10) }
 func ParseChannelID(text string) (ChannelID, error) {
 	text = strings.TrimSpace(text)
 	bad := fmt.Errorf("%.40q is not a channel id; write it as 769658139443265536 or 700000x1x0", text)
+	if len(text) >= 2*len(Hash{}) {
+		bad = fmt.Errorf("%.16q… is not a short channel id, which is needed here; `lncli listchannels` prints that as scid", text)
+	}
 	parts := strings.Split(strings.NewReplacer("x", ":", "X", ":").Replace(text), ":")
 	widths := []int{24, 24, 16}
 	if len(parts) == 1 {

@@ -2,6 +2,7 @@ package lndclient
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/lightningnetwork/lnd/lnrpc"
@@ -10,38 +11,111 @@ import (
 	"github.com/lnpatience/patience/ln"
 )
 
-const pageSize = 1000
+const (
+	pageSize     = 1000
+	historyRetry = 30 * time.Second
+)
 
-// loadHistory replaces the history with what lnd's books say.
-func (s *session) loadHistory(ctx context.Context) error {
-	now, view, fresh := s.cfg.Clock.Now(), s.View(), newHistory()
-	add := func(records []record) { fresh.add(records, view, now) }
-	s.lastForward = now.Add(-historyWindow)
-	since := uint64(max(0, s.lastForward.Unix()))
-
-	if err := s.readForwards(ctx, add); err != nil {
-		return err
-	}
-	if err := s.readPayments(ctx, since, add); err != nil {
-		return err
-	}
-	if err := s.readInvoices(ctx, since, add); err != nil {
-		return err
-	}
-
-	s.historyMu.Lock()
-	add(s.history.refusals())
-	s.history = fresh
-	s.historyMu.Unlock()
-	s.update(func(v *View) { v.Flows++ })
-	return nil
+// reading is one pass over lnd's books. It outlives a session, so that a node which
+// often restarts is still read to the end.
+type reading struct {
+	*history
+	since              time.Time
+	payments, invoices cursor
+	// lastForward is the time of the newest forward read; lnd keeps these unique.
+	lastForward time.Time
 }
 
-// readForwards reads the forwards after lastForward. A time survives the
-// deletion of old history, where a stored offset would not.
-func (s *session) readForwards(ctx context.Context, add func([]record)) error {
-	request := &lnrpc.ForwardingHistoryRequest{StartTime: uint64(max(1, s.lastForward.Unix())), NumMaxEvents: pageSize}
+// cursor goes back through a list, from its newest entry. With a date filter, lnd
+// would decode the whole list in one call.
+type cursor struct {
+	before uint64
+	done   bool
+}
+
+func (c *cursor) advance(firstIndex uint64, oldest, since time.Time) {
+	c.before, c.done = firstIndex, firstIndex <= 1 || oldest.Before(since)
+}
+
+// loadHistory replaces the history with what lnd's books say, and returns the time of
+// the last forward. Payments do not need it, so it retries without ending the session.
+func (s *session) loadHistory(ctx context.Context) (time.Time, error) {
 	for {
+		s.historyMu.Lock()
+		// One that an earlier session began lacks what happened between the two.
+		whole := s.reading == nil
+		if whole {
+			since := s.cfg.Clock.Now().Add(-historyWindow)
+			s.reading = &reading{history: newHistory(), since: since, lastForward: since}
+		}
+		r := s.reading
+		s.historyMu.Unlock()
+
+		for err := s.read(ctx, r); err != nil; err = s.read(ctx, r) {
+			if ctx.Err() == nil {
+				s.cfg.Log.Warn("cannot read lnd's history; forecasts wait for it", "error", err)
+			}
+			if err := s.pause(ctx, historyRetry); err != nil {
+				return time.Time{}, err
+			}
+		}
+		s.historyMu.Lock()
+		r.add(s.history.refusals(), s.View(), s.cfg.Clock.Now())
+		s.history, s.reading = r.history, nil
+		s.historyMu.Unlock()
+		s.update(func(v *View) { v.Flows, v.NoHistory, v.OldHistory = v.Flows+1, false, !whole })
+		if whole {
+			return r.lastForward, nil
+		}
+	}
+}
+
+func (s *session) read(ctx context.Context, r *reading) error {
+	add := func(records []record) {
+		s.historyMu.Lock()
+		defer s.historyMu.Unlock()
+		r.add(records, s.View(), s.cfg.Clock.Now())
+	}
+	for !r.payments.done {
+		// With the failed ones, a page takes a bounded time however many there are.
+		page, err := s.lightning.ListPayments(ctx, &lnrpc.ListPaymentsRequest{
+			Reversed: true, IndexOffset: r.payments.before, MaxPayments: pageSize, IncludeIncomplete: true,
+		})
+		if err != nil {
+			return s.explain("ListPayments", err)
+		}
+		var records []record
+		var oldest time.Time
+		for _, payment := range slices.Backward(page.Payments) {
+			records, oldest = append(records, s.notePayment(payment)...), time.Unix(0, payment.CreationTimeNs)
+		}
+		add(records)
+		r.payments.advance(page.FirstIndexOffset, oldest, r.since)
+	}
+	for !r.invoices.done {
+		page, err := s.lightning.ListInvoices(ctx, &lnrpc.ListInvoiceRequest{Reversed: true, IndexOffset: r.invoices.before, NumMaxInvoices: pageSize})
+		if err != nil {
+			return s.explain("ListInvoices", err)
+		}
+		var records []record
+		var oldest time.Time
+		for _, invoice := range slices.Backward(page.Invoices) {
+			records, oldest = append(records, s.invoiceFlows(invoice)...), time.Unix(invoice.CreationDate, 0)
+		}
+		add(records)
+		r.invoices.advance(page.FirstIndexOffset, oldest, r.since)
+	}
+	return s.readForwards(ctx, &r.lastForward, add)
+}
+
+// readForwards reads the forwards after last, and moves that on. It pages by time,
+// since lnd walks to an offset from the start, and history can be deleted.
+func (s *session) readForwards(ctx context.Context, last *time.Time, add func([]record)) error {
+	request := &lnrpc.ForwardingHistoryRequest{NumMaxEvents: pageSize}
+	for {
+		if second := uint64(max(1, last.Unix())); second > request.StartTime {
+			request.StartTime, request.IndexOffset = second, 0
+		}
 		page, err := s.lightning.ForwardingHistory(ctx, request)
 		if err != nil {
 			return s.explain("ForwardingHistory", err)
@@ -49,10 +123,10 @@ func (s *session) readForwards(ctx context.Context, add func([]record)) error {
 		var records []record
 		for _, event := range page.ForwardingEvents {
 			at := time.Unix(0, int64(event.TimestampNs))
-			if !at.After(s.lastForward) {
+			if !at.After(*last) {
 				continue
 			}
-			s.lastForward = at
+			*last = at
 			records = append(records,
 				record{channel: ln.ChannelID(event.ChanIdIn), Flow: estimator.Flow{Time: at, Amount: ln.Msat(event.AmtInMsat)}},
 				record{channel: ln.ChannelID(event.ChanIdOut), Flow: estimator.Flow{Time: at, Amount: -ln.Msat(event.AmtOutMsat)}})
@@ -62,44 +136,6 @@ func (s *session) readForwards(ctx context.Context, add func([]record)) error {
 			return nil
 		}
 		request.IndexOffset = page.LastOffsetIndex
-	}
-}
-
-func (s *session) readPayments(ctx context.Context, since uint64, add func([]record)) error {
-	request := &lnrpc.ListPaymentsRequest{CreationDateStart: since, MaxPayments: pageSize}
-	for {
-		page, err := s.lightning.ListPayments(ctx, request)
-		if err != nil {
-			return s.explain("ListPayments", err)
-		}
-		if len(page.Payments) == 0 {
-			return nil
-		}
-		var records []record
-		for _, payment := range page.Payments {
-			records = append(records, s.notePayment(payment)...)
-		}
-		add(records)
-		request.IndexOffset = page.LastIndexOffset
-	}
-}
-
-func (s *session) readInvoices(ctx context.Context, since uint64, add func([]record)) error {
-	request := &lnrpc.ListInvoiceRequest{CreationDateStart: since, NumMaxInvoices: pageSize}
-	for {
-		page, err := s.lightning.ListInvoices(ctx, request)
-		if err != nil {
-			return s.explain("ListInvoices", err)
-		}
-		if len(page.Invoices) == 0 {
-			return nil
-		}
-		var records []record
-		for _, invoice := range page.Invoices {
-			records = append(records, s.invoiceFlows(invoice)...)
-		}
-		add(records)
-		request.IndexOffset = page.LastIndexOffset
 	}
 }
 

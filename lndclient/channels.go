@@ -3,11 +3,15 @@ package lndclient
 import (
 	"cmp"
 	"context"
+	"errors"
+	"io/fs"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/btcsuite/btcd/wire"
 	"github.com/lightningnetwork/lnd/lnrpc"
+	"github.com/lightningnetwork/lnd/lnwire"
 
 	"github.com/lnpatience/patience/ln"
 )
@@ -17,7 +21,9 @@ type Channel struct {
 	// ID never changes. For a zero-conf channel it is the first alias.
 	ID ln.ChannelID
 	// IDs holds every id that lnd uses for the channel, ID first.
-	IDs       []ln.ChannelID
+	IDs []ln.ChannelID
+	// Point is the funding output, as TXID:INDEX.
+	Point     string
 	Peer      ln.NodeID
 	PeerAlias string
 	Capacity  ln.Msat
@@ -39,6 +45,17 @@ type Channel struct {
 
 // Active reports whether the peer is online.
 func (c Channel) Active() bool { return c.OfflineSince.IsZero() }
+
+// Named reports whether text is one of the channel's ids, its channel point, or the
+// long id in hex that lncli prints as chan_id.
+func (c Channel) Named(text string) bool {
+	text = strings.TrimSpace(text)
+	if id, err := ln.ParseChannelID(text); err == nil {
+		return slices.Contains(c.IDs, id)
+	}
+	point, err := wire.NewOutPointFromString(c.Point)
+	return err == nil && (strings.EqualFold(text, c.Point) || strings.EqualFold(text, lnwire.NewChanIDFromOutPoint(*point).String()))
+}
 
 // Channel finds one of the node's channels by any of its ids.
 func (v View) Channel(id ln.ChannelID) (Channel, bool) {
@@ -85,6 +102,8 @@ func (n *Node) RefreshChannels(ctx context.Context) error {
 		return err
 	}
 	// The operator may have baked a new macaroon. One that cannot be read allows the least.
+	_, err = macaroonFile(n.cfg.MacaroonPath).read()
+	n.unguarded.Store(errors.Is(err, fs.ErrNotExist))
 	granted, _ := n.Permissions()
 	n.update(func(v *View) {
 		v.CanRoute, v.CanDelete = granted.allow(sendToRoute), granted.allow(deletePayment)
@@ -99,6 +118,7 @@ func (n *Node) RefreshChannels(ctx context.Context) error {
 func convertChannel(raw *lnrpc.Channel) Channel {
 	channel := Channel{
 		ID:       ln.ChannelID(raw.ChanId),
+		Point:    raw.ChannelPoint,
 		Peer:     ln.NodeID(raw.RemotePubkey),
 		Capacity: sat(raw.Capacity),
 		Private:  raw.Private,

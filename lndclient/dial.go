@@ -3,7 +3,9 @@ package lndclient
 import (
 	"context"
 	"encoding/hex"
+	"errors"
 	"fmt"
+	"io/fs"
 	"net"
 	"os"
 	"time"
@@ -66,12 +68,24 @@ func (c certFile) Clone() credentials.TransportCredentials { return c }
 // and the operator may bake a new one.
 type macaroonFile string
 
-func (m macaroonFile) GetRequestMetadata(context.Context, ...string) (map[string]string, error) {
+func (m macaroonFile) read() ([]byte, error) {
 	raw, err := os.ReadFile(string(m))
-	if err != nil {
-		return nil, fmt.Errorf("cannot read lnd's macaroon (--lnd.macaroonpath): %w", err)
+	if err == nil && len(raw) == 0 {
+		err = fs.ErrNotExist
 	}
-	return map[string]string{"macaroon": hex.EncodeToString(raw)}, nil
+	return raw, err
+}
+
+// GetRequestMetadata leaves it to lnd to miss a macaroon, since it may need none.
+func (m macaroonFile) GetRequestMetadata(context.Context, ...string) (map[string]string, error) {
+	switch raw, err := m.read(); {
+	case errors.Is(err, fs.ErrNotExist):
+		return map[string]string{}, nil
+	case err != nil:
+		return nil, fmt.Errorf("cannot read lnd's macaroon (--lnd.macaroonpath): %w", err)
+	default:
+		return map[string]string{"macaroon": hex.EncodeToString(raw)}, nil
+	}
 }
 
 func (macaroonFile) RequireTransportSecurity() bool { return true }

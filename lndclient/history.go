@@ -49,7 +49,8 @@ func (h *history) add(records []record, view View, now time.Time) {
 			identity[alias] = channel.ID
 		}
 	}
-	touched := map[ln.ChannelID]bool{}
+	// added counts each channel's new flows.
+	added := map[ln.ChannelID]int{}
 	for _, r := range records {
 		if _, repeated := h.seen[r.key]; repeated || r.Amount == 0 {
 			continue
@@ -61,20 +62,33 @@ func (h *history) add(records []record, view View, now time.Time) {
 			r.channel = id
 		}
 		h.flows[r.channel] = append(h.flows[r.channel], r.Flow)
-		touched[r.channel] = true
+		added[r.channel]++
 	}
-	for id := range touched {
-		h.flows[id] = trim(h.flows[id], now)
+	for id, count := range added {
+		h.flows[id] = trim(merge(h.flows[id], count), now)
 	}
 }
 
-// trim sorts flows and drops the oldest. Refusals cost their sender nothing, so
-// they go first and cannot crowd out real traffic.
-func trim(flows []estimator.Flow, now time.Time) []estimator.Flow {
-	byTime := func(a, b estimator.Flow) int { return a.Time.Compare(b.Time) }
-	if !slices.IsSortedFunc(flows, byTime) {
-		slices.SortStableFunc(flows, byTime)
+func byTime(a, b estimator.Flow) int { return a.Time.Compare(b.Time) }
+
+// merge sorts the last flows into the others, which are in order.
+func merge(flows []estimator.Flow, last int) []estimator.Flow {
+	old := len(flows) - last
+	added := slices.Clone(flows[old:])
+	slices.SortStableFunc(added, byTime)
+	for to := len(flows) - 1; last > 0; to-- {
+		if old > 0 && byTime(flows[old-1], added[last-1]) > 0 {
+			flows[to], old = flows[old-1], old-1
+		} else {
+			flows[to], last = added[last-1], last-1
+		}
 	}
+	return flows
+}
+
+// trim drops the oldest flows. Refusals cost their sender nothing, so they go
+// first and cannot crowd out real traffic.
+func trim(flows []estimator.Flow, now time.Time) []estimator.Flow {
 	first, _ := slices.BinarySearchFunc(flows, estimator.Flow{Time: now.Add(-historyWindow)}, byTime)
 	flows = flows[first:]
 	if excess := len(flows) - maxFlowsPerChannel; excess > 0 {
@@ -117,6 +131,9 @@ func (n *Node) record(records []record) {
 	}
 	n.historyMu.Lock()
 	n.history.add(records, n.View(), n.cfg.Clock.Now())
+	if n.reading != nil {
+		n.reading.add(slices.DeleteFunc(records, func(r record) bool { return r.Refused }), n.View(), n.cfg.Clock.Now())
+	}
 	n.historyMu.Unlock()
 	n.update(func(v *View) { v.Flows++ })
 }

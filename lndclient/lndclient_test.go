@@ -1,13 +1,19 @@
 package lndclient
 
 import (
+	"cmp"
+	"context"
+	"log/slog"
 	"os"
 	"regexp"
+	"slices"
 	"testing"
 	"time"
 
+	"github.com/lightningnetwork/lnd/clock"
 	"github.com/lightningnetwork/lnd/lnrpc"
 	"github.com/stretchr/testify/require"
+	"google.golang.org/grpc"
 
 	"github.com/lnpatience/patience/estimator"
 	"github.com/lnpatience/patience/ln"
@@ -114,4 +120,59 @@ func TestCheckVersion(t *testing.T) {
 	}
 	require.ErrorContains(t, checkVersion("0.18.5-beta"), "too old")
 	require.ErrorContains(t, checkVersion(""), "cannot read")
+}
+
+// books serves 2,500 payments of the last days, and fails as told.
+type books struct {
+	lnrpc.LightningClient
+	offsets []uint64
+	fail    func() error
+}
+
+func (b *books) ListPayments(_ context.Context, r *lnrpc.ListPaymentsRequest, _ ...grpc.CallOption) (*lnrpc.ListPaymentsResponse, error) {
+	b.offsets = append(b.offsets, r.IndexOffset)
+	end := cmp.Or(r.IndexOffset, 2501)
+	page := &lnrpc.ListPaymentsResponse{FirstIndexOffset: end - min(r.MaxPayments, end-1)}
+	for i := page.FirstIndexOffset; i < end; i++ {
+		at := time.Now().Add(time.Duration(int(i)-3000) * time.Minute).UnixNano()
+		page.Payments = append(page.Payments, &lnrpc.Payment{PaymentIndex: i, CreationTimeNs: at, Status: lnrpc.Payment_SUCCEEDED, Htlcs: []*lnrpc.HTLCAttempt{
+			{Status: lnrpc.HTLCAttempt_SUCCEEDED, ResolveTimeNs: at, Route: &lnrpc.Route{TotalAmtMsat: 1, Hops: []*lnrpc.Hop{{ChanId: 7}}}},
+		}})
+	}
+	return page, b.fail()
+}
+
+func (*books) ListInvoices(context.Context, *lnrpc.ListInvoiceRequest, ...grpc.CallOption) (*lnrpc.ListInvoiceResponse, error) {
+	return &lnrpc.ListInvoiceResponse{}, nil
+}
+
+func (*books) ForwardingHistory(context.Context, *lnrpc.ForwardingHistoryRequest, ...grpc.CallOption) (*lnrpc.ForwardingHistoryResponse, error) {
+	return &lnrpc.ForwardingHistoryResponse{}, nil
+}
+
+func TestReadingResumesInTheNextSession(t *testing.T) {
+	node, err := New(Config{Clock: clock.NewDefaultClock(), Log: slog.New(slog.DiscardHandler)})
+	require.NoError(t, err)
+	defer node.Close()
+	first, disconnect := context.WithCancel(t.Context())
+	lnd := new(books)
+	lnd.fail = func() error {
+		if len(lnd.offsets) == 2 {
+			disconnect()
+			return first.Err()
+		}
+		require.Equal(t, len(lnd.offsets) <= 4, node.View().NoHistory)
+		return nil
+	}
+	node.lightning = lnd
+	s := &session{Node: node, hooks: Hooks{Paid: func(Payment) {}}}
+	_, err = s.loadHistory(first)
+	require.Error(t, err)
+	_, err = s.loadHistory(t.Context())
+	require.NoError(t, err)
+
+	require.Equal(t, []uint64{0, 1501, 1501, 501, 0, 1501, 501}, lnd.offsets, "it goes on where it was, and then once more for the gap")
+	require.False(t, node.View().OldHistory)
+	require.Len(t, node.history.flows[7], 2500)
+	require.True(t, slices.IsSortedFunc(node.history.flows[7], byTime))
 }

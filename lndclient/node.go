@@ -2,14 +2,15 @@
 // the only product code that imports lnrpc, and it hands out our own types.
 //
 // A Node works in sessions. Each one waits until lnd is unlocked and synced,
-// subscribes to its streams, loads its channels, graph and history, and then
-// follows the streams. When one breaks, a new session loads everything again,
-// so nothing that happened in between is missed.
+// subscribes to its streams, loads its channels and graph, and then follows the
+// streams while it reads the history. When one breaks, a new session loads
+// everything again, so nothing that happened in between is missed.
 package lndclient
 
 import (
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/lightningnetwork/lnd/clock"
@@ -58,6 +59,9 @@ type View struct {
 	Prices uint64
 	// Flows changes whenever the history does.
 	Flows uint64
+	// NoHistory is set until lnd's books have been read once. OldHistory is set then
+	// too, and after each reconnection until they have been read again.
+	NoHistory, OldHistory bool
 }
 
 // Node is a connection to lnd. Its methods are safe for concurrent use.
@@ -69,6 +73,8 @@ type Node struct {
 	state     lnrpc.StateClient
 
 	changed signal
+	// unguarded means that lnd has answered without a macaroon.
+	unguarded atomic.Bool
 
 	// refreshMu keeps an older answer from lnd from replacing a newer one.
 	refreshMu sync.Mutex
@@ -83,6 +89,8 @@ type Node struct {
 
 	historyMu sync.Mutex
 	history   *history
+	// reading, unless nil, is on its way to replace history.
+	reading *reading
 }
 
 // New prepares a connection. Nothing is read or dialled until Run.
@@ -98,7 +106,7 @@ func New(cfg Config) (*Node, error) {
 		router:    routerrpc.NewRouterClient(conn),
 		state:     lnrpc.NewStateClient(conn),
 		changed:   newSignal(),
-		view:      View{Reason: "connecting to lnd at " + cfg.Host},
+		view:      View{Reason: "connecting to lnd at " + cfg.Host, NoHistory: true, OldHistory: true},
 		graph:     graph.New(),
 		aliases:   map[ln.NodeID]string{},
 		history:   newHistory(),

@@ -45,53 +45,95 @@ type Transfer struct {
 // PlanTransfer picks a fee rate, and confirmed coins other than those taken. It
 // sends and reserves nothing.
 func (n *Node) PlanTransfer(ctx context.Context, address string, amount ln.Msat, taken []string) (Transfer, error) {
-	estimate, err := n.lightning.EstimateFee(ctx, &lnrpc.EstimateFeeRequest{
-		AddrToAmount: map[string]int64{address: int64(amount / ln.Sat)}, TargetConf: confirmationTarget, MinConfs: 1,
-	})
+	transfer, unspent, err := n.rateAndCoins(ctx, Transfer{Address: address, Amount: amount})
 	if err != nil {
-		return Transfer{}, n.explain("EstimateFee", err)
+		return Transfer{}, err
 	}
 	wallet, err := n.lightning.WalletBalance(ctx, &lnrpc.WalletBalanceRequest{Account: "default"})
 	if err != nil {
 		return Transfer{}, n.explain("WalletBalance", err)
 	}
-	// This call's successor needs an lnd built with walletrpc.
-	unspent, err := n.lightning.ListUnspent(ctx, &lnrpc.ListUnspentRequest{MinConfs: 1, MaxConfs: 1<<31 - 1, Account: "default"})
-	if err != nil {
-		return Transfer{}, n.explain("ListUnspent", err)
-	}
-	transfer, ok := pickCoins(Transfer{Address: address, Amount: amount, SatPerVbyte: max(1, int64(estimate.SatPerVbyte))}, unspent.Utxos, taken)
+	transfer, ok := pickCoins(transfer, unspent, taken)
 	if !ok || amount+transfer.MaxFee > sat(wallet.ConfirmedBalance-wallet.ReservedBalanceAnchorChan) {
 		return Transfer{}, errors.New("lnd's wallet has too few confirmed coins to spare")
 	}
 	return transfer, nil
 }
 
+// RepriceTransfer gives a transfer today's fee rate, with the same coins. If one of
+// them has been spent, it fails with ErrCoinsGone.
+func (n *Node) RepriceTransfer(ctx context.Context, t Transfer) (Transfer, error) {
+	if _, err := n.FindTransfer(ctx, t); !errors.Is(err, ErrUnknownPayment) {
+		return Transfer{}, cmp.Or(err, ErrCoinsGone)
+	}
+	t, unspent, err := n.rateAndCoins(ctx, t)
+	if err != nil {
+		return Transfer{}, err
+	}
+	own := slices.DeleteFunc(unspent, func(coin *lnrpc.Utxo) bool { return !slices.Contains(t.Coins, coinName(coin)) })
+	priced, change := fund(t, own)
+	switch {
+	case len(own) < len(t.Coins):
+		return Transfer{}, errors.New("lnd has set aside the coins that were picked for it")
+	case change < 0:
+		return Transfer{}, fmt.Errorf("the coins that were picked for it do not cover %d sat/vB", t.SatPerVbyte)
+	case change < minChange:
+		priced.MaxFee += change
+	}
+	priced.Coins = t.Coins
+	return priced, nil
+}
+
+// ErrCoinsGone means that FindTransfer has an outcome.
+var ErrCoinsGone = errors.New("its coins have been spent")
+
+func (n *Node) rateAndCoins(ctx context.Context, t Transfer) (Transfer, []*lnrpc.Utxo, error) {
+	estimate, err := n.lightning.EstimateFee(ctx, &lnrpc.EstimateFeeRequest{
+		AddrToAmount: map[string]int64{t.Address: int64(t.Amount / ln.Sat)}, TargetConf: confirmationTarget, MinConfs: 1,
+	})
+	if err != nil {
+		return t, nil, n.explain("EstimateFee", err)
+	}
+	// lnd rounds its estimate down, and takes only whole rates.
+	t.SatPerVbyte = int64(estimate.SatPerVbyte) + 1
+	// This call's successor needs an lnd built with walletrpc.
+	unspent, err := n.lightning.ListUnspent(ctx, &lnrpc.ListUnspentRequest{MinConfs: 1, MaxConfs: 1<<31 - 1, Account: "default"})
+	if err != nil {
+		return t, nil, n.explain("ListUnspent", err)
+	}
+	return t, unspent.Utxos, nil
+}
+
+func coinName(coin *lnrpc.Utxo) string {
+	return fmt.Sprintf("%s:%d", coin.Outpoint.GetTxidStr(), coin.Outpoint.GetOutputIndex())
+}
+
+func fund(t Transfer, coins []*lnrpc.Utxo) (_ Transfer, change ln.Msat) {
+	size := int64(baseSize)
+	t.Coins = nil
+	for _, coin := range coins {
+		t.Coins, change = append(t.Coins, coinName(coin)), change+sat(coin.AmountSat)
+		size += cmp.Or(coinSizes[coin.AddressType], anyCoinSize)
+	}
+	t.MaxFee = sat(size * t.SatPerVbyte)
+	return t, change - t.Amount - t.MaxFee
+}
+
 // pickCoins takes the smallest coin that is enough, or else the largest ones.
 func pickCoins(t Transfer, coins []*lnrpc.Utxo, taken []string) (Transfer, bool) {
-	name := func(coin *lnrpc.Utxo) string {
-		return fmt.Sprintf("%s:%d", coin.Outpoint.GetTxidStr(), coin.Outpoint.GetOutputIndex())
-	}
-	fund := func(coins []*lnrpc.Utxo) (Transfer, bool) {
-		funded, size, total := t, int64(baseSize), ln.Msat(0)
-		for _, coin := range coins {
-			funded.Coins, total = append(funded.Coins, name(coin)), total+sat(coin.AmountSat)
-			size += cmp.Or(coinSizes[coin.AddressType], anyCoinSize)
-			// lnd's lowest rate is a little above one sat for each vbyte.
-			if funded.MaxFee = sat(size*t.SatPerVbyte + size/50 + 1); total >= t.Amount+funded.MaxFee+minChange {
-				return funded, true
-			}
-		}
-		return Transfer{}, false
-	}
-	coins = slices.DeleteFunc(coins, func(coin *lnrpc.Utxo) bool { return slices.Contains(taken, name(coin)) })
+	coins = slices.DeleteFunc(coins, func(coin *lnrpc.Utxo) bool { return slices.Contains(taken, coinName(coin)) })
 	slices.SortFunc(coins, func(a, b *lnrpc.Utxo) int { return cmp.Compare(b.AmountSat, a.AmountSat) })
 	for i := range slices.Backward(coins) {
-		if funded, ok := fund(coins[i : i+1]); ok {
+		if funded, change := fund(t, coins[i:i+1]); change >= minChange {
 			return funded, true
 		}
 	}
-	return fund(coins[:min(len(coins), maxCoins)])
+	for count := 2; count <= min(len(coins), maxCoins); count++ {
+		if funded, change := fund(t, coins[:count]); change >= minChange {
+			return funded, true
+		}
+	}
+	return Transfer{}, false
 }
 
 // SendTransfer broadcasts a transfer. An error says nothing of whether money
@@ -118,21 +160,42 @@ func (n *Node) SendTransfer(ctx context.Context, t Transfer) (Payment, error) {
 // FindTransfer looks at what has spent a transfer's coins. The Outcome is
 // Succeeded or CoinsSpent; if nothing has, it returns ErrUnknownPayment.
 func (n *Node) FindTransfer(ctx context.Context, t Transfer) (Payment, error) {
+	found, err := n.FindTransfers(ctx, []Transfer{t})
+	if err != nil {
+		return Payment{}, err
+	}
+	if found[0].Outcome == InFlight {
+		return Payment{}, ErrUnknownPayment
+	}
+	return found[0], nil
+}
+
+// FindTransfers is FindTransfer for several, with the zero Payment for an unknown one.
+func (n *Node) FindTransfers(ctx context.Context, transfers []Transfer) ([]Payment, error) {
 	wallet, err := n.lightning.GetTransactions(ctx, &lnrpc.GetTransactionsRequest{EndHeight: -1})
 	if err != nil {
-		return Payment{}, n.explain("GetTransactions", err)
+		return nil, n.explain("GetTransactions", err)
 	}
-	found, err := Payment{}, ErrUnknownPayment
+	spenders := map[string][]*lnrpc.Transaction{}
 	for _, tx := range wallet.Transactions {
-		if !slices.ContainsFunc(tx.PreviousOutpoints, func(in *lnrpc.PreviousOutPoint) bool { return slices.Contains(t.Coins, in.Outpoint) }) {
-			continue
+		for _, in := range tx.PreviousOutpoints {
+			spenders[in.Outpoint] = append(spenders[in.Outpoint], tx)
 		}
-		if t.is(tx) {
-			return Payment{Outcome: Succeeded, Fee: sat(tx.TotalFees), TxID: tx.TxHash}, nil
-		}
-		found, err = Payment{Outcome: CoinsSpent, Failure: "another transaction spent the coins that were picked for it"}, nil
 	}
-	return found, err
+	found := make([]Payment, len(transfers))
+	for i, t := range transfers {
+		for _, coin := range t.Coins {
+			for _, tx := range spenders[coin] {
+				switch depth := int(tx.NumConfirmations); {
+				case t.is(tx) && depth >= found[i].Confirmations:
+					found[i] = Payment{Outcome: Succeeded, Fee: sat(tx.TotalFees), TxID: tx.TxHash, Confirmations: depth}
+				case found[i].Outcome != Succeeded:
+					found[i] = Payment{Outcome: CoinsSpent, Failure: "another transaction spent the coins that were picked for it"}
+				}
+			}
+		}
+	}
+	return found, nil
 }
 
 // is goes by our label, since two transfers can have one address and amount. If

@@ -57,7 +57,8 @@ type Payment struct {
 	Fee             ln.Msat
 	Preimage        ln.Preimage
 	// TxID is set, instead of Preimage, for a Transfer.
-	TxID string
+	TxID          string
+	Confirmations int
 	// BlocksLeft is, for a rejection, the time lock that the payee had left.
 	BlocksLeft int64
 	// Failure says in words why the payment failed.

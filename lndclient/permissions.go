@@ -62,8 +62,16 @@ var calls = map[Feature][]call{
 // Permissions are those of a macaroon, as `lncli bakemacaroon` takes them.
 type Permissions []string
 
-// Permissions reads what the macaroon allows, without asking lnd.
+// Permissions reads what the macaroon allows, without asking lnd. One that runs
+// with --no-macaroons allows every feature.
 func (n *Node) Permissions() (Permissions, error) {
+	if n.unguarded.Load() {
+		var all Permissions
+		for feature := range calls {
+			all = append(all, all.Missing(feature)...)
+		}
+		return all, nil
+	}
 	raw, err := os.ReadFile(n.cfg.MacaroonPath)
 	if err != nil {
 		return nil, err

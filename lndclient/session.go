@@ -44,7 +44,7 @@ func (n *Node) Run(ctx context.Context, hooks Hooks) error {
 			return fatal.error
 		}
 		before, reason := n.View(), err.Error()
-		n.update(func(v *View) { v.Ready, v.Reason = false, reason })
+		n.update(func(v *View) { v.Ready, v.Reason, v.OldHistory = false, reason, true })
 		if before.Ready {
 			retry = firstRetry
 		}
@@ -86,7 +86,7 @@ func (n *Node) runSession(ctx context.Context, hooks Hooks) error {
 			group.Go(follow)
 		}
 		group.Go(func() error { return s.keepChannelsFresh(ctx) })
-		group.Go(func() error { return s.keepForwardsFresh(ctx) })
+		group.Go(func() error { return s.keepHistoryFresh(ctx) })
 		n.update(func(v *View) { v.Ready, v.Reason = true, "" })
 		n.cfg.Log.Info("connected to lnd", "node", info.ID, "version", info.Version, "channels", len(n.View().Channels))
 		return s.poll(ctx)
@@ -148,6 +148,8 @@ func (n *Node) explain(call string, err error) error {
 		return fmt.Errorf("cannot reach lnd at %s: %s", n.cfg.Host, answer.Message())
 	case strings.Contains(answer.Message(), "permission denied"):
 		return fmt.Errorf("lnd's macaroon does not allow %s; bake one with the permissions that the manual lists (docs/lnd.md)", call)
+	case strings.Contains(answer.Message(), "expected 1 macaroon"):
+		return fmt.Errorf("cannot read lnd's macaroon (--lnd.macaroonpath): %s is missing or empty", n.cfg.MacaroonPath)
 	case strings.Contains(answer.Message(), "verification failed"):
 		return fmt.Errorf("lnd refuses the macaroon %s (%s); is it this node's?", n.cfg.MacaroonPath, answer.Message())
 	default:

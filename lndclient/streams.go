@@ -27,8 +27,6 @@ type session struct {
 	hooks         Hooks
 	channelsStale signal
 	forwardsStale signal
-	// lastForward is the time of the newest forward read; lnd keeps these unique.
-	lastForward time.Time
 }
 
 // subscribe opens every stream, and returns a function to follow each. Events
@@ -80,12 +78,10 @@ func follow[Event any](s *session, call string, next func() (Event, error), hand
 }
 
 func (s *session) load(ctx context.Context) error {
-	for _, step := range []func(context.Context) error{s.loadGraph, s.Refresh, s.loadHistory} {
-		if err := step(ctx); err != nil {
-			return err
-		}
+	if err := s.loadGraph(ctx); err != nil {
+		return err
 	}
-	return nil
+	return s.Refresh(ctx)
 }
 
 func (s *session) noteHTLC(event *routerrpc.HtlcEvent) {
@@ -130,7 +126,11 @@ func (s *session) keepChannelsFresh(ctx context.Context) error {
 	}
 }
 
-func (s *session) keepForwardsFresh(ctx context.Context) error {
+func (s *session) keepHistoryFresh(ctx context.Context) error {
+	lastForward, err := s.loadHistory(ctx)
+	if err != nil {
+		return err
+	}
 	for {
 		select {
 		case <-ctx.Done():
@@ -141,7 +141,7 @@ func (s *session) keepForwardsFresh(ctx context.Context) error {
 		if err := s.pause(ctx, forwardsGap); err != nil {
 			return err
 		}
-		if err := s.readForwards(ctx, s.record); err != nil {
+		if err := s.readForwards(ctx, &lastForward, s.record); err != nil {
 			return err
 		}
 	}

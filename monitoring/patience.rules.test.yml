@@ -42,6 +42,33 @@ tests:
               summary: "A payment that cannot be sent expires in 50m 0s"
               description: "`patience list --state waiting` says what holds it."
 
+  - name: a wait for the chain counts only while it is blocked, and a transaction once it is overdue
+    interval: 1m
+    input_series:
+      - series: patience_next_deadline_seconds{state="waiting", reason="onchain"}
+        values: 3000-60x30
+      - series: patience_blocked_transfers
+        values: 0x10 1x20
+      - series: patience_overdue_transfers
+        values: 0x10 2x20
+    alert_rule_test:
+      - {eval_time: 10m, alertname: PatienceDeadlineNear}
+      - {eval_time: 10m, alertname: PatienceTransferOverdue}
+      - eval_time: 20m
+        alertname: PatienceDeadlineNear
+        exp_alerts:
+          - exp_labels: {severity: warning, state: waiting}
+            exp_annotations:
+              summary: "A payment that cannot be sent expires in 30m 0s"
+              description: "`patience list --state waiting` says what holds it."
+      - eval_time: 20m
+        alertname: PatienceTransferOverdue
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: "Transactions without a confirmation after 3 hours: 2"
+              description: "`patience list --state paid` says which. They may still confirm, so do not pay them another way."
+
   - name: a short restart is no loss
     interval: 1m
     input_series:

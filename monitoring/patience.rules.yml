@@ -16,13 +16,22 @@ groups:
       - alert: PatienceDeadlineNear
         expr: >-
           min without (reason) (patience_next_deadline_seconds{state="waiting",
-          reason=~"over_cap|no_liquidity|backoff|payee_offline|throttled|invoice_unavailable|lnd_unavailable|paused|budget|store_error"}) < 3600
+          reason=~"over_cap|no_liquidity|backoff|payee_offline|throttled|invoice_unavailable|lnd_unavailable|paused|budget|store_error|clock"}
+          or (patience_next_deadline_seconds{state="waiting", reason="onchain"} unless on (job, instance) patience_blocked_transfers == 0)) < 3600
         for: 2m
         labels:
           severity: warning
         annotations:
           summary: "A payment that cannot be sent expires in {{ $value | humanizeDuration }}"
           description: "`patience list --state waiting` says what holds it."
+
+      - alert: PatienceTransferOverdue
+        expr: patience_overdue_transfers > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "Transactions without a confirmation after 3 hours: {{ $value }}"
+          description: "`patience list --state paid` says which. They may still confirm, so do not pay them another way."
 
       - alert: PatienceLostLnd
         expr: patience_lnd_ready == 0

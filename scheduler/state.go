@@ -71,6 +71,7 @@ const (
 	CodePayeeOffline       Code = "payee_offline"
 	CodeInstalment         Code = "instalment"
 	CodeThrottled          Code = "throttled"
+	CodeClock              Code = "clock"
 	CodeStoreError         Code = "store_error"
 )
 

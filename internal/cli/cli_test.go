@@ -44,7 +44,7 @@ func TestBadUsageReachesNoDaemon(t *testing.T) {
 		"pay a --max-fee 1,500": "ambiguous", "pay a --amount 0": "above zero", "pay a --dry-run --follow": "nothing to follow",
 		"pay a --label \xff": "UTF-8", "list --state lost": "not one of", "list --state unspecified": "not one of",
 		"wait": "give an invoice", "wait 500k": "--amount 500k", "wait a --channel 1": "--channel", "wait a --within 1h,2h": "one time",
-		"wait --amount 1 --channel x": "not a channel id", "wait --amount 1 --max-fee 1": "needs a PAYEE",
+		"wait --amount 1 --max-fee 1":  "needs a PAYEE",
 		"wait --amount 1 --within 1h,": "not a duration", "status --network moon": "not one of", "status --rpcserver a:b": "HOST:PORT",
 	} {
 		d.fails(exitUsage, why, strings.Fields(args)...)

@@ -207,6 +207,8 @@ func (c *client) explain(ctx context.Context, err error) error {
 		e.message = fmt.Sprintf("patienced refused the macaroon %s; use one from its own data directory, not lnd's", c.macaroonPath)
 	case e.code == codes.PermissionDenied:
 		e.message = fmt.Sprintf("the macaroon %s is read-only; give admin.macaroon as --macaroonpath", c.macaroonPath)
+	case e.code == codes.ResourceExhausted && strings.Contains(e.message, "larger than max"):
+		e.message = "the request is over patienced's limit of 4 MiB; shorten its labels, or split the batch"
 	case e.code == codes.Unimplemented:
 		e.message = fmt.Sprintf("the server at %s does not know this command; check that it is patienced, and no older than patience", c.server)
 	case e.code == codes.Unavailable && strings.HasPrefix(e.message, "connection error: "):

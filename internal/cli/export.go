@@ -103,6 +103,9 @@ type bookEntry struct {
 	// Instalment numbers a row that is one.
 	Instalment       *int64 `json:"instalment"`
 	FilledChannelIDs string `json:"filled_channel_ids"`
+	Comment          string `json:"comment"`
+	PayeeMessage     string `json:"payee_message"`
+	Confirmations    *int64 `json:"confirmations"`
 }
 
 func newBookEntry(p *patiencerpc.Payment) bookEntry {
@@ -112,11 +115,15 @@ func newBookEntry(p *patiencerpc.Payment) bookEntry {
 		}
 		return time.Unix(unix, 0).UTC().Format(time.RFC3339)
 	}
-	var instalment *int64
+	var instalment, confirmations *int64
+	if p.GetTxid() != "" {
+		confirmations = new(int64(p.GetConfirmations()))
+	}
 	for _, i := range p.GetInstalments() {
 		instalment = new(int64(i.GetNumber()))
 	}
 	return bookEntry{
+		Comment: p.GetComment(), PayeeMessage: p.GetPayeeMessage(), Confirmations: confirmations,
 		Instalment: instalment, FilledChannelIDs: strings.Join(p.GetRebalance().GetFilledChannelIds(), " "),
 		ID: p.GetId(), State: rpcjson.EnumName(p.GetState()), Kind: rpcjson.EnumName(p.GetKind()),
 		Created: stamp(p.GetCreatedUnix()), Finished: stamp(p.GetFinishedUnix()),
@@ -135,6 +142,7 @@ func (b bookEntries) rows() [][]string {
 		"id", "state", "kind", "created_utc", "finished_utc", "amount_msat", "fee_msat", "max_fee_msat", "quote_msat",
 		"label", "description", "payee", "destination", "invoice", "payment_hash", "preimage", "fallback_address", "txid",
 		"from_channel_id", "to_channel_id", "idempotency_key", "reason_code", "on_offer_msat", "instalment", "filled_channel_ids",
+		"comment", "payee_message", "confirmations",
 	}}
 	msat := func(n int64) string { return strconv.FormatInt(n, 10) }
 	optional := func(n *int64) string {
@@ -148,6 +156,7 @@ func (b bookEntries) rows() [][]string {
 			e.ID, e.State, e.Kind, e.Created, e.Finished, msat(e.AmountMsat), msat(e.FeeMsat), msat(e.MaxFeeMsat), optional(e.QuoteMsat),
 			e.Label, e.Description, e.Payee, e.Destination, e.Invoice, e.PaymentHash, e.Preimage, e.FallbackAddress, e.Txid,
 			e.FromChannelID, e.ToChannelID, e.IdempotencyKey, e.ReasonCode, optional(e.OnOfferMsat), optional(e.Instalment), e.FilledChannelIDs,
+			e.Comment, e.PayeeMessage, optional(e.Confirmations),
 		}
 		for i, cell := range row {
 			row[i] = inert(cell)

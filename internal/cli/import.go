@@ -37,6 +37,9 @@ func (c *importCommand) run(ctx context.Context, a *app) error {
 	for _, heading := range list.Ignored {
 		a.warn.line(fmt.Sprintf("patience: ignoring the column %.40q; the columns are payee, amount, deadline, cap and label", heading))
 	}
+	for _, skipped := range list.Skipped {
+		a.warn.line("patience: skipping " + skipped.Text)
+	}
 	request := c.request(list)
 
 	response := &patiencerpc.PayBatchResponse{}

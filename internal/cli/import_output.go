@@ -21,6 +21,7 @@ type batchAnswer struct {
 	New            int64          `json:"new"`
 	Known          int64          `json:"known"`
 	KnownUnpaid    int64          `json:"known_unpaid"`
+	Skipped        int64          `json:"skipped"`
 	AmountMsat     int64          `json:"amount_msat"`
 	MaxFeeMsat     int64          `json:"max_fee_msat"`
 	IgnoredColumns []string       `json:"ignored_columns"`
@@ -42,7 +43,7 @@ type batchPayment struct {
 }
 
 func newBatchAnswer(list *payouts.List, response *patiencerpc.PayBatchResponse) (*batchAnswer, error) {
-	answer := &batchAnswer{Queued: response.GetQueued(), IgnoredColumns: append([]string{}, list.Ignored...)}
+	answer := &batchAnswer{Queued: response.GetQueued(), IgnoredColumns: append([]string{}, list.Ignored...), Skipped: int64(len(list.Skipped)), Payments: []batchPayment{}}
 	for i, row := range response.GetRows() {
 		p := row.GetPayment()
 		answer.Payments = append(answer.Payments, batchPayment{
@@ -93,6 +94,9 @@ func (a *app) printBatch(b *batchAnswer) {
 	totals.addField("Fees", "at most "+sat(b.MaxFeeMsat))
 	if onchain > 0 {
 		totals.addField("Fallback", count(onchain, "payment")+" may go on chain")
+	}
+	if b.Skipped > 0 {
+		totals.addField("Skipped", count(b.Skipped, "row")+" marked as paid or called off")
 	}
 	if b.Known > 0 {
 		totals.addField("Known", count(b.Known, "row")+", not queued again; the first terms stand. "+

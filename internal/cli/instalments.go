@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"fmt"
 	"strconv"
 
 	"google.golang.org/protobuf/proto"
@@ -19,7 +20,7 @@ func byInstalment(payments []*patiencerpc.Payment) (entries []*patiencerpc.Payme
 			entry := proto.Clone(p).(*patiencerpc.Payment)
 			entry.State, entry.ReasonCode, entry.FinishedUnix = patiencerpc.State_STATE_PAID, string(scheduler.CodePaid), i.GetTimeUnix()
 			entry.AmountMsat, entry.FeeMsat, entry.QuoteMsat, entry.Instalments = i.GetAmountMsat(), i.GetFeeMsat(), nil, []*patiencerpc.Instalment{i}
-			entry.Invoice, entry.PaymentHash, entry.Preimage = i.GetInvoice(), i.GetPaymentHash(), i.GetPreimage()
+			entry.Invoice, entry.PaymentHash, entry.Preimage, entry.PayeeMessage = i.GetInvoice(), i.GetPaymentHash(), i.GetPreimage(), i.GetPayeeMessage()
 			if entry.GetRebalance() != nil {
 				entry.Rebalance.FilledChannelIds = i.GetFilledChannelIds()
 			}
@@ -48,4 +49,9 @@ func (a *app) printInstalments(p *patiencerpc.Payment) {
 	}
 	a.out.heading("Instalments, in sat:")
 	a.out.table(t)
+	for _, i := range p.GetInstalments() {
+		if i.GetPayeeMessage() != "" {
+			a.out.line(fmt.Sprintf("For no. %d the payee says: %s", i.GetNumber(), i.GetPayeeMessage()))
+		}
+	}
 }

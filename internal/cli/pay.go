@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/lnpatience/patience/internal/units"
@@ -12,6 +13,7 @@ type payCommand struct {
 	fallbackOption
 
 	Amount    *units.Amount `long:"amount" value-name:"SAT" description:"What to pay, if PAYEE names no amount"`
+	Comment   string        `long:"comment" value-name:"TEXT" unquote:"false" description:"Send this to the server of a Lightning address or an LNURL"`
 	Retry     bool          `long:"retry" description:"Queue the invoice, or the key's payment, again if it ended unpaid"`
 	Coalition bool          `long:"coalition" description:"Offer the payment to the coalition's next round"`
 	Args      struct {
@@ -28,7 +30,7 @@ func (c *payCommand) run(ctx context.Context, a *app) error {
 }
 
 func (c *payCommand) request() (*patiencerpc.PayRequest, error) {
-	if err := checkUTF8("PAYEE", c.Args.Payee); err != nil {
+	if err := cmp.Or(checkUTF8("PAYEE", c.Args.Payee), checkUTF8("--comment", c.Comment)); err != nil {
 		return nil, err
 	}
 	request, err := c.newRequest(c.Amount)
@@ -36,6 +38,7 @@ func (c *payCommand) request() (*patiencerpc.PayRequest, error) {
 		return nil, err
 	}
 	request.Payee, request.Retry, request.Coalition, request.FallbackOnchain = c.Args.Payee, c.Retry, c.Coalition, c.Fallback != ""
+	request.Comment = c.Comment
 	return request, nil
 }
 

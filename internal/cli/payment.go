@@ -31,11 +31,7 @@ func (a *app) printPayment(p *patiencerpc.Payment) error {
 	if a.JSON {
 		return a.printJSON(p)
 	}
-	fields := a.summary(p)
-	for _, notice := range p.GetNotices() {
-		fields.addField("Note", notice)
-	}
-	a.out.table(fields)
+	a.out.table(a.summary(p))
 	a.printOptions(p)
 	return nil
 }
@@ -57,6 +53,7 @@ func (a *app) summary(p *patiencerpc.Payment) *table {
 		fields.addField("Instalments", "of at least "+sat(least))
 	}
 	fields.addField("Label", p.GetLabel())
+	fields.addField("Comment", p.GetComment())
 	fields.addField("Description", p.GetDescription())
 	fields.addField("Fee cap", sat(p.GetMaxFeeMsat()))
 	if p.TargetFeeMsat != nil {
@@ -73,6 +70,9 @@ func (a *app) summary(p *patiencerpc.Payment) *table {
 		fields.addField("Fee at once", "about "+sat(p.GetQuoteMsat())+", by gossip")
 	}
 	addReceipt(fields, p)
+	for _, notice := range p.GetNotices() {
+		fields.addField("Note", notice)
+	}
 	return fields
 }
 
@@ -95,7 +95,11 @@ func addReceipt(fields *table, p *patiencerpc.Payment) {
 	}
 	fields.addField("Fee paid", fee)
 	fields.addField("Preimage", p.GetPreimage())
-	fields.addField("Txid", p.GetTxid())
+	fields.addField("Payee says", p.GetPayeeMessage())
+	if fields.addField("Txid", p.GetTxid()); p.GetTxid() != "" {
+		const deepest = 6
+		fields.addField("Confirmations", fmt.Sprint(p.GetConfirmations(), map[bool]string{true: " or more"}[p.GetConfirmations() >= deepest]))
+	}
 }
 
 func kindName(p *patiencerpc.Payment) string {
@@ -189,12 +193,18 @@ func (a *app) outlook(option *patiencerpc.Option) string {
 	if ahead := option.GetAheadMsat(); ahead > 0 {
 		parts = append(parts, sat(ahead)+" queued ahead")
 	}
+	if smaller := option.GetSmallerMsat(); smaller > 0 && !option.GetOpen() {
+		parts = append(parts, sat(smaller)+" in smaller payments may go first")
+	}
 	return strings.Join(parts, "; ")
 }
 
 func describeForecast(forecast *patiencerpc.Forecast) string {
 	points := forecast.GetWithin()
-	if len(points) == 0 {
+	switch {
+	case forecast.GetLoading():
+		return "lnd's history is still being read"
+	case len(points) == 0:
 		return "no history to forecast from"
 	}
 	last := points[len(points)-1]

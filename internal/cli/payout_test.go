@@ -25,7 +25,7 @@ func TestRebalance(t *testing.T) {
 	require.Contains(t, got, "channel 769658139443265536, from channel 1099511627777")
 	require.Regexp(t, "bob .*ordinary traffic does the job: 87%", got)
 	for args, why := range map[string]string{
-		"--from 1x0x1 --to 2x0x1": "--amount", "--from x --to 2x0x1 --amount 1": "--from", "--from 1x0x1 --to 1:0:1 --amount 1": "same channel",
+		"--from 1x0x1 --to 2x0x1": "--amount", "--from any,x --to 2x0x1 --amount 1": "give it alone", "--from 1x0x1 --to 1:0:1 --amount 1": "same channel",
 	} {
 		d.fails(exitUsage, why, strings.Fields("rebalance "+args)...)
 	}
@@ -126,12 +126,12 @@ func TestReportCountsLossesAndKeepsTheRestApart(t *testing.T) {
 	var got savingsReport
 	require.NoError(t, json.Unmarshal([]byte(d.answer(ended()).ok("report", "--json")), &got))
 	require.Equal(t, savings{
-		Payments: 3, AmountMsat: 1.5e9, QuoteMsat: 4.5e6, FeeMsat: 3_450_001, SavingMsat: 1_049_999, Cheaper: 1, GainMsat: 1.45e6,
-		Dearer: 1, LossMsat: 400_001, MeanWait: 4 * 3600, MedianWait: 2 * 3600, LongestWait: 9 * 3600,
+		Payments: 5, AmountMsat: 2.5e9, FeeMsat: 3_550_001, Compared: 3, QuoteMsat: 4.5e6, SavingMsat: 1_049_999, Cheaper: 1, GainMsat: 1.45e6,
+		Dearer: 1, LossMsat: 400_001, MeanWait: 44 * 3600 / 5, MedianWait: 9 * 3600, LongestWait: 16 * 3600,
 	}, got.Total)
 	require.Len(t, got.Kinds, 2)
-	require.EqualValues(t, 5400, got.Kinds[0].MedianWait)
+	require.EqualValues(t, 9*3600, got.Kinds[0].MedianWait)
 	require.Equal(t, []tally{{1, 5e8, 5e4}, {1, 5e8, 5e4}, {1, 5e8, 0}, {1, 5e8, 0}}, []tally{got.NoQuote, got.PaidElsewhere, got.Unpaid, got.Unfinished})
-	require.Regexp(t, `(?s)total +3 +1,500,000 +4,500 +3,450.001 +1,049.999.*losing 400.001 sat.*in gossip does not count.*ended unpaid +1`, d.answer(ended()).ok("report"))
+	require.Regexp(t, `(?s)total +5 +2,500,000 +3,550.001 +3 +4,500 +1,049.999.*losing 400.001 sat.*in gossip does not count.*ended unpaid +1`, d.answer(ended()).ok("report"))
 	require.Contains(t, d.answer(&patiencerpc.ListPaymentsResponse{}).ok("report"), "No paid payment")
 }

@@ -22,31 +22,31 @@ type rebalanceCommand struct {
 }
 
 func (c *rebalanceCommand) run(ctx context.Context, a *app) error {
-	to, err := ln.ParseChannelID(c.To)
-	if err != nil {
-		return usageErrorf("--to: %w", err)
-	}
-	from := splitList(c.From)
+	to, from := plainChannel(c.To), splitList(c.From)
 	for i, text := range from {
-		switch id, err := ln.ParseChannelID(text); {
+		switch from[i] = plainChannel(text); {
 		case strings.EqualFold(text, anyChannel) && len(from) == 1:
 			from[i] = anyChannel
 		case strings.EqualFold(text, anyChannel):
 			return usageErrorf("--from any already covers every channel; give it alone")
-		case err != nil:
-			return usageErrorf("--from: %w", err)
-		case id == to:
+		case from[i] == to:
 			return usageErrorf("--from and --to are the same channel; give two")
-		default:
-			from[i] = id.String()
 		}
 	}
 	request, err := c.newRequest(c.Amount)
 	if err != nil {
 		return err
 	}
-	request.Rebalance = &patiencerpc.Rebalance{FromChannelId: from[0], AlsoFromChannelIds: from[1:], ToChannelId: to.String(), Floor: feeLimit(c.Floor)}
+	request.Rebalance = &patiencerpc.Rebalance{FromChannelId: from[0], AlsoFromChannelIds: from[1:], ToChannelId: to, Floor: feeLimit(c.Floor)}
 	return c.submit(ctx, a, request)
+}
+
+// plainChannel gives an id its decimal form, and leaves any other name to the daemon.
+func plainChannel(text string) string {
+	if id, err := ln.ParseChannelID(text); err == nil {
+		return id.String()
+	}
+	return strings.ToValidUTF8(text, "?")
 }
 
 func sources(r *patiencerpc.Rebalance) []string {

@@ -17,13 +17,14 @@ const estimateNote = "Each fee is set against the first price that the daemon sa
 
 type reportCommand struct{ period }
 
-// savings sets the fees of paid payments against the prices that were on offer.
+// savings sums paid payments, and sets the Compared ones against the prices that were on offer.
 type savings struct {
 	Kind       string `json:"kind,omitempty"`
 	Payments   int64  `json:"payments"`
 	AmountMsat int64  `json:"amount_msat"`
 	QuoteMsat  int64  `json:"quote_msat"`
 	FeeMsat    int64  `json:"fee_msat"`
+	Compared   int64  `json:"compared"`
 	// SavingMsat is net: GainMsat less LossMsat.
 	SavingMsat  int64 `json:"estimated_saving_msat"`
 	Cheaper     int64 `json:"cheaper"`
@@ -68,7 +69,7 @@ func (c *reportCommand) run(ctx context.Context, a *app) error {
 		return a.printDocument(r)
 	}
 	if r.Total.Payments == 0 {
-		a.out.line("No paid payment that passed over a price seen to work.")
+		a.out.line("No paid payment.")
 	} else {
 		a.printSavings(r)
 	}
@@ -78,7 +79,7 @@ func (c *reportCommand) run(ctx context.Context, a *app) error {
 
 func newSavingsReport(payments []*patiencerpc.Payment) savingsReport {
 	r := savingsReport{Kinds: []savings{}, Note: estimateNote}
-	var compared []*patiencerpc.Payment
+	var paid []*patiencerpc.Payment
 	byKind := map[patiencerpc.Kind][]*patiencerpc.Payment{}
 	for _, p := range payments {
 		switch {
@@ -90,12 +91,12 @@ func newSavingsReport(payments []*patiencerpc.Payment) savingsReport {
 			r.PaidElsewhere.add(p)
 		case p.OnOfferMsat == nil:
 			r.NoQuote.add(p)
-		default:
-			compared = append(compared, p)
-			byKind[p.GetKind()] = append(byKind[p.GetKind()], p)
+		}
+		if p.GetState() == patiencerpc.State_STATE_PAID {
+			paid, byKind[p.GetKind()] = append(paid, p), append(byKind[p.GetKind()], p)
 		}
 	}
-	r.Total = sumSavings("", compared)
+	r.Total = sumSavings("", paid)
 	for _, kind := range slices.Sorted(maps.Keys(byKind)) {
 		r.Kinds = append(r.Kinds, sumSavings(rpcjson.EnumName(kind), byKind[kind]))
 	}
@@ -108,8 +109,13 @@ func sumSavings(kind string, payments []*patiencerpc.Payment) savings {
 	var waited int64
 	for _, p := range payments {
 		s.AmountMsat += p.GetAmountMsat()
-		s.QuoteMsat += p.GetOnOfferMsat()
 		s.FeeMsat += p.GetFeeMsat()
+		wait := max(p.GetFinishedUnix()-p.GetCreatedUnix(), 0)
+		if waits, waited = append(waits, wait), waited+wait; p.OnOfferMsat == nil || p.GetReasonCode() == string(scheduler.CodePaidElsewhere) {
+			continue
+		}
+		s.Compared++
+		s.QuoteMsat += p.GetOnOfferMsat()
 		if saving := p.GetOnOfferMsat() - p.GetFeeMsat(); saving > 0 {
 			s.Cheaper++
 			s.GainMsat += saving
@@ -117,8 +123,6 @@ func sumSavings(kind string, payments []*patiencerpc.Payment) savings {
 			s.Dearer++
 			s.LossMsat -= saving
 		}
-		wait := max(p.GetFinishedUnix()-p.GetCreatedUnix(), 0)
-		waits, waited = append(waits, wait), waited+wait
 	}
 	s.SavingMsat = s.GainMsat - s.LossMsat
 	if n := len(waits); n > 0 {
@@ -130,18 +134,19 @@ func sumSavings(kind string, payments []*patiencerpc.Payment) savings {
 
 func (a *app) printSavings(r savingsReport) {
 	fees := newTable(column{"KIND", plain}, column{"PAID", number}, column{"AMOUNT", number},
-		column{"ON OFFER", number}, column{"FEES", number}, column{"NET SAVING", number})
+		column{"FEES", number}, column{"COMPARED", number}, column{"ON OFFER", number}, column{"NET SAVING", number})
 	waits := newTable(column{"KIND", plain}, column{"MEAN", number}, column{"MEDIAN", number}, column{"LONGEST", number})
 	total := r.Total
 	total.Kind = "total"
 	for _, s := range append(r.Kinds, total) {
-		fees.add(s.Kind, strconv.FormatInt(s.Payments, 10), bareSat(s.AmountMsat), bareSat(s.QuoteMsat), bareSat(s.FeeMsat), bareSat(s.SavingMsat))
+		fees.add(s.Kind, strconv.FormatInt(s.Payments, 10), bareSat(s.AmountMsat), bareSat(s.FeeMsat),
+			strconv.FormatInt(s.Compared, 10), bareSat(s.QuoteMsat), bareSat(s.SavingMsat))
 		waits.add(s.Kind, span(s.MeanWait), span(s.MedianWait), span(s.LongestWait))
 	}
-	a.out.line("Fees paid against the price on offer, in sat:")
+	a.out.line("Fees paid, and for those that can be compared the price on offer, in sat:")
 	a.out.table(fees)
 	a.out.heading(fmt.Sprintf("%d cost less than that, saving %s; %d cost more, losing %s; %d cost the same.",
-		total.Cheaper, sat(total.GainMsat), total.Dearer, sat(total.LossMsat), total.Payments-total.Cheaper-total.Dearer))
+		total.Cheaper, sat(total.GainMsat), total.Dearer, sat(total.LossMsat), total.Compared-total.Cheaper-total.Dearer))
 	a.out.line(r.Note)
 	a.out.heading("Time from queued to paid:")
 	a.out.table(waits)

@@ -80,7 +80,7 @@ func statusFields(s *patiencerpc.Status) *table {
 	if s.GetReady() {
 		fields.addField("Channels", fmt.Sprintf("%d of %d active, able to send %s", s.GetActiveChannels(), s.GetChannels(), sat(s.GetSendableMsat())))
 		fields.addField("Graph", count(s.GetGraphChannels(), "channel"))
-		fields.addField("History", count(s.GetHistoryEvents(), "flow"))
+		fields.addField("History", cmp.Or(map[bool]string{true: "still being read from lnd"}[s.GetLoadingHistory()], count(s.GetHistoryEvents(), "flow")))
 	}
 	fields.addField("Forecasts", describeRecord(s.GetForecastRecord()))
 	if record := s.GetRemoteForecastRecord(); record.GetScored() > 0 {

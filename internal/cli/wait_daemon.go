@@ -66,13 +66,7 @@ func (c *waitCommand) forAmount(ctx context.Context, a *app, horizons []int64) e
 		times := slices.Concat(horizons, curveTimes(slices.Max(horizons), min(curvePoints, maxDaemonTimes-len(horizons))))
 		request.WithinSeconds = slices.Compact(slices.Sorted(slices.Values(times)))
 	}
-	if c.Channel != "" {
-		id, err := c.channelID()
-		if err != nil {
-			return err
-		}
-		request.ChannelId = id.String()
-	}
+	request.ChannelId = plainChannel(c.Channel)
 	response, err := call(ctx, a, toRead, (*client).ForecastChannels, request)
 	if err != nil {
 		return err

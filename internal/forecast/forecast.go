@@ -19,7 +19,7 @@ const (
 	maxFitAge = 10 * time.Minute
 	// After new flows, fitting may take one part in this many of the time.
 	fitShare   = 50
-	maxAnswers = 1000
+	maxAnswers = 2000
 )
 
 // Source gives the node's history; *lndclient.Node is one.
@@ -33,7 +33,12 @@ type Forecast struct {
 	estimator.Forecast
 	// Horizon is the longest time for which it holds.
 	Horizon time.Duration
+	// Loading means that lnd's history is still being read, so nothing is foretold.
+	Loading bool
 }
+
+// Enough reports whether the history is in, and enough to act on.
+func (f Forecast) Enough() bool { return !f.Loading && f.Forecast.Enough() }
 
 // Within gives the chance that the wait is over by d, or by the horizon if that is sooner.
 func (f Forecast) Within(d time.Duration) float64 { return f.Forecast.Within(min(d, f.Horizon)) }
@@ -67,7 +72,9 @@ const (
 // fit is a fitted estimator, with the answers that it has given.
 type fit struct {
 	*estimator.Forecaster
-	flows   uint64
+	flows uint64
+	// early means that the history was not in.
+	early   bool
 	at      time.Time
 	took    time.Duration
 	answers map[key]Forecast
@@ -99,13 +106,16 @@ func balances(c lndclient.Channel) question.Channel {
 
 func (s *Service) ask(way direction, channel ln.ChannelID, asked estimator.Question) (Forecast, error) {
 	q, horizon := key{channel, asked.Capacity, asked.Balance, asked.Amount}, asked.Horizon
+	if s.source.View().NoHistory && asked.Amount > asked.Balance {
+		return Forecast{Horizon: horizon, Loading: true}, nil
+	}
 	s.mu.Lock()
 	current := s.currentFit(way)
 	known, ok := current.answers[q]
 	s.mu.Unlock()
 	// The scheduler reads one forecast at many times, so a longer one serves.
 	if ok && known.Horizon >= horizon {
-		return Forecast{known.Forecast, horizon}, nil
+		return Forecast{Forecast: known.Forecast, Horizon: horizon}, nil
 	}
 
 	answer, err := current.Forecast(channel, asked)
@@ -117,18 +127,19 @@ func (s *Service) ask(way direction, channel ln.ChannelID, asked estimator.Quest
 	if len(current.answers) >= maxAnswers {
 		clear(current.answers)
 	}
-	current.answers[q] = Forecast{answer, horizon}
+	current.answers[q] = Forecast{Forecast: answer, Horizon: horizon}
 	return current.answers[q], nil
 }
 
 func (s *Service) currentFit(way direction) *fit {
-	now, flows := s.clock.Now(), s.source.View().Flows
-	if last := s.fits[way]; last != nil {
+	now, view := s.clock.Now(), s.source.View()
+	flows := view.Flows
+	if last := s.fits[way]; last != nil && last.early == view.NoHistory {
 		if age := now.Sub(last.at); age >= 0 && age < maxFitAge && (flows == last.flows || age < fitShare*last.took) {
 			return last
 		}
 	}
-	fresh := &fit{flows: flows, at: now, answers: map[key]Forecast{}}
+	fresh := &fit{flows: flows, early: view.NoHistory, at: now, answers: map[key]Forecast{}}
 	s.source.ReadHistory(func(history map[ln.ChannelID][]estimator.Flow) {
 		if way == drain {
 			history = question.Mirror(history)

@@ -41,6 +41,9 @@ type Invoice struct {
 	// Secret and Metadata go to the payee with a payment over a route of our own.
 	Secret   [32]byte
 	Metadata []byte
+	// Action and Notice, which says what is odd about it, come from an LNURL's server.
+	Action Action
+	Notice string
 
 	fallback string
 	hints    [][]zpay32.HopHint

@@ -172,7 +172,12 @@ func parseEndpoint(link string) (*url.URL, error) {
 type RangeError struct{ Amount, Least, Most ln.Msat }
 
 func (e RangeError) Error() string {
-	if e.Amount < e.Least {
+	switch {
+	case e.Least == e.Most:
+		return fmt.Sprintf("takes exactly %s; give --amount %dmsat", e.Least, int64(e.Least))
+	case e.Amount == 0:
+		return fmt.Sprintf("takes from %s to %s; give one with --amount", e.Least, e.Most)
+	case e.Amount < e.Least:
 		return fmt.Sprintf("takes at least %s, and the payment is for %s", e.Least, e.Amount)
 	}
 	return fmt.Sprintf("takes at most %s, and the payment is for %s", e.Most, e.Amount)

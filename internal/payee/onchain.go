@@ -24,78 +24,116 @@ const (
 
 var (
 	uriAmount = regexp.MustCompile(`^(\d+\.?\d*|\.\d+)$`)
-	uriKeys   = []string{"amount", "label", "message", "lightning"}
+	uriKeys   = []string{"amount", "label", "message"}
+	// segwitKeys give an address in BIP 321's way. They and lightning may be repeated.
+	segwitKeys = []string{"bc", "tb", "bcrt", "sb"}
 )
 
-// parseURI reads a BIP 21 URI.
+// uriQuery holds the parameters that we know.
+type uriQuery struct {
+	values               map[string]string
+	lightning, addresses []string
+}
+
+// parseURI reads a BIP 21 or BIP 321 URI.
 func parseURI(text string, network ln.Network) (*Payee, error) {
 	_, rest, _ := strings.Cut(text, ":")
-	address, query, _ := strings.Cut(strings.TrimPrefix(rest, "//"), "?")
-	values, err := parseQuery(query)
+	address, rawQuery, _ := strings.Cut(strings.TrimPrefix(rest, "//"), "?")
+	query, err := parseQuery(rawQuery)
 	if err != nil {
 		return nil, err
 	}
-	invoice, hasInvoice := values["lightning"]
-	if address != "" || !hasInvoice {
-		if address, err = parseAddress(squeeze(address), network); err != nil {
-			return nil, err
-		}
+	// The address before the query must be right, while a later one has others beside it.
+	if address != "" {
+		query.addresses = []string{address}
+	}
+	address, err = firstUsable(query.addresses, func(text string) (string, error) { return parseAddress(squeeze(text), network) })
+	if err != nil {
+		return nil, err
 	}
 	var amount ln.Msat
-	if btc, found := values["amount"]; found {
+	if btc, found := query.values["amount"]; found {
 		if amount, err = parseBTC(btc); err != nil {
 			return nil, err
 		}
 	}
-	note := cmp.Or(values["message"], values["label"])
+	note := cmp.Or(query.values["message"], query.values["label"])
 	if len(note) > maxNote {
 		return nil, fmt.Errorf("bitcoin: URI has a label or message of over %d bytes; shorten it", maxNote)
 	}
 	note = strings.ToValidUTF8(note, "?")
-	if !hasInvoice {
-		return &Payee{Kind: KindOnchain, Text: formatURI(address, amount, note), Address: address, Amount: amount, Description: note}, nil
-	}
 
-	if form := formOf(invoice); form != formInvoice {
-		return nil, fmt.Errorf("bitcoin: URI has %s where its invoice belongs; give that part alone, or the address alone",
-			cmp.Or(form, "something else"))
-	}
-	p, err := parseInvoicePayee(invoice, network)
-	if err != nil {
-		return nil, fmt.Errorf("in the bitcoin: URI, the %w", err)
-	}
-	if amount != 0 && p.Amount != 0 && amount != p.Amount {
+	p, err := firstUsable(query.lightning, func(text string) (*Payee, error) { return parseLightning(text, network) })
+	switch {
+	case err != nil:
+		return nil, err
+	case p == nil && address == "":
+		return nil, errors.New("bitcoin: URI is mistyped, or has no address, BOLT 11 invoice or LNURL; lnd cannot pay an offer or a silent payment")
+	case p == nil:
+		return &Payee{Kind: KindOnchain, Text: formatURI(address, amount, note), Address: address, Amount: amount, Description: note}, nil
+	case amount != 0 && amount <= p.Amount-ln.Sat:
 		return nil, fmt.Errorf("bitcoin: URI is for %s, which conflicts with its invoice for %s; ask for a new one", amount, p.Amount)
+	case p.Amount != 0:
+		p.Surcharge = max(amount-p.Amount, 0)
 	}
 	p.Address, p.Amount, p.Description = cmp.Or(address, p.Address), cmp.Or(p.Amount, amount), cmp.Or(p.Description, note)
 	return p, nil
 }
 
-// parseQuery returns the parameters that we know. It reads keys in either case,
-// because QR codes are all upper case, and leaves + alone, as RFC 3986 does.
-func parseQuery(query string) (map[string]string, error) {
-	values := map[string]string{}
-	for pair := range strings.SplitSeq(query, "&") {
+// firstUsable gives the first text's error if none can be read, and zero if there is none.
+func firstUsable[Value any](texts []string, read func(string) (Value, error)) (none Value, firstErr error) {
+	for _, text := range texts {
+		value, err := read(text)
+		if err == nil {
+			return value, nil
+		}
+		firstErr = cmp.Or(firstErr, err)
+	}
+	return none, firstErr
+}
+
+func parseLightning(text string, network ln.Network) (*Payee, error) {
+	if given := formOf(text); !slices.Contains([]form{formInvoice, formLNURL, formLNURLP, formName}, given) {
+		return nil, fmt.Errorf("bitcoin: URI has %s where its invoice belongs; give that part alone, or the address alone", cmp.Or(given, "something else"))
+	}
+	p, err := Parse(text, network)
+	if err != nil {
+		return nil, fmt.Errorf("in the bitcoin: URI, the %w", err)
+	}
+	return p, nil
+}
+
+// parseQuery reads keys in either case, because QR codes are all upper case, and
+// leaves + alone, as RFC 3986 does.
+func parseQuery(text string) (query uriQuery, _ error) {
+	query.values = map[string]string{}
+	for pair := range strings.SplitSeq(text, "&") {
 		rawKey, rawValue, _ := strings.Cut(pair, "=")
 		key, err := url.PathUnescape(squeeze(rawKey))
 		if err != nil {
-			return nil, errBadEscape
+			return query, errBadEscape
 		}
 		key, required := strings.CutPrefix(strings.ToLower(key), "req-")
-		_, repeated := values[key]
-		switch known := slices.Contains(uriKeys, key); {
+		value, err := url.PathUnescape(rawValue)
+		_, repeated := query.values[key]
+		switch known := slices.Contains(uriKeys, key) || slices.Contains(segwitKeys, key) || key == "lightning"; {
 		case !known && required:
-			return nil, fmt.Errorf("bitcoin: URI requires %.32q, which Patience does not support; ask for one without it", "req-"+key)
+			return query, fmt.Errorf("bitcoin: URI requires %.32q, which Patience does not support; ask for one without it", "req-"+key)
 		case !known:
-			continue
+		case err != nil:
+			return query, errBadEscape
 		case repeated:
-			return nil, fmt.Errorf("bitcoin: URI gives %q more than once; ask for a new one", key)
-		}
-		if values[key], err = url.PathUnescape(rawValue); err != nil {
-			return nil, errBadEscape
+			return query, fmt.Errorf("bitcoin: URI gives %q more than once; ask for a new one", key)
+		case slices.Contains(uriKeys, key):
+			query.values[key] = value
+		case value == "" || formOf(value) == formBOLT12:
+		case key == "lightning":
+			query.lightning = append(query.lightning, value)
+		default:
+			query.addresses = append(query.addresses, value)
 		}
 	}
-	return values, nil
+	return query, nil
 }
 
 var errBadEscape = errors.New("bitcoin: URI is malformed: it has a % without two hex digits after it; copy it again")

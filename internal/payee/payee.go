@@ -1,6 +1,6 @@
 // Package payee reads what a user gives as the payee of a payment: a BOLT 11
 // invoice, an LNURL-pay endpoint (LUD-01, 16, 17), a node's key, or an address
-// on chain (BIP 21). It never uses the network.
+// on chain (BIP 21, 321). It never uses the network.
 //
 // It accepts an invoice only if BOLT 11 calls it valid and lnd can pay it at
 // most once, so that nothing waits in the queue only to be refused at its
@@ -37,8 +37,8 @@ const (
 // Payee is someone to pay.
 type Payee struct {
 	Kind Kind
-	// Text is the normal form, which parses to the same Payee. For KindInvoice
-	// it is the invoice alone, without what a URI around it added.
+	// Text is the normal form, which parses to the same Payee. An invoice or
+	// an LNURL stands alone in it, without what a URI around it added.
 	Text string
 	// Invoice is set for KindInvoice.
 	Invoice *Invoice
@@ -49,8 +49,9 @@ type Payee struct {
 	// Address is where to pay on chain: the URI's address, or else the
 	// invoice's fallback, or else empty. It is valid for the network.
 	Address string
-	// Amount is what the invoice or the URI names, or else 0.
-	Amount ln.Msat
+	// Amount is what the invoice or the URI names, or else 0. Surcharge is what a URI
+	// asks beyond its invoice, which is due only on chain.
+	Amount, Surcharge ln.Msat
 	// Description is untrusted text.
 	Description string
 }

@@ -92,9 +92,11 @@ func TestKeysend(t *testing.T) {
 
 func TestOnchain(t *testing.T) {
 	for text, want := range map[string]Payee{
-		address:                                    {Text: address},
-		strings.ToUpper(address):                   {Text: address},
-		uri + "?amount=0&other=%zz&other=2":        {Text: address},
+		address:                               {Text: address},
+		strings.ToUpper(address):              {Text: address},
+		uri + "?amount=0&other=%zz&other=2":   {Text: address},
+		uri + "?lightning=&lightning=lno1qgs": {Text: address},
+		"bitcoin:?bcrt=" + segwit("bcrt", 2, 1, 32) + "&BCRT=" + address: {Text: address},
 		uri + "?amount=20.30":                      {Text: uri + "?amount=20.3", Amount: 2030 * ln.BTC / 100},
 		uri + "?req-amount=10.":                    {Text: uri + "?amount=10", Amount: 10 * ln.BTC},
 		uri + "?amount=1.500":                      {Text: uri + "?amount=1.5", Amount: 3 * ln.BTC / 2},
@@ -152,6 +154,9 @@ func TestInvoicesWithAnAddress(t *testing.T) {
 		uri + "?lightning=" + fixed:             {Text: fixed, Address: address, Amount: amount},
 		uri + "?amount=0.001&lightning=" + open: {Text: open, Address: address, Amount: amount},
 
+		uri + "?amount=0.0010025&lightning=" + fixed:                            {Text: fixed, Address: address, Amount: amount, Surcharge: 250 * ln.Sat},
+		"bitcoin:?bcrt=" + address + "&lightning=lnbc1&lno=x&lightning=" + open: {Text: open, Address: address},
+
 		strings.ToUpper(uri + "?amount=0.001&lightning=" + fixed): {Text: fixed, Address: address, Amount: amount},
 	} {
 		p := mustParse(t, text)
@@ -159,6 +164,29 @@ func TestInvoicesWithAnAddress(t *testing.T) {
 		require.Equal(t, &want, p)
 		require.Equal(t, want.Text, p.Invoice.Text)
 	}
+}
+
+func TestAURIWithAnLNURL(t *testing.T) {
+	for _, inner := range []string{lnurl("https://example.com/tea"), "tea@example.com"} {
+		want := mustParse(t, inner)
+		want.Address, want.Amount = address, ln.BTC
+		got, err := Parse(uri+"?amount=1&lightning="+strings.ToUpper(inner), ln.Regtest)
+		require.NoError(t, err)
+		require.Equal(t, want, got)
+	}
+}
+
+func TestActionsAreText(t *testing.T) {
+	// printf 'code 1234' | openssl enc -aes-256-cbc -K 0100… -iv 00… | base64
+	const secret = `{"tag":"aes","description":"Yours","iv":"AAAAAAAAAAAAAAAAAAAAAA==","ciphertext":"ekzRJh/Bpk0rPogIJywI8w=="}`
+	for action, want := range map[string]string{
+		secret: "Yours: code 1234", `null`: "", `{"tag":"message","message":"Thanks"}`: "Thanks", `{"message":7,"url":"javascript:x"}`: "javascript:x",
+		`{"description":"See","url":"https://example.com"}`: "See: https://example.com",
+		`{"ciphertext":"AAAA"}`:                             "(a secret that cannot be decrypted)",
+	} {
+		require.Equal(t, want, NewAction([]byte(action)).Text(ln.Preimage{1}))
+	}
+	require.Contains(t, Action(secret).Text(ln.Preimage{2}), "cannot be decrypted")
 }
 
 func TestEachPayeeRefusalSaysWhy(t *testing.T) {
@@ -218,13 +246,14 @@ func TestEachPayeeRefusalSaysWhy(t *testing.T) {
 		uri + "?amount=1&req-amount=2":        "more than once",
 		uri + "?REQ-pop=x":                    `requires "req-pop"`,
 		uri + "?label=100%":                   "hex digits",
-		uri + "?lightning=":                   "where its invoice belongs",
-		uri + "?lightning=tea@example.com":    "a Lightning address where",
+		uri + "?lightning=tea":                "where its invoice belongs",
+		uri + "?lightning=" + node:            "a node's public key where",
+		"bitcoin:?lno=lno1qgs&sp=sp1qq":       "cannot pay an offer",
 		uri + "?lightning=" + encode(t)[:100]: "checksum",
 
-		uri + "?label=" + strings.Repeat("a", maxNote+1):                "shorten",
-		uri + "?amount=1&lightning=" + encode(t, zpay32.Amount(1000)):   "conflicts",
-		"bitcoin:" + segwit("tb", 0, 1, 20) + "?lightning=" + encode(t): "address is for testnet",
+		uri + "?label=" + strings.Repeat("a", maxNote+1):                      "shorten",
+		uri + "?amount=.00000001&lightning=" + encode(t, zpay32.Amount(2000)): "conflicts",
+		"bitcoin:" + segwit("tb", 0, 1, 20) + "?lightning=" + encode(t):       "address is for testnet",
 	} {
 		_, err := Parse(text, ln.Regtest)
 		require.ErrorContains(t, err, why, "%.80s", text)

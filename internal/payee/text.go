@@ -153,3 +153,9 @@ func chainOf(invoice string, network ln.Network) (*chaincfg.Params, error) {
 	}
 	return chain.params, nil
 }
+
+// Resembles reports whether text is meant for a payee, rather than a name or a street.
+func Resembles(text string) bool {
+	const shortest = 20
+	return formOf(text) != formUnknown && !strings.Contains(text, " ") && (len(text) >= shortest || strings.IndexByte(text, '@') > 0)
+}

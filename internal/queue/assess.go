@@ -5,6 +5,7 @@ import (
 
 	"github.com/lnpatience/patience/internal/route"
 	"github.com/lnpatience/patience/internal/store"
+	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/scheduler"
 )
@@ -29,14 +30,17 @@ type assessment struct {
 	wantsPlan bool
 	// planning means that it waits for nothing but that plan.
 	planning bool
-	rival    *ln.Msat
+	// intends is what it would send without.
+	intends []part
+	rival   *ln.Msat
 	// probes are to be sent while it waits, and onOffer is a price that it passes over.
 	probes  []*route.Way
 	onOffer *ln.Msat
 	// These are for the entry.
-	watch  []part
-	lookAt time.Time
-	awaits ln.Pair
+	watch        []part
+	lookAt       time.Time
+	awaits       ln.Pair
+	chainBlocked bool
 	// errand, if set, finds out what a later decision needs.
 	errand errand
 }
@@ -94,6 +98,10 @@ func (q *Queue) assess(e *entry, everything bool) *assessment {
 		a.decision = scheduler.Decision{Action: scheduler.Expire,
 			Reason: scheduler.Reason{Code: scheduler.CodeNotNeeded, Text: "ordinary traffic has refilled the channel, so nothing was paid"}}
 		return a
+	case !m.now.Before(e.Deadline) && m.clock.doubts(e.Deadline):
+		a.decision = scheduler.Decision{Until: e.Deadline.Add(m.clock.skew), Reason: scheduler.Reason{Code: scheduler.CodeClock,
+			Text: "the clock has jumped past its deadline; it is not sent, and expires unless the clock is set back within " + units.FormatDuration(jumpDoubt)}}
+		return a
 	case !m.now.Before(e.Deadline):
 		a.decision = scheduler.Decide(terms, nil, m.now)
 		return a
@@ -114,9 +122,12 @@ func (q *Queue) assess(e *entry, everything bool) *assessment {
 	if a.decision.Action == scheduler.Send || m.paused {
 		if wait, barred := q.barrier(e, a.decision.FeeLimit); barred {
 			a.decision = wait
-		} else if e.needsInvoice(m.now) {
+		} else if e.needsInvoice(m.now) && a.quotes[a.decision.Option].transfer == nil {
 			q.awaitInvoice(e, a)
 		}
+	}
+	if m.NoHistory && a.decision.Reason.Code == scheduler.CodeLittleHistory {
+		a.decision.Reason.Text += ": lnd's history is still being read"
 	}
 	return a
 }
@@ -135,7 +146,7 @@ func (q *Queue) weigh(e *entry, everything bool) *assessment {
 	}
 
 	switch {
-	case e.Kind == store.LNURL && e.invoice == nil:
+	case overLightning && e.Kind == store.LNURL && e.invoice == nil:
 		q.awaitInvoice(e, a)
 	case q.inCoalition(e):
 		a.decision = e.wait(scheduler.CodeCoalition, "the coalition holds it until a round sends or releases it", terms.LastCall)
@@ -147,7 +158,12 @@ func (q *Queue) weigh(e *entry, everything bool) *assessment {
 	default:
 		a.decision = e.wait(scheduler.CodeOnchain, "it can be paid only on chain, at its last call", terms.LastCall)
 	}
-	if e.Address != "" && !q.inCoalition(e) && a.rival == nil && !a.planning {
+	// Without an invoice there is no route to compare, until the server has had its chance.
+	unasked := a.decision.Reason.Code == scheduler.CodeFetchingInvoice || a.decision.Reason.Code == scheduler.CodeInvoiceUnavailable && !terms.Late(m.now)
+	if unasked && e.Address != "" && m.now.Before(terms.LastCall) {
+		a.decision.Until = earliest(a.decision.Until, terms.LastCall)
+	}
+	if e.Address != "" && !q.inCoalition(e) && a.rival == nil && !a.planning && !unasked {
 		q.weighChain(e, terms, a)
 	}
 	return a

@@ -217,7 +217,7 @@ func (a *attempt) conclude(result lndclient.Payment, found bool, sendErr error, 
 		}
 	}
 	if e.Coins != "" {
-		q.forgetChainQuotes()
+		defer q.forgetChainQuotes()
 	}
 	switch {
 	case result.Outcome == lndclient.Succeeded:
@@ -275,36 +275,14 @@ func (q *Queue) markPaid(e *entry, result lndclient.Payment, filled store.Channe
 		return q.markPiece(e, result, filled)
 	}
 	reason := scheduler.Reason{Code: scheduler.CodePaid, Text: fmt.Sprintf("paid with a fee of %s", result.Fee)}
-	if result.TxID != "" {
-		reason.Text = fmt.Sprintf("broadcast on chain with a fee of %s", result.Fee)
-	}
 	if elsewhere {
 		reason = scheduler.Reason{Code: scheduler.CodePaidElsewhere,
 			Text: fmt.Sprintf("lnd has paid it, with a fee of %s, but not at a request that this queue knows of", result.Fee)}
 	}
 	return q.commit(e, func(p *store.Payment) {
-		p.State, p.Reason, p.Fee, p.Preimage, p.TxID = scheduler.Paid, reason, result.Fee, result.Preimage, result.TxID
-		p.Filled = filled
-		p.Reason.Text += filledText(*p)
-	})
-}
-
-// NotePaid takes word of any payment that lnd has completed. It ends a waiting
-// payment that was paid by other means, and corrects one that we took for unpaid:
-// its request was still on its way, or the store is an old copy.
-func (q *Queue) NotePaid(result lndclient.Payment) {
-	err := q.do(context.Background(), func() error {
-		stored, err := q.cfg.Store.ByHash(result.Hash)
-		if err != nil {
-			return err
+		p.State, p.Reason, p.Fee, p.Preimage, p.Filled = scheduler.Paid, reason, result.Fee, result.Preimage, filled
+		if p.Reason.Text += filledText(*p); result.TxID != "" {
+			recordTransfer(p, result)
 		}
-		lost := stored.Attempts > 0 && !stored.Acknowledged && result.Fee <= stored.FeeLimit
-		if stored.State != scheduler.Sending && stored.State != scheduler.Paid && stored.Hash == result.Hash {
-			return q.markPaid(q.entryOf(stored), result, "", !lost || stored.Coins != "")
-		}
-		return nil
 	})
-	if err != nil && !errors.Is(err, ErrNotFound) && !errors.Is(err, ErrStopped) {
-		q.cfg.Log.Error("cannot record a payment that lnd completed", "hash", result.Hash, "error", err)
-	}
 }

@@ -42,8 +42,9 @@ type Option struct {
 	AfterRefill bool
 	// Channel is unset if there is a Plan.
 	Channel lndclient.Channel
-	// Need is what must cross the channel, after Ahead has.
-	Need, Ahead ln.Msat
+	// Need is what must cross the channel, after Ahead has. Smaller payments take
+	// Smaller first, unless enough for this one comes at once.
+	Need, Ahead, Smaller ln.Msat
 	// Forecast is set for an option that is worth waiting for, and ends at Horizon.
 	Forecast *forecast.Forecast
 	Horizon  time.Duration
@@ -98,7 +99,8 @@ func (q *Queue) describe(e *entry, a *assessment) []Option {
 		}
 		if parts := a.quotes[i].parts; len(parts) == 1 {
 			if c := q.market.channels[parts[0].channel]; c != nil {
-				option.Channel, option.Need, option.Ahead = c.Channel, parts[0].need(), q.ahead(e, c.ID)
+				option.Channel, option.Need = c.Channel, parts[0].need()
+				option.Ahead, option.Smaller = q.rivals(e, parts[0])
 			}
 		}
 		if len(o.Channels) > 0 {
@@ -126,7 +128,7 @@ func (q *Queue) withForecasts(detail Detail) Detail {
 		}
 		if option.Hope != nil {
 			option.Horizon = horizon
-		} else if forecast, err := q.cfg.Forecasts.Forecast(option.Channel, option.Need, option.Ahead, horizon); err == nil {
+		} else if forecast, err := q.cfg.Forecasts.Forecast(option.Channel, option.Need, option.Ahead+option.Smaller, horizon); err == nil {
 			option.Forecast, option.Horizon = &forecast, horizon
 		}
 	}

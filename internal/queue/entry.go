@@ -48,6 +48,8 @@ type entry struct {
 	onErrand bool
 	fetch    fetching
 	chain    chainQuote
+	// chainBlocked means that it waits for the chain, and cannot go there as things stand.
+	chainBlocked bool
 
 	// changed is closed at the next change of state or reason. It is nil until
 	// someone follows the payment.

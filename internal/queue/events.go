@@ -64,8 +64,9 @@ type Line struct {
 
 // Length describes a Line.
 type Length struct {
-	Payments     int
-	NextDeadline time.Time
+	// ChainBlocked counts those of the Payments that wait for the chain, and cannot go there.
+	Payments, ChainBlocked int
+	NextDeadline           time.Time
 }
 
 // Lines sums up the unfinished payments.
@@ -77,6 +78,9 @@ func (q *Queue) Lines(ctx context.Context) (map[Line]Length, error) {
 			length := lines[line]
 			if length.Payments++; length.Payments == 1 || e.Deadline.Before(length.NextDeadline) {
 				length.NextDeadline = e.Deadline
+			}
+			if e.chainBlocked && line.Code == scheduler.CodeOnchain {
+				length.ChainBlocked++
 			}
 			lines[line] = length
 		}

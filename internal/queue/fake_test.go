@@ -70,14 +70,16 @@ type fakeNode struct {
 	// searches lists the requests in which lnd chose the route.
 	searches []lndclient.SendRequest
 	// transfers lists the coins of each transaction on chain.
-	transfers []string
+	transfers     []string
+	chainFee      ln.Msat
+	confirmations int
 }
 
 func newFakeNode(payee ln.NodeID) *fakeNode {
 	n := &fakeNode{
 		graph: graph.New(), changed: make(chan struct{}, 1), fate: func() fate { return succeed },
 		records: map[ln.Hash]lndclient.Payment{}, paid: map[ln.Hash][]ln.Msat{},
-		closed: map[ln.ChannelID]lndclient.Answer{}, rates: maps.Clone(feePPM), beyond: map[ln.ChannelID]ln.Msat{}, study: func() {},
+		closed: map[ln.ChannelID]lndclient.Answer{}, rates: maps.Clone(feePPM), beyond: map[ln.ChannelID]ln.Msat{}, study: func() {}, chainFee: 1000 * ln.Sat,
 		view: lndclient.View{Ready: true, CanRoute: true, CanDelete: true, Info: lndclient.Info{ID: "us"}},
 	}
 	n.resolved = sync.NewCond(&n.mu)
@@ -280,10 +282,23 @@ func (n *fakeNode) PlanTransfer(_ context.Context, address string, amount ln.Msa
 	defer n.mu.Unlock()
 	for _, coin := range [][]string{{"a:0", "b:0"}, {"b:0", "a:0"}}[n.sends%2] {
 		if !slices.Contains(taken, coin) && !slices.Contains(n.transfers, coin) {
-			return lndclient.Transfer{Address: address, Amount: amount, Coins: []string{coin}, MaxFee: 1000 * ln.Sat}, nil
+			return lndclient.Transfer{Address: address, Amount: amount, Coins: []string{coin}, MaxFee: n.chainFee}, nil
 		}
 	}
 	return lndclient.Transfer{}, errors.New("no coins")
+}
+
+func (n *fakeNode) RepriceTransfer(_ context.Context, t lndclient.Transfer) (lndclient.Transfer, error) {
+	n.change(func() { t.MaxFee = n.chainFee })
+	return t, nil
+}
+
+func (n *fakeNode) FindTransfers(ctx context.Context, transfers []lndclient.Transfer) (all []lndclient.Payment, _ error) {
+	for _, t := range transfers {
+		found, _ := n.FindTransfer(ctx, t)
+		all = append(all, found)
+	}
+	return all, nil
 }
 
 func (n *fakeNode) SendTransfer(ctx context.Context, t lndclient.Transfer) (lndclient.Payment, error) {
@@ -306,5 +321,5 @@ func (n *fakeNode) FindTransfer(_ context.Context, t lndclient.Transfer) (lndcli
 	if !slices.Contains(n.transfers, t.Coins[0]) {
 		return lndclient.Payment{}, lndclient.ErrUnknownPayment
 	}
-	return lndclient.Payment{Outcome: lndclient.Succeeded, Fee: t.MaxFee, TxID: t.Coins[0]}, nil
+	return lndclient.Payment{Outcome: lndclient.Succeeded, Fee: t.MaxFee, TxID: t.Coins[0], Confirmations: n.confirmations}, nil
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/lndclient"
 	"github.com/lnpatience/patience/scheduler"
 )
 
@@ -57,6 +58,9 @@ func (q *Queue) awaitInvoice(e *entry, a *assessment) {
 	a.errand = func(ctx context.Context) func() {
 		invoice, err := q.fetchInvoice(ctx, p)
 		return func() {
+			if e.Coins != "" || e.Hash != p.Hash {
+				return
+			}
 			if err == nil {
 				err = q.adopt(e, invoice, p.Amount)
 			}
@@ -71,6 +75,19 @@ func (q *Queue) awaitInvoice(e *entry, a *assessment) {
 }
 
 func (q *Queue) fetchInvoice(ctx context.Context, p store.Payment) (*payee.Invoice, error) {
+	// If the store is an old copy, lnd may have paid the invoice that this would replace.
+	if p.Hash != (ln.Hash{}) {
+		switch earlier, err := q.cfg.Node.Lookup(ctx, p.Hash); {
+		case errors.Is(err, lndclient.ErrUnknownPayment):
+		case err != nil:
+			return nil, err
+		case earlier.Outcome == lndclient.Succeeded || earlier.Outcome == lndclient.InFlight:
+			if earlier.Outcome == lndclient.Succeeded {
+				q.NotePaid(earlier)
+			}
+			return nil, errors.New("lnd is paying its earlier invoice")
+		}
+	}
 	if p.Kind == store.Rebalance {
 		text, err := q.cfg.Node.AddInvoice(ctx, p.Amount, "Patience rebalance", ownInvoiceLife)
 		if err != nil {
@@ -82,7 +99,7 @@ func (q *Queue) fetchInvoice(ctx context.Context, p store.Payment) (*payee.Invoi
 	if err != nil {
 		return nil, err
 	}
-	invoice, err := q.cfg.Invoices.FetchInvoice(ctx, to.URL, p.Amount)
+	invoice, err := q.cfg.Invoices.FetchInvoice(ctx, to.URL, p.Amount, p.Comment)
 	if err != nil {
 		return nil, err
 	}
@@ -109,6 +126,7 @@ func (q *Queue) adopt(e *entry, invoice *payee.Invoice, amount ln.Msat) error {
 	}
 	err := q.commit(e, func(p *store.Payment) {
 		p.Invoice, p.Hash, p.Destination = invoice.Text, invoice.Hash, invoice.Destination
+		p.Action, p.Notice = string(invoice.Action), invoice.Notice
 	})
 	if err == nil {
 		e.invoice, e.fetch = invoice, fetching{takes: e.fetch.takes}

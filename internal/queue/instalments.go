@@ -141,11 +141,11 @@ func (q *Queue) bestSize(e *entry, sizes []ln.Msat, small *assessment) ln.Msat {
 func (q *Queue) markPiece(e *entry, result lndclient.Payment, filled store.Channels) error {
 	piece := store.Piece{
 		Time: q.market.now, Amount: cmp.Or(result.Amount, e.amount()), Fee: result.Fee,
-		Hash: e.Hash, Preimage: result.Preimage, Invoice: e.Invoice, Filled: filled,
+		Hash: e.Hash, Preimage: result.Preimage, Invoice: e.Invoice, Action: e.Action, Filled: filled,
 	}
 	err := q.commitWith(e, func(p *store.Payment) {
 		p.Sent, p.Fee, p.Piece, p.Filled = p.Sent+piece.Amount, p.Fee+piece.Fee, 0, p.Filled.With(filled.List()...)
-		p.Hash, p.Preimage, p.Invoice = ln.Hash{}, ln.Preimage{}, ""
+		p.Hash, p.Preimage, p.Invoice, p.Action = ln.Hash{}, ln.Preimage{}, "", ""
 		switch {
 		case p.Sent >= p.Amount:
 			p.State, p.Reason = scheduler.Paid, scheduler.Reason{Code: scheduler.CodePaid, Text: fmt.Sprintf("paid in instalments, with fees of %s", p.Fee) + filledText(*p)}

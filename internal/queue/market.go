@@ -23,6 +23,7 @@ const answerTime = 5 * time.Second
 type market struct {
 	lndclient.View
 	now    time.Time
+	clock  jumps
 	paused bool
 	// channels has an element under each of a channel's ids.
 	channels map[ln.ChannelID]*channel
@@ -227,7 +228,8 @@ func (m *market) covers(e *entry) bool { return m.usable(e) >= e.amount() }
 // outlook is the part of the market that can make a payment due. It is cheap
 // enough to work out for every waiting payment at every event.
 type outlook struct {
-	ready, paused, covered, rebalanced bool
+	ready, paused, covered, rebalanced, noHistory bool
+	jumps                                         int
 	// firstOpen indexes the first watched hop that is open; busy counts those before it
 	// that only a claim keeps closed.
 	firstOpen, busy int
@@ -235,9 +237,9 @@ type outlook struct {
 
 func (m *market) outlook(e *entry) outlook {
 	if !m.Ready {
-		return outlook{}
+		return outlook{jumps: m.clock.count}
 	}
-	o := outlook{ready: true, paused: m.paused, covered: m.covers(e), rebalanced: m.rebalanced(e)}
+	o := outlook{ready: true, paused: m.paused, covered: m.covers(e), rebalanced: m.rebalanced(e), noHistory: m.NoHistory, jumps: m.clock.count}
 	for _, p := range e.watch {
 		availability := m.availability(p)
 		if availability == scheduler.Open {

@@ -28,29 +28,39 @@ type chainQuote struct {
 }
 
 // pinned gives the transfer that an attempt has used. From then on the payment
-// can go no other way, since that attempt's transaction may yet appear.
+// can go only by those coins, since that attempt's transaction may yet appear.
 func pinned(p store.Payment) (lndclient.Transfer, bool) {
 	return lndclient.Transfer{
-		Address: p.Address, Amount: p.Amount, Name: string(p.ID),
-		Coins: strings.Fields(p.Coins), SatPerVbyte: p.FeeRate, MaxFee: p.FeeLimit,
+		Address: p.Address, Amount: p.Amount + p.Surcharge, Name: string(p.ID),
+		Coins: strings.Fields(p.Coins), SatPerVbyte: p.FeeRate, MaxFee: p.FeeLimit - p.Surcharge,
 	}, p.Coins != ""
 }
 
 // weighChain amends the decision about a payment that may go on chain.
 func (q *Queue) weighChain(e *entry, terms scheduler.Payment, a *assessment) {
-	now := q.market.now
-	transfer, committed := pinned(e.Payment)
-	if !committed {
-		if !q.freshChainQuote(e, terms, a) {
-			return
-		}
-		transfer = e.chain.transfer
+	transfer, onchain := e.chain.transfer, false
+	fee := transfer.MaxFee + e.Surcharge
+	if a.chainBlocked = e.chain.err != nil || fee > terms.MaxFee; !q.freshChainQuote(e, terms, a) {
+		return
 	}
-	var onchain bool
-	if a.decision, onchain = scheduler.Fallback(terms, a.weighed, a.decision, transfer.MaxFee, now); onchain {
+	if a.decision, onchain = scheduler.Fallback(terms, a.weighed, a.decision, fee, q.market.now); onchain {
 		a.decision.Option = len(a.options)
-		a.add(quote{fee: transfer.MaxFee, transfer: &transfer}, scheduler.Unusable)
+		a.add(quote{fee: fee, transfer: &transfer}, scheduler.Unusable)
 	}
+}
+
+// quoteChain asks lnd what a payment would take on chain.
+func (q *Queue) quoteChain(ctx context.Context, p store.Payment, taken []string) (lndclient.Transfer, error) {
+	transfer, committed := pinned(p)
+	if !committed {
+		return q.cfg.Node.PlanTransfer(ctx, transfer.Address, transfer.Amount, taken)
+	}
+	repriced, err := q.cfg.Node.RepriceTransfer(ctx, transfer)
+	if errors.Is(err, lndclient.ErrCoinsGone) {
+		// The next attempt fails, and finds out what spent them.
+		return transfer, nil
+	}
+	return repriced, err
 }
 
 // freshChainQuote reports whether e has a quote to go by, and asks for one if due.
@@ -65,7 +75,7 @@ func (q *Queue) freshChainQuote(e *entry, terms scheduler.Payment, a *assessment
 	}
 	stale := now.Sub(e.chain.at) >= life
 	var taken []string
-	if stale || deciding {
+	if (stale || deciding) && e.Coins == "" {
 		for _, other := range q.entries {
 			if other.Coins != "" && !other.State.Final() {
 				taken = append(taken, strings.Fields(other.Coins)...)
@@ -73,9 +83,9 @@ func (q *Queue) freshChainQuote(e *entry, terms scheduler.Payment, a *assessment
 		}
 	}
 	if stale || slices.ContainsFunc(e.chain.transfer.Coins, func(coin string) bool { return slices.Contains(taken, coin) }) {
-		address, amount := e.Address, e.Amount
+		p := e.Payment
 		a.errand = func(ctx context.Context) func() {
-			transfer, err := q.cfg.Node.PlanTransfer(ctx, address, amount, taken)
+			transfer, err := q.quoteChain(ctx, p, taken)
 			return func() { e.chain = chainQuote{transfer, err, q.market.now} }
 		}
 		if deciding || e.Kind == store.Onchain {
@@ -96,6 +106,10 @@ func (q *Queue) freshChainQuote(e *entry, terms scheduler.Payment, a *assessment
 func (q *Queue) forgetChainQuotes() {
 	for _, e := range q.entries {
 		e.chain = chainQuote{}
+	}
+	select {
+	case q.transferred <- struct{}{}:
+	default:
 	}
 }
 

@@ -100,11 +100,11 @@ func (q *Queue) addForecasts(e *entry, a *assessment, quote quote, option *sched
 	p, channel := quote.parts[0], q.market.channels[quote.parts[0].channel].Channel
 	option.Doubt = 1 - quote.way.Chance
 	option.Chance = func(within time.Duration) (float64, bool) {
-		forecast, err := q.cfg.Forecasts.Forecast(channel, p.need(), q.ahead(e, p.channel), within)
+		forecast, err := q.refill(e, p, within)
 		return q.trust(forecast, err, within)
 	}
 	option.Drain = func(within time.Duration) (float64, bool) {
-		forecast, err := q.cfg.Forecasts.Drain(channel, p.need(), within)
+		forecast, err := q.drain(p, within)
 		return q.trust(forecast, err, within)
 	}
 	if p.limited {
@@ -132,21 +132,4 @@ func (q *Queue) trust(f forecast.Forecast, err error, within time.Duration) (flo
 		return 0, false
 	}
 	return f.Within(within), f.Enough()
-}
-
-// ahead sums what earlier payments want from the same refill.
-func (q *Queue) ahead(e *entry, channel ln.ChannelID) ln.Msat {
-	var sum ln.Msat
-	if e.Kind == store.Rebalance && channel == e.To {
-		return 0
-	}
-	for _, earlier := range q.entries {
-		if earlier == e {
-			break
-		}
-		if earlier.State == scheduler.Waiting && earlier.wants == channel {
-			sum = min(sum+earlier.need, ln.MaxAmount)
-		}
-	}
-	return sum
 }

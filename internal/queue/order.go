@@ -3,6 +3,7 @@ package queue
 import (
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/lnpatience/patience/coalition"
 	"github.com/lnpatience/patience/graph"
@@ -22,7 +23,7 @@ type duePayment struct {
 // cheapestOrder keeps a small payment from taking the cheap channel from a large
 // one that is due at the same time.
 func (q *Queue) cheapestOrder(due []duePayment) []duePayment {
-	if !q.contended(due) {
+	if !q.contended(due, nil) {
 		return due
 	}
 	g, payments, err := q.round(due)
@@ -42,16 +43,27 @@ func (q *Queue) cheapestOrder(due []duePayment) []duePayment {
 }
 
 // contended reports whether some channel is too small for all that choose it.
-func (q *Queue) contended(due []duePayment) bool {
+func (q *Queue) contended(due []duePayment, others []part) bool {
 	wanted := map[ln.ChannelID]ln.Msat{}
 	for _, d := range due {
-		for _, p := range d.assessment.quotes[d.decision.Option].parts {
-			if wanted[p.channel] += p.amount; wanted[p.channel] > q.market.channels[p.channel].free {
-				return true
-			}
-		}
+		others = append(others, d.assessment.quotes[d.decision.Option].parts...)
 	}
-	return false
+	return slices.ContainsFunc(others, func(p part) bool {
+		wanted[p.channel] += p.amount
+		return wanted[p.channel] > q.market.channels[p.channel].free
+	})
+}
+
+// awaitOthersPlans reports whether a payment stands back for a moment, so that it is
+// ordered with those that are due as well, and only lack their plans.
+func (q *Queue) awaitOthersPlans(d duePayment) bool {
+	now := q.market.now
+	if now.Sub(d.split.stoodBack).Abs() < time.Minute || !now.Before(q.urgentAt(d.entry)) {
+		return false
+	}
+	d.split.stoodBack, d.entry.seen, d.decideAt = now, q.market.outlook(d.entry), now.Add(youngPlan)
+	q.decideWithPlans(d.entry)
+	return true
 }
 
 // round draws the choice as a small graph. Only our own balances are known, so

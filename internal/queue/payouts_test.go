@@ -9,8 +9,6 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/btcsuite/btcd/btcutil"
-	"github.com/btcsuite/btcd/chaincfg"
 	"github.com/stretchr/testify/require"
 
 	"github.com/lnpatience/patience/config"
@@ -19,7 +17,7 @@ import (
 	"github.com/lnpatience/patience/scheduler"
 )
 
-func (r *rig) FetchInvoice(_ context.Context, _ *url.URL, amount ln.Msat) (*payee.Invoice, error) {
+func (r *rig) FetchInvoice(_ context.Context, _ *url.URL, amount ln.Msat, _ string) (*payee.Invoice, error) {
 	text, err := r.serve(amount)
 	if err != nil {
 		return nil, err
@@ -28,6 +26,8 @@ func (r *rig) FetchInvoice(_ context.Context, _ *url.URL, amount ln.Msat) (*paye
 }
 
 var toAlice = Request{Payee: "alice@example.com", Amount: 500_000 * ln.Sat, Within: 72 * time.Hour}
+
+var toAddress = Request{Payee: "bitcoin:bcrt1qqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqdku202?amount=0.01", Onchain: true}
 
 func TestAnAddressOutlivesItsInvoicesButNotOneInFlight(t *testing.T) {
 	withRig(t, func(t *testing.T, r *rig) {
@@ -69,9 +69,7 @@ func TestOneInvoiceCannotSettleTwoPayouts(t *testing.T) {
 
 func TestTransfersKeepTheirCoins(t *testing.T) {
 	withRig(t, func(t *testing.T, r *rig) {
-		address, err := btcutil.NewAddressWitnessPubKeyHash(make([]byte, 20), &chaincfg.RegressionNetParams)
-		require.NoError(t, err)
-		req := Request{Payee: "bitcoin:" + address.String() + "?amount=0.01", Onchain: true}
+		req := toAddress
 		first := r.submit(req)
 		require.True(t, r.submit(req).Existing)
 		r.setFate(lose)

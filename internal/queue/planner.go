@@ -22,7 +22,12 @@ const (
 // that wait for theirs go before those that only keep theirs up to date.
 type planner struct {
 	urgent, routine []*entry
-	busy            bool
+	// awaited means that it is busy with an urgent one.
+	busy, awaited bool
+	// done holds payments whose plans came in since a time. Those that fell due together
+	// are decided together, so that they go in the cheapest order.
+	done  []*entry
+	since time.Time
 }
 
 // splitting is a payment's latest plans.
@@ -34,6 +39,9 @@ type splitting struct {
 	at         time.Time
 	// rival is the fee of the single route that open is being proved against.
 	rival *ln.Msat
+
+	// stoodBack is when it last waited for other payments' plans.
+	stoodBack time.Time
 
 	urgent, routine bool
 	// ready is closed when the next plan is in. It is nil unless a caller waits for that.
@@ -61,6 +69,8 @@ func (q *Queue) planned(e *entry) bool {
 func (q *Queue) askPlan(e *entry, urgent bool) {
 	switch p, s := &q.planner, &e.split; {
 	case s.urgent:
+	case urgent && e.terms(q.cfg.Queue).Late(q.market.now):
+		p.urgent, s.urgent = slices.Insert(p.urgent, 0, e), true
 	case urgent:
 		p.urgent, s.urgent = append(p.urgent, e), true
 	case !s.routine:
@@ -79,33 +89,53 @@ func (q *Queue) nextPlan() {
 			e.split.routine = false
 		}
 		if e.State != scheduler.Waiting || !q.market.Ready || !q.maySplit(e) || q.planned(e) {
-			q.planDone(e)
+			q.decideWithPlans(e)
 			continue
 		}
 		work, basis := q.planWork(e), q.planBasis(e)
-		p.busy = true
+		p.busy, p.awaited = true, e.split.urgent
 		q.attempts.Go(func() {
 			open, full := work()
 			_ = q.do(q.ctx, func() error {
 				p.busy, e.split.open, e.split.full, e.split.basis, e.split.at = false, open, full, basis, q.market.now
-				if e.State == scheduler.Waiting && q.byID[e.ID] == e {
-					e.split.urgent = false
-					q.review([]*entry{e})
-				}
-				q.planDone(e)
+				q.decideWithPlans(e)
 				return nil
 			})
 		})
 	}
 }
 
-func (q *Queue) planDone(e *entry) {
-	if e.split.urgent {
+// gathered reports whether the payments that are done need wait for no more plans.
+func (p *planner) gathered(now time.Time) bool {
+	return len(p.urgent) == 0 && (!p.busy || !p.awaited) || len(p.done) >= maxDue || now.Sub(p.since).Abs() >= youngPlan/2
+}
+
+func (q *Queue) usePlans() {
+	done := q.planner.done
+	q.planner.done = nil
+	for _, e := range done {
 		e.split.urgent, e.decideAt = false, time.Time{}
 	}
-	if e.split.ready != nil {
-		close(e.split.ready)
-		e.split.ready = nil
+	q.review(slices.DeleteFunc(slices.Clone(done), func(e *entry) bool { return e.State != scheduler.Waiting || q.byID[e.ID] != e }))
+	for _, e := range done {
+		e.split.wake()
+	}
+}
+
+func (q *Queue) decideWithPlans(e *entry) {
+	p := &q.planner
+	if len(p.done) == 0 {
+		p.since = q.market.now
+	}
+	if !slices.Contains(p.done, e) {
+		p.done = append(p.done, e)
+	}
+}
+
+func (s *splitting) wake() {
+	if s.ready != nil {
+		close(s.ready)
+		s.ready = nil
 	}
 }
 

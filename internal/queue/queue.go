@@ -45,13 +45,15 @@ type Node interface {
 	Received(context.Context, ln.Hash) ([]ln.ChannelID, error)
 	AddInvoice(ctx context.Context, amount ln.Msat, memo string, life time.Duration) (string, error)
 	PlanTransfer(ctx context.Context, address string, amount ln.Msat, taken []string) (lndclient.Transfer, error)
+	RepriceTransfer(context.Context, lndclient.Transfer) (lndclient.Transfer, error)
+	FindTransfers(context.Context, []lndclient.Transfer) ([]lndclient.Payment, error)
 	SendTransfer(context.Context, lndclient.Transfer) (lndclient.Payment, error)
 	FindTransfer(context.Context, lndclient.Transfer) (lndclient.Payment, error)
 }
 
 // Invoices fetches invoices from payees; *lnurl.Client states the contract.
 type Invoices interface {
-	FetchInvoice(ctx context.Context, endpoint *url.URL, amount ln.Msat) (*payee.Invoice, error)
+	FetchInvoice(ctx context.Context, endpoint *url.URL, amount ln.Msat, comment string) (*payee.Invoice, error)
 }
 
 // Config holds the queue's settings and what it works with.
@@ -103,6 +105,8 @@ type Queue struct {
 	stopped chan struct{}
 	// errands holds a token for each that is running.
 	errands chan struct{}
+	// transferred is raised when an attempt on chain has ended.
+	transferred chan struct{}
 
 	recordMu sync.Mutex
 	record   calibration.Tally
@@ -114,6 +118,7 @@ type Queue struct {
 	// stays until the next scan.
 	entries   []*entry
 	byID      map[store.PaymentID]*entry
+	lines     map[ln.ChannelID][]place
 	market    market
 	knowledge *route.Knowledge
 	planner   planner
@@ -138,6 +143,8 @@ func New(cfg Config) (*Queue, error) {
 	q := &Queue{
 		subscribers: map[chan store.Payment]context.Context{},
 		errands:     make(chan struct{}, maxErrands),
+		transferred: make(chan struct{}, 1),
+		lines:       map[ln.ChannelID][]place{},
 		cfg:         cfg,
 		calls:       make(chan func()),
 		stopped:     make(chan struct{}),
@@ -171,13 +178,17 @@ func (q *Queue) Run(ctx context.Context) {
 			q.follow(e, nil)
 		}
 	}
+	q.attempts.Go(q.followTransfers)
 	for _, hash := range q.leftovers {
 		q.probes++
 		q.attempts.Go(func() { q.cleanUp(hash, false) })
 	}
 	for {
 		next := q.pass()
-		q.nextPlan()
+		if q.nextPlan(); len(q.planner.done) > 0 && q.planner.gathered(q.market.now) {
+			q.usePlans()
+			next = q.market.now
+		}
 		select {
 		case <-ctx.Done():
 			return
@@ -208,6 +219,7 @@ func (q *Queue) observe() {
 		q.knowledge.Hear(view.Info.ID, view.Results)
 	}
 	q.market.observe(view, q.cfg.Clock.Now())
+	q.market.clock.observe(q.market.now, time.Now())
 }
 
 // prices changes whenever a route may have a new price or chance.
@@ -266,7 +278,9 @@ func (q *Queue) commitWith(e *entry, change func(*store.Payment), save func(stor
 		q.cfg.Log.Info("payment "+string(changed.State), "payment", e.ID, "reason", changed.Reason.Text)
 	}
 	news := changed.State != e.State || changed.Reason.Code != e.Reason.Code
-	e.Payment = changed
+	if e.Payment = changed; e.State != scheduler.Waiting {
+		q.leaveLine(e)
+	}
 	if e.State.Final() {
 		delete(q.byID, e.ID)
 	}

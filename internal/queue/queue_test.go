@@ -40,11 +40,20 @@ type rig struct {
 	db       *store.Store
 	stop     func()
 	invoices atomic.Int64
-	budget   config.Budget
-	search   config.Search
+	// skew is how far the clock has been set forward.
+	skew   atomic.Int64
+	budget config.Budget
+	search config.Search
 	// serve answers for every Lightning address.
 	serve func(amount ln.Msat) (string, error)
 }
+
+type settableClock struct {
+	clock.Clock
+	skew *atomic.Int64
+}
+
+func (c settableClock) Now() time.Time { return c.Clock.Now().Add(time.Duration(c.skew.Load())) }
 
 func withRig(t *testing.T, test func(*testing.T, *rig)) {
 	synctest.Test(t, func(t *testing.T) {
@@ -59,7 +68,7 @@ func withRig(t *testing.T, test func(*testing.T, *rig)) {
 }
 
 func (r *rig) start() {
-	clock := clock.NewDefaultClock()
+	clock := settableClock{clock.NewDefaultClock(), &r.skew}
 	q, err := New(Config{
 		Queue: config.Queue{
 			Within: time.Hour, MaxFee: units.RateFee(5000), MinSaving: 5 * ln.Sat, LastCall: 5 * time.Minute,
@@ -176,15 +185,17 @@ func TestRepeatsReturnTheExistingPayment(t *testing.T) {
 		first := r.submit(Request{Payee: invoice, IdempotencyKey: "a"})
 		for _, req := range []Request{
 			{Payee: invoice, IdempotencyKey: "b", Retry: true},
-			{Payee: r.invoice(1), IdempotencyKey: "a"},
-			{Payee: r.invoice(1), IdempotencyKey: "b"},
+			{Payee: invoice, IdempotencyKey: "a"},
 		} {
 			again := r.submit(req)
 			require.True(t, again.Existing)
 			require.Equal(t, first.ID, again.ID)
 		}
 
-		_, err := r.Cancel(t.Context(), string(first.ID))
+		_, err := r.Submit(t.Context(), Request{Payee: r.invoice(1), IdempotencyKey: "b"}, false)
+		require.ErrorIs(t, err, ErrConflict)
+
+		_, err = r.Cancel(t.Context(), string(first.ID))
 		require.NoError(t, err)
 		require.Equal(t, scheduler.Cancelled, r.submit(Request{Payee: invoice}).State)
 		retried := r.submit(Request{Payee: invoice, Retry: true, TargetFee: new(units.RateFee(3000))})

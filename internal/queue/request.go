@@ -14,9 +14,10 @@ import (
 
 // Limits on a request.
 const (
-	MaxWithin = 365 * 24 * time.Hour
-	maxLabel  = 500
-	maxKey    = 200
+	MaxWithin  = 365 * 24 * time.Hour
+	maxLabel   = 500
+	maxComment = 2000
+	maxKey     = 200
 	// minOnchain is the smallest output that any kind of address may have.
 	minOnchain = 546 * ln.Sat
 )
@@ -37,7 +38,9 @@ type Request struct {
 	Deadline          time.Time
 	MaxFee, TargetFee *units.Fee
 	Label             string
-	IdempotencyKey    string
+	// Comment goes to an LNURL's server.
+	Comment        string
+	IdempotencyKey string
 	// Retry queues a payment again that is known to have ended unpaid.
 	Retry bool
 	// Coalition offers the payment to the next round.
@@ -56,6 +59,8 @@ func (r Request) check(network ln.Network) (*payee.Payee, error) {
 		return nil, errorOf(ErrInvalid, "give a deadline or a time allowed, not both")
 	case len(r.Label) > maxLabel:
 		return nil, errorOf(ErrInvalid, "the label has %d bytes; the limit is %d", len(r.Label), maxLabel)
+	case len(r.Comment) > maxComment:
+		return nil, errorOf(ErrInvalid, "the comment has %d bytes; the limit is %d", len(r.Comment), maxComment)
 	case len(r.IdempotencyKey) > maxKey:
 		return nil, errorOf(ErrInvalid, "the idempotency key has %d bytes; the limit is %d", len(r.IdempotencyKey), maxKey)
 	case rebalance && r.Payee != "":
@@ -78,7 +83,7 @@ func (q *Queue) newEntry(req Request, to *payee.Payee, sent ln.Msat) (*entry, []
 	e := &entry{invoice: to.Invoice, Payment: store.Payment{
 		Kind: store.Kind(to.Kind), Payee: to.Text, Description: to.Description, Amount: req.Amount,
 		Label: req.Label, IdempotencyKey: req.IdempotencyKey, Created: q.market.now, State: scheduler.Waiting,
-		Instalments: store.Instalments{Sent: sent},
+		Instalments: store.Instalments{Sent: sent}, Served: store.Served{Comment: req.Comment},
 	}}
 	var notices []string
 	for _, step := range []func(*entry, Request, *payee.Payee) (string, error){q.setPayee, q.setFees, q.setDeadline, q.setCoalition, setFallback, setInstalments} {
@@ -95,6 +100,9 @@ func (q *Queue) newEntry(req Request, to *payee.Payee, sent ln.Msat) (*entry, []
 }
 
 func (q *Queue) setPayee(e *entry, req Request, to *payee.Payee) (_ string, err error) {
+	if e.Comment != "" && e.Kind != store.LNURL {
+		return "", errorOf(ErrInvalid, "only a Lightning address or an LNURL takes a comment; for your own records, use --label")
+	}
 	switch e.Kind {
 	case store.Rebalance:
 		return "", q.planRebalance(&e.Payment, req)
@@ -174,8 +182,11 @@ func setFallback(e *entry, req Request, to *payee.Payee) (string, error) {
 		return "", nil
 	case to.Address == "":
 		obstacle = "the payee gives no address"
-	case e.Amount%ln.Sat != 0 || e.Amount < minOnchain:
+	case (e.Amount+to.Surcharge)%ln.Sat != 0 || e.Amount+to.Surcharge < minOnchain:
 		obstacle = fmt.Sprintf("the amount is not whole sat, or is under %s", minOnchain)
+	case to.Surcharge > 0:
+		e.Address, e.Surcharge = to.Address, to.Surcharge
+		return fmt.Sprintf("on chain the payee asks %s more, which counts as a fee", e.Surcharge), nil
 	default:
 		e.Address = to.Address
 		return "", nil

@@ -1,6 +1,7 @@
 package queue
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -39,6 +40,10 @@ func (q *Queue) pass() time.Time {
 	for _, claim := range m.claims {
 		wakeAt(claim.expires)
 	}
+	if m.clock.skew != 0 {
+		// Nothing tells us when the clock is set right.
+		wakeAt(m.now.Add(time.Second))
+	}
 	// A payment that has a route to take goes before one that has only news.
 	var urgent [3][]*entry
 	var routine []*entry
@@ -57,12 +62,34 @@ func (q *Queue) pass() time.Time {
 			wakeAt(reviewAt)
 		}
 	}
+	for _, entries := range urgent {
+		nearestFirst(entries)
+	}
 	pending := slices.Concat(urgent[0], urgent[1], urgent[2], routine)
 	if len(pending) == 0 {
 		return next
 	}
 	q.review(pending)
 	return m.now
+}
+
+// nearestFirst puts the entries with the nearest deadlines in front, in that order,
+// if there are more than one pass may get through.
+func nearestFirst(entries []*entry) {
+	const front = 1024
+	if len(entries) <= maxDue {
+		return
+	}
+	byDeadline := func(a, b *entry) int { return cmp.Or(a.Deadline.Compare(b.Deadline), cmp.Compare(a.Seq, b.Seq)) }
+	nearest := entries[:min(len(entries), front)]
+	slices.SortFunc(nearest, byDeadline)
+	for i := len(nearest); i < len(entries); i++ {
+		if last := nearest[front-1]; entries[i].Deadline.Before(last.Deadline) {
+			at, _ := slices.BinarySearchFunc(nearest, entries[i], byDeadline)
+			copy(nearest[at+1:], nearest[at:])
+			nearest[at], entries[i] = entries[i], last
+		}
+	}
 }
 
 func (q *Queue) rank(e *entry) int {
@@ -90,6 +117,7 @@ func (q *Queue) review(entries []*entry) {
 	start := q.cfg.Clock.Now()
 	budget := max(passBudget, 3*start.Sub(q.market.now))
 	var due []duePayment
+	var intended []part
 	var news []store.Payment
 	settle := func(e *entry, a *assessment) {
 		before, onOffer := e.Reason.Code, e.OnOffer
@@ -112,13 +140,17 @@ func (q *Queue) review(entries []*entry) {
 		if a.decision.Action == scheduler.Send {
 			due = append(due, duePayment{e, a})
 		} else {
+			intended = append(intended, a.intends...)
 			settle(e, a)
 		}
 		// Payments that are due together are gathered even past the budget.
 		spent := q.cfg.Clock.Now().Sub(start) > budget
-		if len(due) == maxDue || spent && a.decision.Action != scheduler.Send {
+		if len(due) == maxDue || spent && a.decision.Action != scheduler.Send && (a.intends == nil || len(intended) >= maxDue) {
 			break
 		}
+	}
+	if len(intended) > 0 && q.contended(due, intended) {
+		due = slices.DeleteFunc(due, q.awaitOthersPlans)
 	}
 	for _, d := range q.cheapestOrder(due) {
 		// Each one sent claims balance, which can change the next one's decision.
@@ -165,7 +197,7 @@ func (q *Queue) act(e *entry, a *assessment) {
 	case a.planning && decision.Reason.Code == scheduler.CodeSearching && e.Reason.Code != scheduler.CodeLndUnavailable:
 		// That takes a moment, and is no news.
 	case decision.Action == scheduler.Wait:
-		e.Reason, e.search.accepted = decision.Reason, 0
+		e.Reason, e.search.accepted, e.chainBlocked = decision.Reason, 0, a.chainBlocked
 		q.lineUp(e, a)
 		for _, way := range a.probes {
 			q.probe(e, way)
@@ -217,20 +249,4 @@ func (q *Queue) hold(e *entry, quote quote) bool {
 		e.heldAt, e.decideAt, e.Reason = m.released, until, scheduler.Reason{Code: scheduler.CodeBusy, Text: why}
 	}
 	return e.held
-}
-
-// lineUp counts a waiting payment against its cheapest channel.
-func (q *Queue) lineUp(e *entry, a *assessment) {
-	e.wants, e.need = 0, 0
-	i := slices.IndexFunc(a.options, func(o scheduler.Option) bool {
-		return o.Availability != scheduler.Unusable && len(o.Channels) == 1 && !o.Split && o.Hop == "" && o.Fee <= e.feeCap()
-	})
-	if i < 0 || e.Coalition == store.Offered || e.Kind == store.Rebalance {
-		return
-	}
-	e.wants, e.need = a.quotes[i].parts[0].channel, a.quotes[i].parts[0].amount
-	if e.reported != e.wants && a.options[i].Availability == scheduler.Short && q.ahead(e, e.wants) == 0 {
-		e.reported = e.wants
-		q.cfg.Waits(e.ID, q.market.channels[e.wants].Channel, e.need, a.decision.Until.Sub(q.market.now))
-	}
 }

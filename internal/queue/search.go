@@ -93,7 +93,11 @@ func (q *Queue) decide(e *entry, terms *scheduler.Payment, a *assessment) {
 	}
 	a.decision = scheduler.Decide(*terms, a.weighed, now)
 	// Without its plan, a payment could be sent too dear, or wait for the wrong reason.
-	if a.wantsPlan && !leaveToLnd && (a.decision.Action == scheduler.Send || e.split.basis.amount != e.amount() || e.split.basis.misses != s.misses) {
+	unplanned := (e.split.basis.amount != e.amount() || e.split.basis.misses != s.misses) && (late || len(q.entries) < longQueue)
+	if a.wantsPlan && !leaveToLnd && (a.decision.Action == scheduler.Send || unplanned) {
+		if a.decision.Action == scheduler.Send {
+			a.intends = a.quotes[a.decision.Option].parts
+		}
 		a.decision, a.planning = e.wait(scheduler.CodeSearching, "working out whether it costs less in parts", now.Add(answerTime)), true
 		return
 	}

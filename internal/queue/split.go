@@ -110,10 +110,10 @@ func (q *Queue) addSplit(e *entry, a *assessment, plan *route.Plan) {
 	option := a.add(split, scheduler.Open)
 
 	// Its largest part stands for what a wait could lose.
-	largest, question, channel := plan.Parts[0], a.question, q.market.channels[split.parts[0].channel].Channel
+	largest, question := plan.Parts[0], a.question
 	question.Amount, question.Cap = delivered(largest.Route), share(question.Cap, delivered(largest.Route), e.amount())
 	option.Drain = func(within time.Duration) (float64, bool) {
-		forecast, err := q.cfg.Forecasts.Drain(channel, split.parts[0].need(), within)
+		forecast, err := q.drain(split.parts[0], within)
 		return q.trust(forecast, err, within)
 	}
 	var risk func(time.Duration) ln.Msat
@@ -149,12 +149,12 @@ func (q *Queue) addRefills(e *entry, a *assessment, full *route.Plan) {
 			option := a.add(quote{parts: []part{p}, fee: fee, afterRefill: true}, scheduler.Short)
 			option.Doubt, a.watch = 1-chances[id], slices.Insert(a.watch, 0, p)
 			option.Chance = func(within time.Duration) (float64, bool) {
-				forecast, err := q.cfg.Forecasts.Forecast(m.channels[id].Channel, p.need(), q.ahead(e, id), within)
+				forecast, err := q.refill(e, p, within)
 				// An estimated price and no forecast are too little to hold a payment for.
 				if chance, known := q.trust(forecast, err, within); known {
 					return chance, true
 				}
-				return 0, true
+				return 0, !forecast.Loading
 			}
 		}
 		p := loads[id]

@@ -99,6 +99,33 @@ func TestLndMayNotSplitWhatIsOverTheCapInParts(t *testing.T) {
 	})
 }
 
+func TestPaymentsThatAwaitPlansStillGoInTheCheapestOrder(t *testing.T) {
+	for _, smallSplits := range []bool{false, true} {
+		withRig(t, func(t *testing.T, r *rig) {
+			small := r.inParts(200_000, 2000)
+			if !smallSplits {
+				small.Payee = r.invoice(200_000)
+			}
+			first, large := r.submit(small), r.submit(r.inParts(500_000, 2000))
+			synctest.Wait()
+			r.node.refill(cheap, 600_000*ln.Sat)
+			require.Equal(t, 50*ln.Sat, r.expect(large, scheduler.Paid, scheduler.CodePaid).Fee)
+			r.expect(first, scheduler.Waiting, scheduler.CodeLittleHistory)
+		})
+	}
+}
+
+func TestAnEmptyHopIsSoundedByHalves(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		r.node.refill(cheap, ln.BTC)
+		r.setBeyond(cheap, 0)
+		r.submit(r.inParts(400_000, 2000))
+		synctest.Wait()
+		require.NotEmpty(t, r.probed())
+		require.LessOrEqual(t, len(r.probed()), 7)
+	})
+}
+
 func TestAFailedPartIsReplacedInTheSameAttempt(t *testing.T) {
 	withRig(t, func(t *testing.T, r *rig) {
 		r.narrowCheap(210_000)
@@ -125,7 +152,7 @@ func TestASetThatCannotBeCompletedIsEndedInLnd(t *testing.T) {
 	})
 }
 
-func TestADoubtfulSetIsProbedOrElseRiskedOnce(t *testing.T) {
+func TestADoubtfulSetIsProbedOrElseRiskedOnceAtTheLastCall(t *testing.T) {
 	for _, probes := range []bool{true, false} {
 		withRig(t, func(t *testing.T, r *rig) {
 			if !probes {
@@ -134,12 +161,12 @@ func TestADoubtfulSetIsProbedOrElseRiskedOnce(t *testing.T) {
 			r.node.refill(cheap, ln.BTC)
 			r.setBeyond(cheap, 0)
 			p := r.submit(r.inParts(400_000, 700))
-			time.Sleep(5 * time.Minute)
-			stranded := r.strandedParts()
-			require.Equal(t, probes, stranded == 0)
-			time.Sleep(20 * time.Minute)
+			time.Sleep(50 * time.Minute)
 			r.expect(p, scheduler.Waiting, scheduler.CodeOverCap)
-			require.Equal(t, stranded, r.strandedParts())
+			require.Zero(t, r.strandedParts())
+			time.Sleep(15 * time.Minute)
+			r.expect(p, scheduler.Expired, scheduler.CodeDeadline)
+			require.Equal(t, map[bool]int{false: 1}[probes], r.strandedParts())
 		})
 	}
 }

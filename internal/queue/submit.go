@@ -1,6 +1,7 @@
 package queue
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/hex"
@@ -31,6 +32,8 @@ type submission struct {
 	to *payee.Payee
 	// inLnd means that lnd has paid the invoice, or is paying it.
 	inLnd bool
+	// amountErr is for an LNURL that was given no amount, unless it is a repeat.
+	amountErr error
 
 	entry    *entry
 	existing bool
@@ -42,6 +45,12 @@ type submission struct {
 // A dry run changes nothing.
 func (q *Queue) Submit(ctx context.Context, req Request, dryRun bool) (Detail, error) {
 	s := q.prepare(ctx, req)
+	if s.err == nil && s.to.Kind == payee.KindLNURL && s.Amount == 0 && s.to.Amount == 0 && !s.Retry {
+		// No stranger chooses the amount, but the error can name the server's.
+		if _, err := q.cfg.Invoices.FetchInvoice(ctx, s.to.URL, 0, ""); errors.As(err, new(payee.RangeError)) {
+			s.amountErr = errorOf(ErrInvalid, "%w", err)
+		}
+	}
 	describe := func() (Detail, error) {
 		detail, err := q.detail(s.entry)
 		if dryRun && !s.existing {
@@ -184,13 +193,22 @@ func (q *Queue) resolve(s *submission) (err error) {
 		return err
 	case known && (!s.Retry || !retriable(old)):
 		return s.repeat(q.entryOf(old))
-	case known && old.Payee != s.to.Text:
-		return errorOf(ErrConflict, "that hash or idempotency key belongs to payment %s, of another payee; give this one a new key", old.ID)
+	case known && !samePayee(old, s.to):
+		return otherPayment(old)
 	case s.inLnd:
 		return errorOf(ErrConflict, "this node has already paid that invoice, or lnd is paying it now; nothing was queued")
+	case s.amountErr != nil:
+		return s.amountErr
 	}
-	if s.entry, s.notices, err = q.newEntry(s.Request, s.to, old.Sent); err != nil || !known {
+	s.Label, s.Comment = cmp.Or(s.Label, old.Label), cmp.Or(s.Comment, old.Comment)
+	if s.to.Amount == 0 {
+		s.Amount = cmp.Or(s.Amount, old.Amount)
+	}
+	if s.entry, s.notices, err = q.newEntry(s.Request, s.to, old.Sent); err != nil {
 		return err
+	}
+	if !known {
+		return q.noteAlike(s)
 	}
 	e := s.entry
 	e.Seq, e.ID, e.Attempts, e.IdempotencyKey = old.Seq, old.ID, old.Attempts, old.IdempotencyKey
@@ -198,9 +216,35 @@ func (q *Queue) resolve(s *submission) (err error) {
 		e.Hash, e.Preimage = old.Hash, old.Preimage
 	}
 	if old.Coins != "" {
-		e.Amount, e.Address, e.Coins, e.FeeRate, e.FeeLimit = old.Amount, old.Address, old.Coins, old.FeeRate, old.FeeLimit
+		e.Amount, e.Chain, e.FeeLimit = old.Amount, old.Chain, old.FeeLimit
 	}
 	return e.continueFrom(old)
+}
+
+// noteAlike warns of a new payment that may be an old one under another key.
+func (q *Queue) noteAlike(s *submission) error {
+	const recently = 7 * day
+	if s.entry.Kind == store.Rebalance || s.entry.Kind == store.Invoice && s.entry.Address == "" {
+		return nil
+	}
+	switch old, err := q.cfg.Store.Alike(s.entry.Payment, q.market.now.Add(-recently)); {
+	case errors.Is(err, ErrNotFound):
+	case err != nil:
+		return err
+	case old.State == scheduler.Paid:
+		s.notices = append(s.notices, fmt.Sprintf("payment %s already paid %s to this payee on %s, and this pays them again", old.ID, old.Amount, old.Finished.UTC().Format(time.DateOnly)))
+	default:
+		s.notices = append(s.notices, fmt.Sprintf("payment %s of %s to this payee is already queued, and this pays them again", old.ID, old.Amount))
+	}
+	return nil
+}
+
+func samePayee(p store.Payment, to *payee.Payee) bool {
+	return p.Payee == to.Text || to.Invoice != nil && p.Invoice == to.Invoice.Text || p.Kind == store.Onchain && to.Kind == payee.KindOnchain && p.Address == to.Address
+}
+
+func otherPayment(p store.Payment) error {
+	return errorOf(ErrConflict, "its idempotency key or payment hash belongs to payment %s, of another payee or amount; nothing was queued: give a new key, or ask for a new invoice", p.ID)
 }
 
 func (q *Queue) existing(s *submission) (store.Payment, error) {
@@ -221,15 +265,13 @@ func retriable(p store.Payment) bool {
 
 // repeat answers s with the payment that it repeats.
 func (s *submission) repeat(e *entry) error {
-	sameHash, otherAmount := s.to.Invoice != nil && e.Hash == s.to.Invoice.Hash, s.Amount != 0 && s.Amount != e.Amount
+	amount := cmp.Or(s.Amount, s.to.Amount, e.Amount)
 	notice := "this was submitted before; nothing new was queued, and the first terms stand"
 	switch {
-	case sameHash && otherAmount:
-		return errorOf(ErrInvalid, "that invoice is already payment %s, for %s, which conflicts with the amount of %s", e.ID, e.Amount, s.Amount)
-	case sameHash && e.Invoice != s.to.Invoice.Text:
-		notice = "an earlier invoice has the same payment hash; this one was NOT queued, and the payment shown is the earlier one"
-	case !sameHash && e.Kind != store.Onchain && (e.Payee != s.to.Text || otherAmount):
-		notice = "the idempotency key was used for another payee or amount; this one was NOT queued, and the payment shown is the earlier one"
+	case s.to.Invoice != nil && e.Invoice == s.to.Invoice.Text && amount != e.Amount && e.MinPiece == 0:
+		return errorOf(ErrInvalid, "that invoice is already payment %s, for %s, which conflicts with the amount of %s", e.ID, e.Amount, amount)
+	case !samePayee(e.Payment, s.to) || amount != e.Amount:
+		return otherPayment(e.Payment)
 	case retriable(e.Payment):
 		notice = fmt.Sprintf("this was submitted before, and is %s; add --retry to queue it again", e.State)
 	case e.Kind == store.Onchain:

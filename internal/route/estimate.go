@@ -41,6 +41,9 @@ type estimate struct {
 	// seen is when one of our HTLCs last carried as much.
 	seen   time.Time
 	policy *graph.Policy
+	// bracketed means that other amounts have been tried, and tooNear that this one is
+	// unlikely, and not even half of one that failed.
+	bracketed, tooNear bool
 }
 
 func (e *estimate) closed() bool { return e.cause != nil && e.chance < reopenChance }
@@ -98,6 +101,7 @@ func (k *Knowledge) weighBalance(e *estimate, b *belief, l *pathfind.Link, amoun
 	}
 	between = min(max(between, 0.02), 1)
 	e.chance = between + (prior-between)*passage{foundEmpty, shape}.within(now.Sub(b.updated()))
+	e.bracketed, e.tooNear = true, b.Answer != "" && e.chance < reopenChance && nearly(need) > b.Failed/2
 }
 
 // weighFailure lowers e by a failure. A link that was unlikely to begin with is

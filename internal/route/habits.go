@@ -59,7 +59,8 @@ func (h *habits) prior(l *pathfind.Link, amount ln.Msat) float64 {
 // note counts whether a link had the balance.
 func (h *habits) note(e estimate, l *pathfind.Link, amount ln.Msat, carried bool) {
 	switch {
-	case l.Hinted:
+	case l.Hinted, e.basis == Untried && e.bracketed:
+		// Each direction is one piece of evidence, however many amounts are tried on it.
 	case e.basis == Untried:
 		h.fit(float64(tilt(l)), h.prior(l, amount), carried)
 	case e.basis == SeenOpen:

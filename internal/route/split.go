@@ -80,6 +80,8 @@ func (k *Knowledge) Split(g *graph.Graph, q Question, held Loads, bound ln.Msat)
 
 func (s *search) lightestPlan(bound ln.Msat) (best Plan, found bool) {
 	query := pathfind.FlowQuery{TollQuery: s.query, LeastStep: 1}
+	// A flow would feel its way down an empty channel in its smallest steps, a probe for each.
+	s.halving = true
 	// A flow keeps to our HTLC maximum by itself.
 	query.Open = func(d pathfind.Dir, amount ln.Msat) bool {
 		link := s.net.Link(d)

@@ -78,6 +78,8 @@ type search struct {
 	query pathfind.TollQuery
 	// held is what other parts of the payment take.
 	held Loads
+	// halving closes a hop for all amounts near one that has failed.
+	halving bool
 }
 
 func (k *Knowledge) search(g *graph.Graph, q Question) (*search, bool) {
@@ -94,7 +96,7 @@ func (k *Knowledge) search(g *graph.Graph, q Question) (*search, bool) {
 func (s *search) judge(d pathfind.Dir, amount ln.Msat) pathfind.Verdict {
 	link := s.net.Link(d)
 	e := s.estimate(&link, amount+s.held[link.Pair], s.Now)
-	verdict := pathfind.Verdict{Closed: e.closed(), Policy: (*pathfind.Policy)(e.policy)}
+	verdict := pathfind.Verdict{Closed: e.closed() || s.halving && e.tooNear, Policy: (*pathfind.Policy)(e.policy)}
 	if !verdict.Closed {
 		verdict.Toll = s.toll(e)
 	}

@@ -90,7 +90,7 @@ func (s *service) pickChannels(only string) ([]lndclient.Channel, error) {
 	if only == "" {
 		return view.Channels, nil
 	}
-	id, err := readChannel(only)
+	id, err := s.readChannel(only)
 	if err != nil {
 		return nil, err
 	}
@@ -107,6 +107,7 @@ func rpcForecast(f forecast.Forecast, times []time.Duration) *patiencerpc.Foreca
 		HistoryEvents:  int64(f.Events),
 		HistorySeconds: int64(f.Span / time.Second),
 		EnoughHistory:  f.Enough(),
+		Loading:        f.Loading,
 	}
 	if f.Events > 0 {
 		reply.Within = rpcCurve(f, times)
@@ -134,8 +135,10 @@ func (s *service) readyView() (lndclient.View, error) {
 }
 
 func (s *service) ListFlows(_ *patiencerpc.ListFlowsRequest, stream patiencerpc.Patience_ListFlowsServer) error {
-	if _, err := s.readyView(); err != nil {
+	if view, err := s.readyView(); err != nil {
 		return err
+	} else if view.NoHistory {
+		return status.Error(codes.FailedPrecondition, "lnd's history is still being read; try again later")
 	}
 	var channels []ln.ChannelID
 	s.Node.ReadHistory(func(history map[ln.ChannelID][]estimator.Flow) { channels = slices.Sorted(maps.Keys(history)) })

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/lnpatience/patience/graph"
+	"github.com/lnpatience/patience/internal/payee"
 	"github.com/lnpatience/patience/internal/queue"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/ln"
@@ -34,7 +35,7 @@ var rpcKinds = map[store.Kind]patiencerpc.Kind{
 	store.Onchain:   patiencerpc.Kind_KIND_ONCHAIN,
 }
 
-func rpcPayment(p store.Payment) *patiencerpc.Payment {
+func (s *service) rpcPayment(p store.Payment) *patiencerpc.Payment {
 	payment := &patiencerpc.Payment{
 		Id:              string(p.ID),
 		State:           rpcStates[p.State],
@@ -64,6 +65,12 @@ func rpcPayment(p store.Payment) *patiencerpc.Payment {
 
 		MinInstalmentMsat: int64(p.MinPiece),
 		SentMsat:          int64(p.Sent),
+		Comment:           p.Comment,
+		Confirmations:     int32(p.Confirmations),
+		Overdue:           p.Overdue(s.Clock.Now()),
+	}
+	if p.Notice != "" {
+		payment.Notices = []string{p.Notice}
 	}
 	if p.Hash != (ln.Hash{}) {
 		payment.PaymentHash = p.Hash.String()
@@ -77,7 +84,7 @@ func rpcPayment(p store.Payment) *patiencerpc.Payment {
 	case p.MinPiece == 0 && p.State == scheduler.Paid:
 		// Until it is paid, a keysend's preimage is a secret.
 		if payment.SentMsat = int64(p.Amount); p.TxID == "" {
-			payment.Preimage = p.Preimage.String()
+			payment.Preimage, payment.PayeeMessage = p.Preimage.String(), payee.Action(p.Action).Text(p.Preimage)
 		}
 	}
 	return payment
@@ -100,14 +107,15 @@ func rpcInstalments(pieces []store.Piece) (instalments []*patiencerpc.Instalment
 		instalments = append(instalments, &patiencerpc.Instalment{
 			Number: int32(i + 1), TimeUnix: unix(piece.Time), AmountMsat: int64(piece.Amount), FeeMsat: int64(piece.Fee),
 			PaymentHash: piece.Hash.String(), Preimage: piece.Preimage.String(), Invoice: piece.Invoice, FilledChannelIds: strings.Fields(string(piece.Filled)),
+			PayeeMessage: payee.Action(piece.Action).Text(piece.Preimage),
 		})
 	}
 	return instalments
 }
 
 func (s *service) rpcDetail(d queue.Detail) *patiencerpc.Payment {
-	payment := rpcPayment(d.Payment)
-	payment.Existing, payment.Notices, payment.Instalments = d.Existing, d.Notices, rpcInstalments(d.Pieces)
+	payment := s.rpcPayment(d.Payment)
+	payment.Existing, payment.Notices, payment.Instalments = d.Existing, append(payment.Notices, d.Notices...), rpcInstalments(d.Pieces)
 	for _, option := range d.Options {
 		payment.Options = append(payment.Options, s.rpcOption(option))
 	}
@@ -131,6 +139,7 @@ func (s *service) rpcOption(o queue.Option) *patiencerpc.Option {
 		SendableMsat:  int64(o.Channel.Sendable),
 		ShortfallMsat: int64(o.Shortfall()),
 		AheadMsat:     int64(o.Ahead),
+		SmallerMsat:   int64(o.Smaller),
 		Obstacle:      text(o.Obstacle),
 	}
 	for _, id := range o.Channels {

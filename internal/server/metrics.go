@@ -3,12 +3,14 @@ package server
 import (
 	"context"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/internal/version"
 	"github.com/lnpatience/patience/ln"
 )
@@ -74,11 +76,14 @@ func (c collector) collectLines(s scrape) error {
 	ctx, cancel := context.WithTimeout(context.Background(), scrapeLimit)
 	defer cancel()
 	lines, err := c.Queue.Lines(ctx)
+	blocked := 0
 	for line, length := range lines {
+		blocked += length.ChainBlocked
 		labels := prometheus.Labels{"state": string(line.State), "reason": string(line.Code)}
 		s.gauge("unfinished_payments", "Payments that wait or are being sent, by reason.", float64(length.Payments), labels)
 		s.gauge("next_deadline_seconds", "The time to the nearest deadline among them.", length.NextDeadline.Sub(c.Clock.Now()).Seconds(), labels)
 	}
+	s.gauge("blocked_transfers", "Payments that wait for the chain, and cannot go there as things stand.", float64(blocked), nil)
 	return err
 }
 
@@ -97,6 +102,12 @@ func (c collector) collectBooks(s scrape) error {
 	s.add(prometheus.CounterValue, "paid_sat_total", "The amounts that the daemon has paid.", sats(totals.Amount), nil)
 	s.add(prometheus.CounterValue, "fees_sat_total", "The fees that the daemon has paid.", sats(totals.Fees), nil)
 	s.gauge("estimated_saving_sat", "Prices that were seen to work less the fees paid, losses included.", sats(totals.Saving), nil)
+	transfers, err := c.Store.Transfers(c.Clock.Now())
+	if err != nil {
+		return err
+	}
+	overdue := slices.DeleteFunc(transfers, func(p store.Payment) bool { return !p.Overdue(c.Clock.Now()) })
+	s.gauge("overdue_transfers", "Transactions that have had no confirmation for 3 hours.", float64(len(overdue)), nil)
 	paused, err := c.Store.Paused()
 	s.flag("paused", "Whether sending is paused.", paused)
 	return err

@@ -10,7 +10,6 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/lnpatience/patience/internal/queue"
-	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/patiencerpc"
@@ -31,7 +30,7 @@ func (s *service) Preview(ctx context.Context, req *patiencerpc.PayRequest) (*pa
 }
 
 func (s *service) submit(ctx context.Context, req *patiencerpc.PayRequest, dryRun bool) (*patiencerpc.Payment, error) {
-	request, err := readRequest(req)
+	request, err := s.readRequest(req)
 	if err != nil {
 		return nil, err
 	}
@@ -50,7 +49,7 @@ func (s *service) submitAll(ctx context.Context, req *patiencerpc.PayBatchReques
 	requests, faults := make([]queue.Request, len(req.Payments)), make([]error, len(req.Payments))
 	for i, payment := range req.Payments {
 		// The other rows are still checked, so that all errors come at once.
-		if requests[i], faults[i] = readRequest(payment); faults[i] != nil {
+		if requests[i], faults[i] = s.readRequest(payment); faults[i] != nil {
 			dryRun = true
 		}
 	}
@@ -71,9 +70,9 @@ func (s *service) submitAll(ctx context.Context, req *patiencerpc.PayBatchReques
 	return reply, nil
 }
 
-func readRequest(req *patiencerpc.PayRequest) (queue.Request, error) {
+func (s *service) readRequest(req *patiencerpc.PayRequest) (queue.Request, error) {
 	r := queue.Request{
-		Payee: req.Payee, Amount: ln.Msat(req.AmountMsat), Label: req.Label, IdempotencyKey: req.IdempotencyKey,
+		Payee: req.Payee, Amount: ln.Msat(req.AmountMsat), Label: req.Label, Comment: req.Comment, IdempotencyKey: req.IdempotencyKey,
 		Retry: req.Retry, Coalition: req.Coalition, Onchain: req.FallbackOnchain, MinPiece: ln.Msat(req.MinInstalmentMsat),
 	}
 	if req.DeadlineUnix != 0 {
@@ -84,37 +83,11 @@ func readRequest(req *patiencerpc.PayRequest) (queue.Request, error) {
 	r.MaxFee, maxErr = readFee(req.MaxFee, "cap")
 	r.TargetFee, targetErr = readFee(req.TargetFee, "target fee")
 	if req.Rebalance != nil {
-		r.From, fromErr = readSources(append([]string{req.Rebalance.FromChannelId}, req.Rebalance.AlsoFromChannelIds...))
+		r.From, fromErr = s.readSources(append([]string{req.Rebalance.FromChannelId}, req.Rebalance.AlsoFromChannelIds...))
 		r.Floor, floorErr = readFee(req.Rebalance.Floor, "floor")
-		r.To, toErr = readChannel(req.Rebalance.ToChannelId)
+		r.To, toErr = s.readChannel(req.Rebalance.ToChannelId)
 	}
 	return r, cmp.Or(withinErr, maxErr, targetErr, fromErr, toErr, floorErr)
-}
-
-func readSources(texts []string) (sources store.Channels, err error) {
-	const most = 100
-	switch {
-	case len(texts) > most:
-		return "", invalid("a rebalance takes at most %d channels to send from; or give any", most)
-	case len(texts) == 1 && texts[0] == string(store.AnyChannel):
-		return store.AnyChannel, nil
-	}
-	for _, text := range texts {
-		id, err := readChannel(text)
-		if err != nil {
-			return "", err
-		}
-		sources = sources.With(id)
-	}
-	return sources, nil
-}
-
-func readChannel(text string) (ln.ChannelID, error) {
-	id, err := ln.ParseChannelID(text)
-	if err != nil {
-		return 0, invalid("%v", err)
-	}
-	return id, nil
 }
 
 func readSeconds(seconds int64) (time.Duration, error) {
@@ -190,7 +163,7 @@ func (s *service) SubscribePayments(_ *patiencerpc.SubscribePaymentsRequest, str
 			if !open {
 				return status.Error(codes.ResourceExhausted, "the reader fell too far behind; list the payments, and subscribe again")
 			}
-			err = stream.Send(rpcPayment(payment))
+			err = stream.Send(s.rpcPayment(payment))
 		case <-stream.Context().Done():
 			err = stream.Context().Err()
 		}

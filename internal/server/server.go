@@ -96,6 +96,7 @@ func (s *service) GetStatus(context.Context, *patiencerpc.GetStatusRequest) (*pa
 		Network:              string(s.Config.Network),
 		Ready:                view.Ready,
 		Reason:               view.Reason,
+		LoadingHistory:       view.NoHistory,
 		NodeId:               string(view.Info.ID),
 		NodeAlias:            view.Info.Alias,
 		LndVersion:           view.Info.Version,

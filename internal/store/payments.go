@@ -71,12 +71,8 @@ type Payment struct {
 
 	Circle
 	Instalments
-
-	// Address is set if the payment may go on chain. Coins, which holds outpoints
-	// between spaces, and FeeRate are set once an attempt has gone there.
-	Address, Coins string
-	FeeRate        int64
-	TxID           string
+	Chain
+	Served
 
 	State  scheduler.State
 	Reason scheduler.Reason
@@ -92,6 +88,12 @@ type Payment struct {
 	Finished time.Time
 }
 
+// Served is what passes between an LNURL's server and us, beside the invoice.
+type Served struct {
+	// Comment goes to the server. Action and Notice came with the latest invoice.
+	Comment, Action, Notice string
+}
+
 // Event is a change of a payment's state, or of the kind of its reason.
 type Event struct {
 	Time   time.Time
@@ -103,7 +105,7 @@ const paymentColumns = `id, hash, payee, destination, description, label, idempo
 	amount, max_fee, target_fee, quote, created, deadline, hurried, state, reason_code, reason,
 	attempts, fee_limit, acknowledged, fee, preimage, finished, coalition,
 	kind, invoice, sources, to_channel, goal, address, coins, fee_rate, txid, on_offer, on_offer_at,
-	floor, floor_ppm, filled, min_piece, piece, sent`
+	floor, floor_ppm, filled, min_piece, piece, sent, comment, action, notice, surcharge, confirmations`
 
 // fields follows paymentColumns, for reading and for writing.
 func (p *Payment) fields() []any {
@@ -112,7 +114,8 @@ func (p *Payment) fields() []any {
 		&p.State, &p.Reason.Code, &p.Reason.Text,
 		&p.Attempts, &p.FeeLimit, &p.Acknowledged, &p.Fee, bytes32{(*[32]byte)(&p.Preimage)}, millis{&p.Finished}, &p.Coalition,
 		&p.Kind, &p.Invoice, &p.From, channelID{&p.To}, &p.Goal, &p.Address, &p.Coins, &p.FeeRate, &p.TxID,
-		&p.OnOffer, millis{&p.OnOfferAt}, &p.Floor, &p.FloorPPM, &p.Filled, &p.MinPiece, &p.Piece, &p.Sent}
+		&p.OnOffer, millis{&p.OnOfferAt}, &p.Floor, &p.FloorPPM, &p.Filled, &p.MinPiece, &p.Piece, &p.Sent,
+		&p.Comment, &p.Action, &p.Notice, &p.Surcharge, &p.Confirmations}
 }
 
 var paymentValues = placeholders(len(new(Payment).fields()))
@@ -233,6 +236,15 @@ func (s *Store) ByHash(hash ln.Hash) (Payment, error) {
 // ByKey returns the payment of an idempotency key, or ErrNotFound.
 func (s *Store) ByKey(key string) (Payment, error) {
 	return s.selectPayment(`id = (SELECT payment FROM idempotency_keys WHERE key = ?)`, key)
+}
+
+// Alike returns the latest other payment that went or may yet go to p's address, or
+// since a time to its payee with its amount; or ErrNotFound.
+func (s *Store) Alike(p Payment, since time.Time) (Payment, error) {
+	return s.selectPayment(`seq = (SELECT max(seq) FROM (
+		SELECT seq FROM payments WHERE address = ?2 AND address != '' AND id != ?1 AND (txid != '' OR finished = 0)
+		UNION ALL SELECT seq FROM payments WHERE payee = ?3 AND amount = ?4 AND kind != 'invoice' AND id != ?1
+			AND (finished = 0 OR state = ?5 AND finished >= ?6)))`, p.ID, p.Address, p.Payee, p.Amount, scheduler.Paid, millis{&since})
 }
 
 // ByPrefix returns up to two payments whose ids start with prefix.

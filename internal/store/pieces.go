@@ -24,13 +24,14 @@ type Piece struct {
 	Hash        ln.Hash
 	Preimage    ln.Preimage
 	Invoice     string
+	Action      string
 	Filled      Channels
 }
 
-const pieceColumns = `time, amount, fee, hash, preimage, invoice, filled`
+const pieceColumns = `time, amount, fee, hash, preimage, invoice, filled, action`
 
 func (p *Piece) fields() []any {
-	return []any{millis{&p.Time}, &p.Amount, &p.Fee, bytes32{(*[32]byte)(&p.Hash)}, bytes32{(*[32]byte)(&p.Preimage)}, &p.Invoice, &p.Filled}
+	return []any{millis{&p.Time}, &p.Amount, &p.Fee, bytes32{(*[32]byte)(&p.Hash)}, bytes32{(*[32]byte)(&p.Preimage)}, &p.Invoice, &p.Filled, &p.Action}
 }
 
 // SavePiece is Save for a payment that piece has advanced. A hash counts only once.

@@ -68,6 +68,7 @@ func TestPaymentsSurviveReopening(t *testing.T) {
 	p.Kind, p.Invoice, p.From, p.To, p.Goal, p.Coalition = Rebalance, "lnbcrt2", "1 2", 1<<63+1, -3, Released
 	p.Floor, p.FloorPPM, p.Filled, p.MinPiece, p.Piece = 1, 2, "3", 4, 5
 	p.Address, p.Coins, p.FeeRate, p.TxID = "bcrt1", "aa:0 bb:1", 4, "cc"
+	p.Served, p.Surcharge, p.Confirmations = Served{"for", "{}", "odd"}, 6, 2
 	p.Quote, p.Fee, p.Preimage, p.Finished = new(ln.Msat(70)), 50, ln.Preimage{9}, now.Add(time.Minute)
 	require.NoError(t, s.Save(now, p))
 	require.NoError(t, s.Admit(nil, map[string]PaymentID{"second": p.ID}))

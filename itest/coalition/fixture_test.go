@@ -6,7 +6,9 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"os"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -48,11 +50,11 @@ type fixture struct {
 	earlier map[*regtest.Node]int
 }
 
-// startFault is start for a test that runs only in containers.
+// startFault is start for a test that waits for timeouts.
 func startFault(t *testing.T, brokerFlags ...string) *fixture {
 	t.Helper()
-	if !*inDocker {
-		t.Skip("`make test-docker` runs this")
+	if !*inDocker && !*withRace {
+		t.Skip("`make test-docker` and `make test-race` run this")
 	}
 	return start(t, brokerFlags...)
 }
@@ -83,7 +85,11 @@ func start(t *testing.T, brokerFlags ...string) *fixture {
 			if d.Kill(); t.Failed() {
 				t.Logf("the last output of the daemon in %s:\n%s", d.DataDir, d.LogTail())
 			}
-			return d.Forget()
+			log, err := os.ReadFile(d.DataDir + ".log")
+			if _, race, found := strings.Cut(string(log), "WARNING: DATA RACE"); found {
+				err = errors.New("a data race: " + race)
+			}
+			return errors.Join(err, d.Forget())
 		}))
 	})
 	f.must(f.eachDaemon(func(d *regtest.Daemon) error { return d.Start(f.ctx) }))

@@ -15,7 +15,8 @@ import (
 
 var (
 	inDocker = flag.Bool("docker", false, "run every program in a container, and test faults too")
-	timeout  = flag.Duration("member-timeout", 0, "the coalition's timeout (default 5s with -docker, else 30s)")
+	withRace = flag.Bool("race-daemon", false, "run daemons that have the race detector, and test the faults that need no container")
+	timeout  = flag.Duration("member-timeout", 0, "the coalition's timeout (default 5s with -docker or -race-daemon, else 30s)")
 
 	built   programs.Paths
 	network *regtest.Network
@@ -27,12 +28,15 @@ func TestMain(m *testing.M) {
 	flag.Parse()
 	if *timeout == 0 {
 		// Only the tests of faults wait for it to pass.
-		*timeout = map[bool]time.Duration{true: 5 * time.Second, false: 30 * time.Second}[*inDocker]
+		*timeout = map[bool]time.Duration{true: 5 * time.Second, false: 30 * time.Second}[*inDocker || *withRace]
 	}
 	// Building first keeps a cold build out of the tests' time limit.
 	if !testing.Short() && flag.Lookup("test.bench").Value.String() == "" {
 		var err error
-		if built, err = programs.Build(context.Background(), os.Stderr); err != nil {
+		if built, err = programs.Build(context.Background(), os.Stderr); err == nil && *withRace {
+			built, err = built.WithRaceDetector(context.Background())
+		}
+		if err != nil {
 			fmt.Fprintln(os.Stderr, err)
 			os.Exit(1)
 		}

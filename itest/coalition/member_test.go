@@ -2,10 +2,12 @@ package coalition
 
 import (
 	"context"
+	"fmt"
 	"sync"
 	"testing"
 	"time"
 
+	"github.com/lightningnetwork/lnd/lnrpc"
 	"github.com/stretchr/testify/require"
 
 	"github.com/lnpatience/patience/itest/internal/regtest"
@@ -26,7 +28,40 @@ func (f *fixture) cutOffAt(from *regtest.Node, match func(letter) bool) (_ time.
 	return time.Now(), reconnect
 }
 
+func TestMemberKilledBetweenItsWriteAndLnd(t *testing.T) {
+	f := startFault(t)
+	member := f.daemons[f.E]
+	tap := member.LndAddress
+	trap, sprung, err := f.E.NewTrap(f.ctx, func(*lnrpc.Route) bool { return true })
+	f.must(err)
+	t.Cleanup(func() { member.LndAddress = tap })
+	f.must(member.Stop())
+	member.LndAddress = trap
+	f.must(member.Start(f.ctx))
+
+	f.offer(nil)
+	f.eventually("the leg to be swallowed", func() error {
+		select {
+		case <-sprung:
+			return nil
+		default:
+			return fmt.Errorf("it is %v", f.get(f.x1))
+		}
+	})
+	require.Equal(t, "coalition_leg", f.get(f.x1).ReasonCode)
+	member.Kill()
+	require.Nil(t, f.record(f.x1))
+	f.awaitReleased(time.Now(), 1, f.x0, f.x3)
+
+	member.LndAddress = tap
+	f.must(member.Start(f.ctx))
+	f.audit(transfers{f.x2: 0})
+}
+
 func TestMemberCutOff(t *testing.T) {
+	if !*inDocker {
+		t.Skip("`make test-docker` runs this")
+	}
 	t.Run("before its leg", func(t *testing.T) {
 		f := startFault(t)
 		cut, reconnect := f.cutOffAt(f.D, isTurnOfX1)

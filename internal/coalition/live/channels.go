@@ -22,7 +22,7 @@ const (
 func (h host) Shared() []graph.Channel {
 	view := h.Node.View()
 	own := slices.DeleteFunc(slices.Clone(view.Channels), func(c lndclient.Channel) bool {
-		return !h.ShareAll && !slices.ContainsFunc(c.IDs, func(id ln.ChannelID) bool { return slices.Contains(h.Share, id) })
+		return !h.ShareAll && !slices.ContainsFunc(h.ShareNamed, c.Named) && !slices.ContainsFunc(c.IDs, func(id ln.ChannelID) bool { return slices.Contains(h.Share, id) })
 	})
 	slices.SortStableFunc(own, func(a, b lndclient.Channel) int { return cmp.Compare(b.Capacity, a.Capacity) })
 

@@ -6,11 +6,13 @@
 package fwdhistory
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"math"
+	"os"
 
 	"github.com/lnpatience/patience/estimator"
 	"github.com/lnpatience/patience/internal/files/lncli"
@@ -32,6 +34,9 @@ const advice = "make the file with `lncli fwdinghistory --start_time=-1y --max_e
 // forward is an inflow on the channel that it came by, and an outflow on the
 // one that it left by. A page without events gives an empty map.
 func ReadFile(path string) (map[ln.ChannelID][]estimator.Flow, error) {
+	if tooManyEvents(path) {
+		return nil, fmt.Errorf("%s: %w", path, errTooMany)
+	}
 	file, err := textfile.Open(path, MaxBytes)
 	if err != nil {
 		return nil, err
@@ -41,6 +46,33 @@ func ReadFile(path string) (map[ln.ChannelID][]estimator.Flow, error) {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return history, nil
+}
+
+var errTooMany = fmt.Errorf("the limit is %d events; export less, with a later --start_time", MaxEvents)
+
+// tooManyEvents counts a key that each event has once, which is far quicker than
+// parsing them. It leaves a pipe, and every fault, to the parser.
+func tooManyEvents(path string) bool {
+	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
+		return false
+	}
+	file, err := textfile.Open(path, MaxBytes)
+	if err != nil {
+		return false
+	}
+	defer file.Close()
+	keys := [][]byte{[]byte(`chan_id_in"`), []byte(`chanIdIn"`)}
+	buffer, kept, events := make([]byte, 1<<20), 0, 0
+	for err == nil && events <= MaxEvents {
+		var n int
+		n, err = io.ReadFull(file, buffer[kept:])
+		// A key may straddle two reads, so what follows the last quote is kept.
+		text := buffer[:kept+n]
+		end := max(bytes.LastIndexByte(text, '"')+1, len(text)-len(keys[0]))
+		events += bytes.Count(text[:end], keys[0]) + bytes.Count(text[:end], keys[1])
+		kept = copy(buffer, text[end:])
+	}
+	return events > MaxEvents
 }
 
 type parser struct {
@@ -151,7 +183,7 @@ func (p *parser) pageFields() (int64, error) {
 
 func (p *parser) event() error {
 	if len(p.forwards) == MaxEvents {
-		return fmt.Errorf("the limit is %d events; export less, with a later --start_time", MaxEvents)
+		return errTooMany
 	}
 	var e event
 	if err := p.json.Entry("an event", &e); err != nil {

@@ -150,3 +150,12 @@ func TestRoutingNode(t *testing.T) {
 	}
 	require.Equal(t, 2*7274, total)
 }
+
+func TestTooManyEventsAreRefusedUnparsed(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "history.json")
+	for events, why := range map[int]string{MaxEvents: "an event needs", MaxEvents + 1: "the limit is 2000000 events"} {
+		require.NoError(t, os.WriteFile(path, []byte(`{"forwarding_events":[`+strings.Repeat(`{"chan_id_in":1},`, events)), 0o600))
+		_, err := ReadFile(path)
+		require.ErrorContains(t, err, why)
+	}
+}

@@ -7,12 +7,15 @@ package payouts
 
 import (
 	"fmt"
+	"io"
 	"regexp"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/lnpatience/patience/internal/files/sheet"
+	"github.com/lnpatience/patience/internal/files/textfile"
+	"github.com/lnpatience/patience/internal/payee"
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 )
@@ -21,12 +24,21 @@ import (
 const MaxRows = 1000
 
 var layout = sheet.Layout{MaxRows: MaxRows, KeepBadRows: true, Columns: []sheet.Column{
-	{Headings: []string{"payee", "recipient", "destination", "pay_to", "invoice", "payment_request", "address", "lightning_address"}, Required: true},
-	{Headings: slices.Concat(withUnits([]string{"amount", "amt", "value"}, "sat", "sats", "msat", "btc"), []string{"sat", "sats"})},
+	{Headings: []string{"payee", "recipient", "destination", "pay_to", "invoice", "payment_request", "address", "lightning_address", "username"},
+		Required: true, Holds: payee.Resembles},
+	{Headings: slices.Concat(withUnits([]string{"amount", "amt", "value"}, bitcoinSuffixes...), []string{"sat", "sats"})},
+	{Headings: []string{"unit", "units", "currency", "currency_code", "ccy", "denomination", "amount_unit", "amount_currency", "asset", "coin", "token"}, Exact: true},
+	// BTCPay gives the amount to pay beside the one that was asked for.
+	{Headings: []string{"crypto_amount", "payout_amount"}, Exact: true},
+	{Headings: []string{"crypto", "crypto_code", "payout_currency"}, Exact: true},
+	{Headings: []string{"status", "state", "payment_status", "payout_status"}, Exact: true},
+	{Headings: []string{"paid", "is_paid", "already_paid", "sent", "settled", "done", "completed", "processed"}, Exact: true},
 	{Headings: []string{"deadline", "deadline_utc", "within", "due", "due_date", "due_by", "pay_by"}},
 	{Headings: withUnits([]string{"cap", "fee_cap", "max_fee", "maximum_fee", "fee_limit", "fee"}, "sat", "sats", "msat", "ppm", "%")},
 	{Headings: []string{"label", "memo", "description", "reference", "note"}},
 }}
+
+var bitcoinSuffixes = []string{"sat", "sats", "satoshi", "satoshis", "in_sats", "msat", "msats", "btc", "in_btc"}
 
 func withUnits(headings []string, suffixes ...string) []string {
 	all := slices.Clone(headings)
@@ -62,6 +74,8 @@ type Problem struct {
 type List struct {
 	Payouts  []Payout
 	Problems []Problem
+	// Skipped has the rows that are marked as paid or called off.
+	Skipped []Problem
 	// Ignored has the headings of the columns that were not read.
 	Ignored []string
 }
@@ -73,18 +87,51 @@ func ReadFile(path, batch string) (*List, error) {
 	if err != nil {
 		return nil, err
 	}
-	switch heading, column := table.Misspelt(); {
-	case slices.ContainsFunc(table.Ignored, func(h string) bool { return strings.EqualFold(h, "preimage") }):
-		return nil, fmt.Errorf("%s has a preimage column, so it records payments already made; to pay them again, remove that column", path)
-	case heading != "":
-		return nil, fmt.Errorf("%s: the column %.40q is unknown, but looks meant for %s; name it %[3]s, or remove it", path, heading, column)
-	case len(table.Rows) == 0:
-		return nil, fmt.Errorf("%s has no rows below its header; add one for each payment", path)
+	list, err := newList(table, batch)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
 	}
+	return list, nil
+}
 
-	list, keys, invoiceRows := &List{Ignored: table.Ignored}, newKeys(batch), map[string]int{}
+// Read is ReadFile for a file's content.
+func Read(content io.Reader, batch string) (*List, error) {
+	text, err := textfile.ReadAll(content, sheet.MaxBytes)
+	if err != nil {
+		return nil, err
+	}
+	table, err := sheet.Parse(text, layout)
+	if err != nil {
+		return nil, err
+	}
+	return newList(table, batch)
+}
+
+func newList(table *sheet.Sheet, batch string) (*List, error) {
+	if err := checkColumns(table); err != nil {
+		return nil, err
+	}
+	list, keys, invoiceRows := &List{Ignored: slices.Clone(table.Ignored)}, newKeys(batch), map[string]int{}
+	names := slices.IndexFunc(table.Ignored, func(heading string) bool { return slices.Contains(nameHeadings, sheet.Fold(heading)) })
+	if table.Rows[0].Heading("label") != "" {
+		names = -1
+	} else if names >= 0 {
+		list.Ignored = slices.Delete(list.Ignored, names, names+1)
+	}
 	for _, row := range table.Rows {
-		payout, errs := readRow(row)
+		payout, errs := readRow(table, row)
+		if len(errs) == 0 {
+			// A skipped row keeps its number among equal ones, so marking it moves no other's key.
+			payout.Key = keys.next(payout)
+		}
+		mark, err := settled(row)
+		if mark != "" && !row.Overflows() {
+			list.Skipped = append(list.Skipped, Problem{row.Line, row.Errorf("%s", mark).Error()})
+			continue
+		}
+		if err != nil && row.Err == nil {
+			errs = append(errs, err)
+		}
 		if payee := normalPayee(payout.Payee); invoice.MatchString(payee) {
 			if earlier, seen := invoiceRows[payee]; seen {
 				errs = append(errs, row.Errorf("row %d has the same invoice, which can be paid only once; remove one of them", earlier))
@@ -94,27 +141,30 @@ func ReadFile(path, batch string) (*List, error) {
 		for _, err := range errs {
 			list.Problems = append(list.Problems, Problem{row.Line, err.Error()})
 		}
+		if names >= 0 {
+			// It is no part of the key, which daemons hold from when names were ignored.
+			payout.Label = row.Ignored(names)
+		}
 		if len(errs) == 0 {
-			payout.Key = keys.next(payout)
 			list.Payouts = append(list.Payouts, payout)
 		}
 	}
 	return list, nil
 }
 
-func readRow(row sheet.Row) (Payout, []error) {
+var nameHeadings = []string{"name", "fullname", "payee", "recipient", "payeename", "recipientname"}
+
+func readRow(table *sheet.Sheet, row sheet.Row) (Payout, []error) {
 	if row.Err != nil {
 		return Payout{}, []error{row.Err}
 	}
 	p := Payout{Row: row.Line, Payee: row.Cell("payee"), Label: row.Cell("label")}
 	var amountErr, deadlineErr, capErr error
-	if p.Amount, amountErr = row.Amount("amount", 0); amountErr == nil && p.Amount == 0 && row.Cell("amount") != "" {
-		amountErr = row.Errorf("amount is %.40q; give more than zero, or remove the row", row.Cell("amount"))
-	}
-	if deadlineErr = p.readDeadline(row.Cell("deadline")); deadlineErr != nil {
+	p.Amount, amountErr = readAmount(table, row)
+	if deadlineErr = p.readDeadline(row); deadlineErr != nil {
 		deadlineErr = row.Errorf("deadline: %w", deadlineErr)
 	}
-	p.Cap, capErr = row.Fee("cap")
+	p.Cap, capErr = readCap(table, row)
 	return p, slices.DeleteFunc([]error{amountErr, deadlineErr, capErr}, func(err error) bool { return err == nil })
 }
 
@@ -123,8 +173,8 @@ func readRow(row sheet.Row) (Payout, []error) {
 var durationLike = regexp.MustCompile(`^(\d{1,4}|\d[^-/:,]*[a-zA-Z])$`)
 
 // readDeadline lets a past date through, since the row may have been paid in time.
-func (p *Payout) readDeadline(text string) (err error) {
-	switch text = strings.Join(strings.Fields(text), " "); {
+func (p *Payout) readDeadline(row sheet.Row) (err error) {
+	switch text := strings.Join(strings.Fields(row.Cell("deadline")), " "); {
 	case text == "":
 	case durationLike.MatchString(text):
 		if p.Within, err = units.ParseDuration(text); err == nil && p.Within < time.Second {
@@ -132,7 +182,7 @@ func (p *Payout) readDeadline(text string) (err error) {
 		}
 	default:
 		// The API takes a time of 0 for "none given".
-		if _, p.Deadline, err = sheet.ParseTime(text); err == nil && p.Deadline.Unix() <= 0 {
+		if _, p.Deadline, err = row.Time("deadline"); err == nil && p.Deadline.Unix() <= 0 {
 			err = fmt.Errorf("%.40q is long past; check the year", text)
 		}
 	}

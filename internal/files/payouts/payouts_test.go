@@ -1,8 +1,10 @@
 package payouts
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -83,11 +85,108 @@ func TestEveryBadRowIsFound(t *testing.T) {
 
 func TestDoubtfulFilesAreRefused(t *testing.T) {
 	for text, why := range map[string]string{
-		"payee,cpa\na,1": "meant for cap", "payee,max fees\na,1": "meant for cap", "payee,Amount ($)\na,1": "meant for amount",
+		"payee,cpa\na,1": "meant for cap", "payee,max fees\na,1": "meant for cap", "payee,Amount ($)\na,1": "only bitcoin units", "payee,amuont\na,1": "meant for amount",
 		"payee,dedline\na,1h": "meant for deadline", "payee,lable\na,b": "meant for label", "payee,preimage\na,b": "already made",
 		"payee\n": "no rows", "a@x.org,5\n": "no header",
 	} {
 		_, err := read(t, text, "")
 		require.ErrorContains(t, err, why, text)
 	}
+}
+
+// outcome words a list as "PAYEE AMOUNT", "skipped N" and its problems.
+func outcome(list *List, err error) string {
+	if err != nil {
+		return err.Error()
+	}
+	var lines []string
+	for _, p := range list.Payouts {
+		line := fmt.Sprint(p.Payee, " ", p.Amount, " ", p.Label)
+		if !p.Deadline.IsZero() {
+			line += p.Deadline.Format("Jan 2")
+		}
+		lines = append(lines, strings.TrimSpace(line))
+	}
+	for _, skipped := range list.Skipped {
+		lines = append(lines, fmt.Sprint("skipped ", skipped.Row))
+	}
+	for _, problem := range list.Problems {
+		lines = append(lines, problem.Text)
+	}
+	return strings.Join(lines, " | ")
+}
+
+func TestFilesThatUsersBring(t *testing.T) {
+	for name, want := range map[string]string{
+		"unit-column":        `^alice@example.com 250 sat$`,
+		"currency-column":    `^bob@example.com 200,000,000 sat \| row 2: currency is "USD"; only bitcoin units`,
+		"status-column":      `^bob@example.com 2,500 sat \| skipped 2$`,
+		"unquoted-thousands": `^row 2: amount is 250 and the next cell is 000, which is likely one number with a comma`,
+		"amount-usd":         `"amount usd" is not in bitcoin; only bitcoin units`,
+		"thousands-quoted":   `^alice@example.com 250,000 sat$`,
+		"dotted-dates":       `Jan 31 \| bob@example.com 2,500 sat Feb 3$`,
+		"name-and-address":   `^alice@example.com 2,500 sat Alice$`,
+	} {
+		require.Regexp(t, want, outcome(ReadFile(filepath.Join("testdata", name+".csv"), "")), name)
+	}
+}
+
+func TestWhatARowMeans(t *testing.T) {
+	const btcpay = "Date,Source,State,PaymentType,Crypto,CryptoAmount,Currency,CurrencyAmount,Destination\n"
+	for text, want := range map[string]string{
+		btcpay + "2027-01-02,Tips,Completed,Lightning,BTC,0.001,USD,90.00,a@x.org\n2027-01-02,Tips,AwaitingPayment,Lightning,BTC,0.002,USD,180.00,b@x.org": `^b@x.org 200,000 sat \| skipped 2$`,
+		btcpay + "2027-01-02,Tips,InProgress,Lightning,BTC,0.001,USD,90.00,a@x.org":                                                                        `^row 2: state is "InProgress", so it may not be owed`,
+		btcpay + "2027-01-02,Tips,AwaitingPayment,On-Chain,LTC,1,USD,90.00,a@x.org":                                                                        `^row 2: crypto is "LTC"; only bitcoin`,
+		"State,PayoutCurrency,PayoutAmount,OriginalCurrency,OriginalAmount,Destination\nAwaitingPayment,BTC,1,EUR,80000,a@x.org":                           `^a@x.org 100,000,000 sat$`,
+		"username,amount,currency,wallet,memo\na@x.org,500,SATS,BTC,tea\nb@x.org,5,USD,USD,":                                                               `^a@x.org 500 sat tea \| row 3: currency is "USD"`,
+		"Pending,Memo,Date,Amount (sats),Fee (msats),Payment Hash,Payment Proof,Payee\nfalse,tea,2027-01-02,21,0,ab,cd,a@x.org":                            `^row 2: the column "Pending"`,
+
+		"payee,amount,Paid?\na@x.org,1000,x\nb@x.org,1000,no\nc@x.org,1000,3 Jan": `^b@x.org 1,000 sat \| skipped 2 \| row 4: paid is "3 Jan"`,
+		"payee,amount,status,txid\na@x.org,1000,paid,ab\nb@x.org,1000,,":          `^b@x.org 1,000 sat \| skipped 2$`,
+		"payee,amount,TxID\na@x.org,1000,\nb@x.org,1000,ab":                       `^row 3: the column "TxID"`,
+		"payee,amount,Date paid\na@x.org,1000,2027-01-02":                         `^row 2: the column "Date paid"`,
+		"payee,amount,Stage\na@x.org,1000,Cancelled":                              `^row 2: the column "Stage"`,
+		"payee,amount,go\na@x.org,1000,TRUE\nb@x.org,1000,FALSE":                  `holds yes or no`,
+		"payee,amount,qty\na@x.org,1000,3":                                        `^row 2: the column "qty"`,
+		"payee,amount,Team,Date,No.\na@x.org,1000,ops,2027-01-02,1":               `^a@x.org 1,000 sat$`,
+
+		"payee,amount,in\na@x.org,1000,EUR":                 `may be the amount's unit`,
+		"payee,amount,Währung\na@x.org,1000,Taler":          `may be the amount's unit`,
+		"payee,amount,unit\na@x.org,1000,\nb@x.org,5sat,":   `^b@x.org 5 sat \| row 2: unit is empty`,
+		"payee,amount_sat,currency\na@x.org,1000,BTC":       `another column says sat`,
+		"payee,amount,unit,cap\na@x.org,100000,msat,2000":   `could be sat, or msat`,
+		"payee,amount (sats),amount (usd)\na@x.org,1000,.9": `^a@x.org 1,000 sat$`,
+		"payee,payout amount\na@x.org,2":                    `has no unit`,
+		"payee,amount\na@x.org,$25\nb@x.org,25 EUR":         `^row 2: .* only bitcoin .* row 3: .* only bitcoin`,
+		"payee,amount\na@x.org,12.50":                       `looks like dollars`,
+		"Amounts in EUR\npayee,amount\na@x.org,25":          `a title says "EUR"`,
+
+		"payee,amount,cap\na@x.org,1,500\nb@x.org,500,100":         `^b@x.org 500 sat \| row 2: .* likely one number`,
+		"payee,amount,label\na@x.org,250,101\nb@x.org,2500,102":    `^a@x.org 250 sat 101 \| b@x.org`,
+		"payee,amount_btc,label\na@x.org,1,5":                      `likely one number`,
+		"payee,amount,cap,label\na@x.org,500000,1,000":             `cap is 1 and the next cell is 000`,
+		"payee,amount\na@x.org,\"1,500\"\nb@x.org,\"1,500,000\"":   `^a@x.org 1,500 sat \|`,
+		"payee;amount\na@x.org;1.500\nb@x.org;1.500.000":           `^a@x.org 1,500 sat \|`,
+		"payee;sats\na@x.org;1.500\nb@x.org;1,500":                 `^a@x.org 1,500 sat \| row 3: .* ambiguous`,
+		"payee,sats\na@x.org,261.102":                              `ambiguous`,
+		"payee,amount\na@x.org,1.500\nb@x.org,0.015btc":            `row 2: .* ambiguous`,
+		"payee,amount_btc\na@x.org,1.500\nb@x.org,0.015":           `^a@x.org 150,000,000 sat \|`,
+		"payee,deadline\na@x.org,02/03/2027\nb@x.org,01/31/2027":   `^a@x.org 0 sat Feb 3 \|`,
+		"payee,deadline\na@x.org,02/03/2027\nb@x.org,31/01/2027":   `^a@x.org 0 sat Mar 2 \|`,
+		"payee,deadline\na@x.org,02/03/2027\nb@x.org,04/01/2027":   `^row 2: .* ambiguous`,
+		"Recipient,Address,Invoice\nAl,1 Long Street Town,a@x.org": `^a@x.org 0 sat Al$`,
+		"payee,lightning address\na@x.org,b@x.org":                 `two columns give payee`,
+
+		"payee\n\n" + strings.Repeat(",", 15<<20):            `^row 3: it is longer than 64 KiB`,
+		"payee\n" + strings.Repeat(",,,,,,,,\"\n\"", 1<<20):  `^row 2: it is longer than 64 KiB`,
+		"payee,label\na@x.org," + strings.Repeat("a", 5<<20): `^row 2: it is longer than 64 KiB`,
+	} {
+		require.Regexp(t, want, outcome(Read(strings.NewReader(text), "")), "%.200s", text)
+	}
+}
+
+func TestNamesAndMarksChangeNoKey(t *testing.T) {
+	plain := keysOf(t, "payee,amount\na@x.org,1000\na@x.org,1000\n", "")
+	require.Equal(t, plain, keysOf(t, "name,payee,amount\nAl,a@x.org,1000\nAl,a@x.org,1000\n", ""))
+	require.Equal(t, plain[1:], keysOf(t, "payee,amount,status\na@x.org,1000,paid\na@x.org,1000,open\n", ""))
 }

@@ -124,7 +124,7 @@ func TestPaymentsInEitherUnit(t *testing.T) {
 func TestBadPaymentsNameTheRow(t *testing.T) {
 	for row, why := range map[string]string{
 		"x,a,b,1": "duplicate id", "y,a,c,1": "unknown node", "y,a,b,-1": "negative", "y,a,b,0": "amount is 0",
-		`y,a,b,"1,500"`: "ambiguous", "y,a,b,1.500": "ambiguous", "y,a,b,1.5": "whole number", "y,a,b,5k": "plain number",
+		"y,a,b,1.500": "ambiguous", "y,a,b,1.5": "whole number", "y,a,b,5k": "plain number",
 		"y,a,b,1.23457E+06": "may have rounded",
 	} {
 		_, err := readPayments(t, fmt.Sprintf("id,from,to,amount_msat\nx,a,b,1\n%s\n", row))

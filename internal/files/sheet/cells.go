@@ -31,7 +31,20 @@ func (r Row) Amount(column string, empty ln.Msat) (ln.Msat, error) {
 	if r.Cell(column) == "" {
 		return empty, nil
 	}
-	return readQuantity(r, column, units.ParseAmount)
+	return r.AmountIn(column, r.Unit(column))
+}
+
+// AmountIn is Amount for a cell that is filled, in a unit that the caller knows.
+func (r Row) AmountIn(column, unit string) (ln.Msat, error) {
+	return readQuantity(r, column, unit, units.ParseAmount)
+}
+
+// Unit is the one that a column's heading ends in, or "".
+func (r Row) Unit(column string) string {
+	if named := headingUnit.FindStringSubmatch(r.Heading(column)); named != nil {
+		return named[1]
+	}
+	return ""
 }
 
 // Fee reads a sum as Amount does, or a share in ppm or %. It gives nil for an
@@ -39,7 +52,7 @@ func (r Row) Amount(column string, empty ln.Msat) (ln.Msat, error) {
 func (r Row) Fee(column string) (fee *units.Fee, err error) {
 	if r.Cell(column) != "" {
 		fee = new(units.Fee)
-		*fee, err = readQuantity(r, column, units.ParseFee)
+		*fee, err = readQuantity(r, column, r.Unit(column), units.ParseFee)
 	}
 	return fee, err
 }
@@ -48,8 +61,8 @@ var (
 	// A spreadsheet saves what a narrow cell shows, such as 1.23457E+06 for 1234567.
 	exponent    = regexp.MustCompile(`^[\d.,]+[eE][-+]?\d+$`)
 	quantity    = regexp.MustCompile(`^\+?([\d.,_'’\p{Zs}]*\d)\p{Zs}*([a-zA-Z%]*)$`)
-	headingUnit = regexp.MustCompile(`_(sat|msat|btc|ppm|%)s?$`)
-	twoReadings = regexp.MustCompile(`^([1-9]\d{0,2})[.,](\d{3})$`)
+	headingUnit = regexp.MustCompile(`(?:^|_)(sat|msat|btc|ppm|%)(?:oshi)?s?$`)
+	twoReadings = regexp.MustCompile(`^([1-9]\d{0,2})([.,])(\d{3})$`)
 	belowOne    = regexp.MustCompile(`^0*\.0*[1-9]\d*$`)
 	// The first group of each is the whole part, and the second the fraction.
 	spellings = []*regexp.Regexp{
@@ -61,9 +74,9 @@ var (
 	nonDigit = regexp.MustCompile(`\D`)
 )
 
-func readQuantity[T any](r Row, column string, parse func(string) (T, error)) (value T, err error) {
-	heading := r.header.columns[column].heading
-	text, err := plainQuantity(r.Cell(column), heading)
+func readQuantity[T any](r Row, column, unit string, parse func(string) (T, error)) (value T, err error) {
+	heading := r.Heading(column)
+	text, err := r.plainQuantity(column, unit)
 	if err != nil {
 		return value, r.Errorf("%s is %.40q%w", heading, r.Cell(column), err)
 	}
@@ -75,7 +88,8 @@ func readQuantity[T any](r Row, column string, parse func(string) (T, error)) (v
 
 // plainQuantity respells a cell for package units, which explains whatever is
 // not a number and a unit. An error continues a sentence that quotes the cell.
-func plainQuantity(text, heading string) (string, error) {
+func (r Row) plainQuantity(column, named string) (string, error) {
+	text := r.Cell(column)
 	if exponent.MatchString(text) {
 		return "", errors.New(", which a spreadsheet may have rounded; format the column as whole numbers, and save it again")
 	}
@@ -83,21 +97,44 @@ func plainQuantity(text, heading string) (string, error) {
 	if parts == nil {
 		return text, nil
 	}
-	if both := twoReadings.FindStringSubmatch(parts[1]); both != nil {
-		return "", fmt.Errorf(", which is ambiguous: that mark means thousands in some countries and decimals in others; "+
-			"write %[1]s%[2]s for thousands, or %[1]s.%[2]s0 for the fraction", both[1], both[2])
-	}
 	number, unit := plainDigits(parts[1]), parts[2]
-	switch named := headingUnit.FindStringSubmatch(heading); {
-	case named == nil && unit == "" && belowOne.MatchString(number):
+	switch {
+	case named == "" && unit == "" && belowOne.MatchString(number):
 		return "", errors.New(", which as a bare number is less than one sat; write its unit after it")
-	case named == nil:
 	case unit == "":
-		unit = named[1]
-	case named[1] != "sat" && strings.TrimSuffix(strings.ToLower(unit), "s") != named[1]:
-		return "", fmt.Errorf("; write a plain number of %s", named[1])
+		unit = named
+	case named != "" && named != "sat" && singular(unit) != named:
+		return "", fmt.Errorf("; write a plain number of %s", named)
+	}
+	if both := twoReadings.FindStringSubmatch(parts[1]); both != nil {
+		switch thousands, sure := r.marksThousands(column, both[2], singular(unit)); {
+		case !sure:
+			return "", fmt.Errorf(", which is ambiguous: that mark means thousands in some countries and decimals in others; "+
+				"write %[1]s%[2]s for thousands, or %[1]s.%[2]s0 for the fraction", both[1], both[3])
+		case thousands:
+			number = both[1] + both[3]
+		}
 	}
 	return number + unit, nil
+}
+
+func singular(unit string) string { return strings.TrimSuffix(strings.ToLower(unit), "s") }
+
+// marksThousands settles the mark in a cell like 1,500.
+func (r Row) marksThousands(column, mark, unit string) (thousands, sure bool) {
+	h := r.header
+	small := unit == "" || unit == "sat" || unit == "msat" || unit == "ppm"
+	switch shown := h.habits[h.columns[column].index]; {
+	case shown.decimalDot != shown.decimalComma:
+		thousands = shown.decimalDot != (mark == ".")
+		// Where people type 0.015btc, they also type 1.500 for fifteen hundred sat.
+		return thousands, thousands == small
+	case shown.decimalDot || !small || unit == "":
+		return false, false
+	default:
+		// Spreadsheets part cells by semicolons where the comma marks decimals.
+		return true, (mark == ",") != (h.delimiter == ';')
+	}
 }
 
 // plainDigits drops the marks between thousands, and makes the decimal mark a dot.

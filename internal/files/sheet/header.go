@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode"
 )
@@ -12,8 +13,8 @@ import (
 const (
 	// maxHeaderLine is how far down the header may be.
 	maxHeaderLine = 50
-	// maxHeaderBytes bounds a line that could be the header.
-	maxHeaderBytes = 64 << 10
+	// maxRowBytes bounds the header and each row.
+	maxRowBytes = 64 << 10
 )
 
 // sepLine is how Excel lets a file name its delimiter.
@@ -25,14 +26,20 @@ type header struct {
 	columns   map[string]position
 	// width counts all cells, and named those up to the last that is not empty.
 	width, named int
-	ignored      []string
-	missing      []string
-	repeated     string
+	// titles holds the lines above it.
+	titles  []string
+	ignored []position
+	missing []string
+	// rivals lists, for a column that several headings name, all of them.
+	rivals map[string][]position
+	// habits holds what each column's cells show of the file's way of writing.
+	habits []habits
 }
 
 type position struct {
-	index   int
-	heading string
+	index int
+	// heading is the layout's spelling, and text the file's.
+	heading, text string
 }
 
 // findHeader returns the first line that has every required column under some
@@ -40,10 +47,11 @@ type position struct {
 func findHeader(text []byte, layout Layout) (*header, []byte, error) {
 	delimiters := []rune{',', ';', '\t'}
 	var closest *header
+	var titles []string
 	for number := 1; number <= maxHeaderLine && len(text) > 0; number++ {
 		var line []byte
 		line, text, _ = bytes.Cut(text, []byte("\n"))
-		if len(line) > maxHeaderBytes {
+		if len(line) > maxRowBytes {
 			continue
 		}
 		if match := sepLine.FindSubmatch(line); match != nil {
@@ -57,11 +65,9 @@ func findHeader(text []byte, layout Layout) (*header, []byte, error) {
 				h = other
 			}
 		}
-		h.line = number
+		h.line, h.titles, titles = number, titles, append(titles, string(line))
 		switch {
 		case len(h.columns) == 0:
-		case len(h.missing) == 0 && h.repeated != "":
-			return nil, nil, Row{Line: number}.Errorf("two columns give %s; remove or rename one", h.repeated)
 		case len(h.missing) == 0:
 			return h, text, nil
 		case closest == nil || len(h.missing) < len(closest.missing):
@@ -76,24 +82,21 @@ func findHeader(text []byte, layout Layout) (*header, []byte, error) {
 }
 
 func readHeader(line []byte, delimiter rune, layout Layout) *header {
-	cells, err := readCells(newReader(line, delimiter))
+	cells, err := readCells(newReader(bytes.NewReader(line), delimiter))
 	if err != nil {
 		cells = nil // A title, or the wrong delimiter.
 	}
-	h := &header{delimiter: delimiter, columns: map[string]position{}, width: len(cells)}
+	h := &header{delimiter: delimiter, columns: map[string]position{}, rivals: map[string][]position{}, width: len(cells)}
 	for i, cell := range cells {
 		if cell == "" {
 			continue
 		}
 		h.named = i + 1
 		column, heading := layout.find(cell)
-		switch _, seen := h.columns[column]; {
-		case column == "":
-			h.ignored = append(h.ignored, cell)
-		case seen:
-			h.repeated = column
-		default:
-			h.columns[column] = position{i, heading}
+		if found := (position{i, heading, cell}); column == "" {
+			h.ignored = append(h.ignored, found)
+		} else {
+			h.columns[column], h.rivals[column] = found, append(h.rivals[column], found)
 		}
 	}
 	for _, column := range layout.Columns {
@@ -104,11 +107,30 @@ func readHeader(line []byte, delimiter rune, layout Layout) *header {
 	return h
 }
 
+// choose settles, by their cells, which of several headings gives a column.
+func (h *header) choose(layout Layout, rows []Row) error {
+	for _, column := range layout.Columns {
+		name := column.Headings[0]
+		rivals := h.rivals[name]
+		if len(rivals) < 2 {
+			continue
+		}
+		fit := slices.DeleteFunc(slices.Clone(rivals), func(p position) bool {
+			return column.Holds != nil && !slices.ContainsFunc(rows, func(r Row) bool { return column.Holds(r.at(p.index)) })
+		})
+		if len(fit) != 1 {
+			return Row{Line: h.line}.Errorf("two columns give %s, %.40q and %.40q; remove or rename one", name, rivals[0].text, rivals[1].text)
+		}
+		h.columns[name], h.ignored = fit[0], append(h.ignored, slices.DeleteFunc(rivals, func(p position) bool { return p == fit[0] })...)
+	}
+	return nil
+}
+
 func (l Layout) find(cell string) (column, heading string) {
-	cell = fold(cell)
+	cell = Fold(cell)
 	for _, c := range l.Columns {
 		for _, heading := range c.Headings {
-			if fold(heading) == cell {
+			if Fold(heading) == cell {
 				return c.Headings[0], heading
 			}
 		}
@@ -116,8 +138,9 @@ func (l Layout) find(cell string) (column, heading string) {
 	return "", ""
 }
 
-// fold keeps currency signs, so that "Amount ($)" is not taken for "amount".
-func fold(heading string) string {
+// Fold drops case, spaces and punctuation. It keeps currency signs, so that
+// "Amount ($)" is not taken for "amount".
+func Fold(heading string) string {
 	return strings.Map(func(r rune) rune {
 		if unicode.In(r, unicode.Letter, unicode.Digit, unicode.Sc) || r == '%' {
 			return unicode.ToLower(r)

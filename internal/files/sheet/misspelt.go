@@ -8,7 +8,7 @@ func (s *Sheet) Misspelt() (heading, column string) {
 	for _, heading := range s.Ignored {
 		for _, c := range s.absent {
 			for _, known := range c.Headings {
-				if resembles(fold(heading), fold(known)) {
+				if !c.Exact && resembles(Fold(heading), Fold(known)) {
 					return heading, c.Headings[0]
 				}
 			}

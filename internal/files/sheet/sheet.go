@@ -34,6 +34,11 @@ type Column struct {
 	Headings []string
 	// Required columns must be in the header, and filled in every row.
 	Required bool
+	// Exact columns are not looked for among misspelt headings.
+	Exact bool
+	// Holds, if set, recognises the column's cells. Of several headings for it, the
+	// one with such cells is then taken, and the others are ignored.
+	Holds func(cell string) bool
 }
 
 // Sheet is the rows under a header.
@@ -42,6 +47,8 @@ type Sheet struct {
 	// Ignored has the headings that the layout does not know. Tell the user: one
 	// may be a misspelt optional column.
 	Ignored []string
+	// Titles has the lines above the header.
+	Titles []string
 
 	absent []Column
 }
@@ -60,8 +67,32 @@ type Row struct {
 // Cell returns a column's text without the spaces around it, or "" if the file
 // lacks the column.
 func (r Row) Cell(column string) string {
-	if found, ok := r.header.columns[column]; ok && found.index < len(r.cells) {
-		return r.cells[found.index]
+	if found, ok := r.header.columns[column]; ok {
+		return r.at(found.index)
+	}
+	return ""
+}
+
+// Ignored returns the cell under the heading at that place in Sheet.Ignored.
+func (r Row) Ignored(place int) string { return r.at(r.header.ignored[place].index) }
+
+// Heading returns the layout's spelling of the heading that a column has in the
+// file, or "" if the file lacks it.
+func (r Row) Heading(column string) string { return r.header.columns[column].heading }
+
+// AfterComma returns the cell that follows a column's, if a comma parts them, and
+// whether that is the cell of the column next.
+func (r Row) AfterComma(column, next string) (cell string, isNext bool) {
+	found, ok := r.header.columns[column]
+	if !ok || r.header.delimiter != ',' {
+		return "", false
+	}
+	return r.at(found.index + 1), r.header.columns[next].index == found.index+1
+}
+
+func (r Row) at(index int) string {
+	if index < len(r.cells) {
+		return r.cells[index]
 	}
 	return ""
 }
@@ -92,42 +123,87 @@ func Parse(text []byte, layout Layout) (*Sheet, error) {
 	if err != nil {
 		return nil, err
 	}
-	s, reader := &Sheet{Ignored: h.ignored}, newReader(body, h.delimiter)
+	s := &Sheet{Titles: h.titles}
+	if s.Rows, err = readRows(body, h, layout.MaxRows); err != nil {
+		return nil, err
+	}
+	if err := h.choose(layout, s.Rows); err != nil {
+		return nil, err
+	}
+	h.learnHabits(s.Rows)
+	for _, p := range h.ignored {
+		s.Ignored = append(s.Ignored, p.text)
+	}
 	for _, column := range layout.Columns {
 		if _, ok := h.columns[column.Headings[0]]; !ok {
 			s.absent = append(s.absent, column)
 		}
 	}
-	for {
-		cells, err := readCells(reader)
-		if errors.Is(err, io.EOF) {
-			return s, nil
+	for i := range s.Rows {
+		row := &s.Rows[i]
+		if row.Err = row.check(layout); row.Err != nil && !layout.KeepBadRows {
+			return nil, row.Err
 		}
-		if broken, ok := errors.AsType[*csv.ParseError](err); ok {
+	}
+	return s, nil
+}
+
+func readRows(body []byte, h *header, maxRows int) (rows []Row, _ error) {
+	source := &rowSource{Reader: bytes.NewReader(body)}
+	for reader := newReader(source, h.delimiter); ; source.read = 0 {
+		start := reader.InputOffset()
+		cells, err := readCells(reader)
+		switch broken, isBroken := errors.AsType[*csv.ParseError](err); {
+		case source.read > maxRowBytes:
+			start += int64(len(body[start:]) - len(bytes.TrimLeft(body[start:], "\n")))
+			return nil, Row{Line: h.line + 1 + bytes.Count(body[:start], []byte("\n"))}.Errorf(
+				"it is longer than %d KiB; shorten it, or close its quote", maxRowBytes>>10)
+		case errors.Is(err, io.EOF):
+			return rows, nil
+		case isBroken:
 			return nil, Row{Line: h.line + broken.StartLine}.Errorf(
 				`a quote is out of place; put quotes around the whole cell, and write a quote inside it as ""`)
-		}
-		if err != nil {
+		case err != nil:
 			return nil, err
-		}
-		if !anyFilled(cells) {
+		case !anyFilled(cells):
 			continue
 		}
 		line, _ := reader.FieldPos(0)
 		row := Row{Line: h.line + line, header: h, cells: cells}
-		if len(s.Rows) == layout.MaxRows {
-			return nil, row.Errorf("the limit is %d rows; split the file", layout.MaxRows)
+		if len(rows) == maxRows {
+			return nil, row.Errorf("the limit is %d rows; split the file", maxRows)
 		}
-		if row.Err = row.check(layout); row.Err != nil && !layout.KeepBadRows {
-			return nil, row.Err
+		// Empty cells at the end cost memory, and only their being there matters.
+		if len(cells) > h.width {
+			row.cells = slices.Clone(cells[:h.width+1])
 		}
-		s.Rows = append(s.Rows, row)
+		rows = append(rows, row)
 	}
 }
 
+// rowSource ends early within a long row, which the CSV reader would hold many times over.
+type rowSource struct {
+	io.Reader
+	read int
+}
+
+func (s *rowSource) Read(buffer []byte) (int, error) {
+	if s.read > maxRowBytes {
+		return 0, io.EOF
+	}
+	n, err := s.Reader.Read(buffer)
+	s.read += n - bytes.Count(buffer[:n], []byte("\n"))
+	return n, err
+}
+
+// Overflows reports whether the row has more cells than the header, so that they may
+// have shifted. Even an empty one may be what an unquoted 1,500 pushed out.
+func (r Row) Overflows() bool {
+	return len(r.cells) > r.header.width || anyFilled(r.cells[min(r.header.named, len(r.cells)):])
+}
+
 func (r Row) check(layout Layout) error {
-	// Even an empty extra cell may be what an unquoted 1,500 pushed out.
-	if len(r.cells) > r.header.width || anyFilled(r.cells[min(r.header.named, len(r.cells)):]) {
+	if r.Overflows() {
 		return r.Errorf("more cells than the header has; remove the extra ones, or put quotes around a cell that holds %q", r.header.delimiter)
 	}
 	for _, column := range layout.Columns {
@@ -138,8 +214,8 @@ func (r Row) check(layout Layout) error {
 	return nil
 }
 
-func newReader(text []byte, delimiter rune) *csv.Reader {
-	reader := csv.NewReader(bytes.NewReader(text))
+func newReader(text io.Reader, delimiter rune) *csv.Reader {
+	reader := csv.NewReader(text)
 	reader.Comma, reader.FieldsPerRecord = delimiter, -1
 	// Between tabs, trimming would swallow empty cells.
 	reader.TrimLeadingSpace = delimiter != '\t'

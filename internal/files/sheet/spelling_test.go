@@ -30,7 +30,7 @@ func TestNumbersAreReadOnlyIfTheyHaveOneMeaning(t *testing.T) {
 		}
 	}
 	for text, why := range map[string]string{
-		"fee\n1,500": `row 3: fee is "1,500", which is ambiguous`, "fee\n1.500 sat": "write 1500 for thousands, or 1.5000", "fee\n1.2E+06": "rounded",
+		"fee\n1,500": `row 3: fee is "1,500", which is ambiguous`, "fee\n1.500": "write 1500 for thousands, or 1.5000", "fee\n1.2E+06": "rounded",
 		"fee\n0.005": "write its unit", "fee_ppm\n5%": "plain number of ppm", "fee\n1,50,0": "ambiguous", "fee\n15 00": "not a fee",
 		"fee\n-5": "negative", "fee\n$5": "not a fee",
 	} {
@@ -55,7 +55,7 @@ func TestTimesAreReadOnlyIfTheyHaveOneMeaning(t *testing.T) {
 		require.Equal(t, first, last)
 	}
 	for text, why := range map[string]string{
-		"01/02/2027": "write 2027-02-01 or 2027-01-02", "1.2.2027 18:00": "ambiguous", "46418": "serial", "46418.75": "serial",
+		"01/02/2027": "write 2027-02-01 or 2027-01-02", "1-2-2027 18:00": "ambiguous", "46418": "serial", "46418.75": "serial",
 		"31/01/27": "not a date", "2027-02-30": "not a date", "2027-01-15 18:00 CST": "not a date", "18:00": "not a date",
 	} {
 		_, _, err := ParseTime(text)

@@ -10,7 +10,7 @@ import (
 
 var (
 	dateAndClock = regexp.MustCompile(`^(.+?)(?:,? |T)(\d{1,2}:\d\d.*)$`)
-	yearLast     = regexp.MustCompile(`^(\d{1,2})[-/.](\d{1,2})[-/.](\d{4})$`)
+	yearLast     = regexp.MustCompile(`^(\d{1,2})(?:[-/]|\. ?)(\d{1,2})(?:[-/]|\. ?)(\d{4})$`)
 	serial       = regexp.MustCompile(`^\d{5}([.,]\d+)?$`)
 
 	dateLayouts = []string{
@@ -26,26 +26,44 @@ var (
 // a time of day, or Unix seconds. It is in UTC unless it has an offset. The
 // result is the first and the last second that the text names: they differ for
 // a date alone.
-func ParseTime(text string) (first, last time.Time, err error) {
-	date, clock := strings.ToUpper(strings.Join(strings.Fields(text), " ")), ""
-	if unix, err := strconv.ParseUint(date, 10, 33); err == nil && len(date) == 10 {
+func ParseTime(text string) (first, last time.Time, err error) { return habits{}.parseTime(text) }
+
+// Time is ParseTime for a cell. Its column's other dates can say whether the day comes first.
+func (r Row) Time(column string) (first, last time.Time, err error) {
+	return r.header.habits[r.header.columns[column].index].parseTime(r.Cell(column))
+}
+
+func splitClock(text string) (date, clock string) {
+	date = strings.ToUpper(strings.Join(strings.Fields(text), " "))
+	if parts := dateAndClock.FindStringSubmatch(date); parts != nil {
+		return parts[1], strings.ReplaceAll(parts[2], " ", "")
+	}
+	return date, ""
+}
+
+func (h habits) parseTime(text string) (first, last time.Time, err error) {
+	date, clock := splitClock(text)
+	if unix, err := strconv.ParseUint(date+clock, 10, 33); err == nil && len(date) == 10 {
 		first = time.Unix(int64(unix), 0).UTC()
 		return first, first, nil
 	}
 	if serial.MatchString(date) {
 		return first, last, fmt.Errorf("%.40q may be a spreadsheet's serial number for a date; format the column as dates like 2027-01-31, and save it again", text)
 	}
-	if parts := dateAndClock.FindStringSubmatch(date); parts != nil {
-		date, clock = parts[1], strings.ReplaceAll(parts[2], " ", "")
-	}
 	if parts := yearLast.FindStringSubmatch(date); parts != nil {
 		day, _ := strconv.Atoi(parts[1])
 		month, _ := strconv.Atoi(parts[2])
-		if day != month && max(day, month) <= 12 && min(day, month) > 0 {
+		switch {
+		case day == month || max(day, month) > 12 || min(day, month) == 0:
+			day, month = max(day, month), min(day, month)
+		case h.monthFirst && !h.dayFirst:
+			day, month = month, day
+		case h.monthFirst || !h.dayFirst && !strings.Contains(date, "."):
+			// Whoever writes dots puts the day first.
 			return first, last, fmt.Errorf("%.40q is ambiguous: the day comes first in some countries, and the month in others; write %[2]s-%02[3]d-%02[4]d or %[2]s-%02[4]d-%02[3]d",
 				text, parts[3], month, day)
 		}
-		date = fmt.Sprintf("%s-%d-%d", parts[3], min(day, month), max(day, month))
+		date = fmt.Sprintf("%s-%d-%d", parts[3], month, day)
 	}
 	for _, layout := range dateLayouts {
 		day, err := time.Parse(layout, date)

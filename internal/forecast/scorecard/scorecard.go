@@ -125,8 +125,10 @@ func (s *Scorecard) Run(ctx context.Context) {
 // look again.
 func (s *Scorecard) update(fresh []store.Forecast, stale bool) (time.Duration, error) {
 	now, view := s.cfg.Clock.Now(), s.cfg.Node.View()
+	// An outcome is read from the history, which must have no gap.
+	ready := view.Ready && !view.OldHistory
 	today := now.UTC().Format(time.DateOnly)
-	if view.Ready && today != s.lastDay {
+	if ready && today != s.lastDay {
 		s.lastDay, stale = today, true
 		if err := s.cfg.Store.DropForecasts(now.Add(-memory)); err != nil {
 			return idlePause, err
@@ -141,7 +143,7 @@ func (s *Scorecard) update(fresh []store.Forecast, stale bool) (time.Duration, e
 		return idlePause, err
 	}
 	due := 0
-	for view.Ready && due < len(pending) && !now.Before(pending[due].Due.Add(reportingLag)) {
+	for ready && due < len(pending) && !now.Before(pending[due].Due.Add(reportingLag)) {
 		due++
 	}
 	if due > 0 || stale {
@@ -155,7 +157,7 @@ func (s *Scorecard) update(fresh []store.Forecast, stale bool) (time.Duration, e
 	s.mu.Unlock()
 
 	switch {
-	case !view.Ready:
+	case !ready:
 		return reportingLag, nil
 	case len(pending) > 0:
 		return min(idlePause, pending[0].Due.Add(reportingLag).Sub(now)), nil

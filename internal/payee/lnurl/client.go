@@ -154,9 +154,10 @@ func parseReply(body []byte, status int) (reply, error) {
 	var r reply
 	err := json.Unmarshal(bytes.TrimPrefix(body, []byte("\ufeff")), &r)
 	useless := err != nil || r.Tag == "" && r.Invoice == ""
+	why := cmp.Or(r.Reason, textOf(r.Detail), textOf(r.Message), textOf(r.Error))
 	switch {
-	case strings.EqualFold(r.Status, "ERROR"):
-		return reply{}, fmt.Errorf("refused: %q", clip(cmp.Or(r.Reason, "no reason given")))
+	case strings.EqualFold(r.Status, "ERROR"), r.Tag == "" && r.Invoice == "" && why != "":
+		return reply{}, fmt.Errorf("refused: %q", clip(cmp.Or(why, "no reason given")))
 	case useless && status >= http.StatusMultipleChoices:
 		return reply{}, errors.New(strings.TrimSpace(fmt.Sprintf("answered with HTTP status %d %s", status, http.StatusText(status))))
 	case err != nil:

@@ -8,6 +8,7 @@
 package lnurl
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/json"
@@ -19,6 +20,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/lnpatience/patience/internal/payee"
 	"github.com/lnpatience/patience/ln"
@@ -28,22 +30,26 @@ import (
 type reply struct {
 	Status string `json:"status"`
 	Reason string `json:"reason"`
+	// Web frameworks put an error under one of these, as text or as more JSON.
+	Detail  json.RawMessage `json:"detail,omitempty"`
+	Message json.RawMessage `json:"message,omitempty"`
+	Error   json.RawMessage `json:"error,omitempty"`
 
-	Tag         string      `json:"tag"`
-	Callback    string      `json:"callback"`
-	MinSendable json.Number `json:"minSendable"`
-	MaxSendable json.Number `json:"maxSendable"`
-	Metadata    string      `json:"metadata"`
+	Tag            string          `json:"tag"`
+	Callback       string          `json:"callback"`
+	MinSendable    json.Number     `json:"minSendable"`
+	MaxSendable    json.Number     `json:"maxSendable"`
+	Metadata       json.RawMessage `json:"metadata"`
+	CommentAllowed json.RawMessage `json:"commentAllowed,omitempty"`
 
-	Invoice string `json:"pr"`
+	Invoice string          `json:"pr"`
+	Action  json.RawMessage `json:"successAction,omitempty"`
 }
 
-// FetchInvoice asks endpoint for its terms, and then for an invoice for amount.
-// Every call makes the server issue a new invoice.
-func (c *Client) FetchInvoice(ctx context.Context, endpoint *url.URL, amount ln.Msat) (*payee.Invoice, error) {
-	if endpoint == nil || amount <= 0 || amount > ln.MaxAmount {
-		return nil, errors.New("an LNURL payment needs an endpoint and an amount above zero")
-	}
+// FetchInvoice asks endpoint for its terms, and then for an invoice for amount, with a
+// comment unless that is empty. Every call makes the server issue a new invoice, but for
+// an amount of 0, which gives a payee.RangeError.
+func (c *Client) FetchInvoice(ctx context.Context, endpoint *url.URL, amount ln.Msat, comment string) (*payee.Invoice, error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, c.options.Timeout, errTimeout)
 	defer cancel()
 
@@ -51,19 +57,36 @@ func (c *Client) FetchInvoice(ctx context.Context, endpoint *url.URL, amount ln.
 	if err != nil {
 		return nil, blame(endpoint, err)
 	}
-	callback, err := callbackFor(terms, amount)
+	callback, err := callbackFor(terms, amount, comment)
 	if err != nil {
 		return nil, blame(endpoint, err)
 	}
 	answer, err := c.get(ctx, callback)
+	if err != nil && comment == "" && commentLimit(terms) > 0 && strings.Contains(strings.ToLower(err.Error()), "comment") {
+		err = fmt.Errorf("%w; --comment sends one", err)
+	}
 	if err != nil {
 		return nil, blame(callback, err)
 	}
-	invoice, err := c.checkInvoice(answer.Invoice, terms.Metadata, amount)
+	invoice, err := c.checkInvoice(answer.Invoice, textOf(terms.Metadata), amount)
 	if err != nil {
 		return nil, blame(callback, err)
 	}
+	invoice.Action = payee.NewAction(answer.Action)
 	return invoice, nil
+}
+
+// textOf gives a JSON string's text, and any other value as it is written.
+func textOf(raw json.RawMessage) (text string) {
+	if json.Unmarshal(raw, &text) != nil {
+		return string(raw)
+	}
+	return text
+}
+
+func commentLimit(terms reply) int {
+	limit, _ := strconv.Atoi(textOf(terms.CommentAllowed))
+	return limit
 }
 
 // blame makes a sentence of a fault, which is worded to follow its subject.
@@ -72,9 +95,9 @@ func blame(server *url.URL, fault error) error {
 }
 
 // callbackFor checks the first step's answer, and returns the second's request.
-func callbackFor(terms reply, amount ln.Msat) (*url.URL, error) {
-	least, hasLeast := parseLimit(terms.MinSendable)
-	most, hasMost := parseLimit(terms.MaxSendable)
+func callbackFor(terms reply, amount ln.Msat, comment string) (*url.URL, error) {
+	least, hasLeast := parseLimit(cmp.Or(terms.MinSendable, "1"))
+	most, hasMost := parseLimit(cmp.Or(terms.MaxSendable, "1e30"))
 	switch {
 	case terms.Tag == "":
 		return nil, errors.New("did not answer with an LNURL-pay request")
@@ -82,10 +105,11 @@ func callbackFor(terms reply, amount ln.Msat) (*url.URL, error) {
 		return nil, fmt.Errorf("offers %q, which does not take payments; ask for an LNURL-pay link", clip(terms.Tag))
 	case !hasLeast || !hasMost || least > most:
 		return nil, errors.New("gave no valid range of amounts")
-	case amount < least || amount > most:
+	case amount < max(least, 1) || amount > most:
 		return nil, payee.RangeError{Amount: amount, Least: least, Most: most}
-	case !validMetadata(terms.Metadata):
-		return nil, errors.New("gave no valid description of the payment (metadata)")
+	case utf8.RuneCountInString(comment) > commentLimit(terms) && comment != "":
+		// The comment may say whom to credit, so it is not cut or left out.
+		return nil, fmt.Errorf("takes a comment of at most %d characters", max(commentLimit(terms), 0))
 	}
 	callback, err := url.Parse(terms.Callback)
 	if err != nil || callback.Hostname() == "" {
@@ -94,8 +118,11 @@ func callbackFor(terms reply, amount ln.Msat) (*url.URL, error) {
 	// The rest of the query stays as it was written, since it may be signed.
 	query := slices.DeleteFunc(strings.Split(callback.RawQuery, "&"), func(pair string) bool {
 		key, _, _ := strings.Cut(pair, "=")
-		return pair == "" || key == "amount"
+		return pair == "" || key == "amount" || key == "comment" && comment != ""
 	})
+	if comment != "" {
+		query = append(query, "comment="+strings.ReplaceAll(url.QueryEscape(comment), "+", "%20"))
+	}
 	callback.RawQuery = strings.Join(append(query, "amount="+strconv.FormatInt(int64(amount), 10)), "&")
 	return callback, nil
 }
@@ -109,24 +136,12 @@ func parseLimit(number json.Number) (ln.Msat, bool) {
 	}
 	limit, ok := new(big.Rat).SetString(number.String())
 	switch {
-	case !ok || !limit.IsInt():
+	case !ok:
 		return 0, false
 	case limit.Cmp(big.NewRat(int64(ln.MaxAmount), 1)) > 0:
 		return ln.MaxAmount, true
 	}
-	return ln.Msat(limit.Num().Int64()), true
-}
-
-// validMetadata says whether metadata is a list with a text/plain entry.
-func validMetadata(metadata string) bool {
-	var entries [][]json.RawMessage
-	if json.Unmarshal([]byte(metadata), &entries) != nil {
-		return false
-	}
-	return slices.ContainsFunc(entries, func(entry []json.RawMessage) bool {
-		var kind string
-		return len(entry) >= 2 && json.Unmarshal(entry[0], &kind) == nil && kind == "text/plain"
-	})
+	return ln.Msat(new(big.Int).Quo(limit.Num(), limit.Denom()).Int64()), true
 }
 
 func (c *Client) checkInvoice(text, metadata string, amount ln.Msat) (*payee.Invoice, error) {
@@ -147,7 +162,8 @@ func (c *Client) checkInvoice(text, metadata string, amount ln.Msat) (*payee.Inv
 	case invoice.Amount != amount:
 		return nil, fmt.Errorf("returned an invoice for the wrong amount: %s, not %s", invoice.Amount, amount)
 	case invoice.DescriptionHash != nil && *invoice.DescriptionHash != sha256.Sum256([]byte(metadata)):
-		return nil, errors.New("returned an invoice for something else: its description hash does not match the metadata")
+		// LUD-06 has dropped this check, and many servers fail it.
+		invoice.Notice = "the invoice's description hash is not that of the description that the payee's server gave"
 	}
 	return invoice, nil
 }

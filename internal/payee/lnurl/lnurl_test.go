@@ -13,12 +13,14 @@ import (
 	"strings"
 	"testing"
 	"time"
+	"unicode/utf8"
 
 	"github.com/btcsuite/btcd/chaincfg"
 	"github.com/lightningnetwork/lnd/zpay32"
 	"github.com/stretchr/testify/require"
 	"go.uber.org/goleak"
 
+	"github.com/lnpatience/patience/internal/payee"
 	"github.com/lnpatience/patience/ln"
 )
 
@@ -30,6 +32,7 @@ func TestBothSteps(t *testing.T) {
 	fetched, err := s.fetch(t, s.URL+"/pay?id=7")
 	require.NoError(t, err)
 	require.Equal(t, invoice(t), fetched.Text)
+	require.Empty(t, fetched.Notice)
 	require.Equal(t, "/pay?id=7", (<-s.requests).RequestURI)
 	require.Equal(t, "/callback?z=a%2fb&a=c+d&amount=5000000", (<-s.requests).RequestURI)
 	require.Empty(t, s.requests)
@@ -40,12 +43,33 @@ func TestWhatServersMayVary(t *testing.T) {
 	for _, terms := range []fields{
 		{"minSendable": amount}, {"minSendable": "1000"}, {"minSendable": json.Number("1000.0")}, {"maxSendable": 1e21},
 		{"status": "OK", "commentAllowed": 10}, {"callback": s.URL + "/callback"},
+		{"minSendable": nil, "maxSendable": nil}, {"minSendable": 0.5}, {"metadata": "tea"}, {"metadata": []string{}}, {"commentAllowed": false},
 	} {
 		s.terms = terms
 		s.requireFetches(t, s.URL+"/pay")
 	}
 	s.answer["pr"] = strings.ToUpper(invoice(t, zpay32.Description("tea"), func(i *zpay32.Invoice) { i.DescriptionHash = nil }))
 	s.requireFetches(t, s.URL+"/pay")
+}
+
+func TestCommentsNoticesAndActions(t *testing.T) {
+	s := serveTLS(t)
+	s.answer = fields{"status": "ERROR", "reason": "Comment is required"}
+	s.terms["commentAllowed"] = "7"
+	s.requireRefuses(t, s.URL+"/pay", "--comment sends one")
+	s.comment = "for théa"
+	s.requireRefuses(t, s.URL+"/pay", "a comment of at most 7 characters")
+
+	s.terms["commentAllowed"] = 8
+	s.answer = fields{"pr": invoice(t, zpay32.DescriptionHash([32]byte{1})), "successAction": fields{"tag": "message", "message": "Thanks"}}
+	fetched, err := s.fetch(t, s.URL+"/pay")
+	require.NoError(t, err)
+	require.Contains(t, fetched.Notice, "description hash")
+	require.Equal(t, "Thanks", fetched.Action.Text(ln.Preimage{}))
+	for len(s.requests) > 1 {
+		<-s.requests
+	}
+	require.Equal(t, "/callback?k=secret&comment=for%20th%C3%A9a&amount=5000000", (<-s.requests).RequestURI)
 }
 
 func TestBadTermsAskForNoInvoice(t *testing.T) {
@@ -62,13 +86,13 @@ func TestBadTermsAskForNoInvoice(t *testing.T) {
 		{fields{"minSendable": amount + 1, "maxSendable": 2 * amount}, "at least 5,000.001 sat"},
 		{fields{"maxSendable": amount - 1}, "at most 4,999.999 sat"},
 		{fields{"minSendable": amount + 1}, "no valid range"},
-		{fields{"minSendable": nil}, "no valid range"},
 		{fields{"minSendable": -1}, "no valid range"},
-		{fields{"minSendable": 0.5}, "no valid range"},
 		{fields{"maxSendable": json.Number("1e999999999")}, "no valid range"},
-		{fields{"metadata": `[["image/png;base64",""],[]]`}, "metadata"},
-		{fields{"metadata": "tea"}, "metadata"},
-		{fields{"metadata": []string{}}, "JSON format"},
+		{fields{"callback": 7}, "JSON format"},
+		{fields{"tag": nil, "detail": "Pay link does not exist."}, `refused: "Pay link does not exist."`},
+		{fields{"tag": nil, "detail": []fields{{"msg": "field required"}}}, "field required"},
+		{fields{"tag": nil, "error": true, "message": "no such user"}, `refused: "no such user"`},
+		{fields{"minSendable": 21_000, "maxSendable": 21_000}, "takes exactly 21 sat; give --amount 21000msat"},
 		{fields{"callback": "/callback?secret"}, "callback"},
 		{fields{"callback": s.URL + "/%zz?secret"}, "callback"},
 		{fields{"callback": strings.Replace(s.URL, "https", "ftp", 1)}, "not a plain HTTPS one"},
@@ -90,7 +114,6 @@ func TestBadInvoices(t *testing.T) {
 
 		invoice(t, zpay32.Amount(5_000_001)):                                          "wrong amount: 5,000.001 sat, not 5,000 sat",
 		invoice(t, zpay32.Amount(4_999_999)):                                          "wrong amount",
-		invoice(t, zpay32.DescriptionHash([32]byte{1})):                               "description hash",
 		invoice(t, func(i *zpay32.Invoice) { i.MilliSat = nil }):                      "without an amount",
 		invoice(t, func(i *zpay32.Invoice) { i.Net = &chaincfg.MainNetParams }):       "is for mainnet",
 		invoice(t, func(i *zpay32.Invoice) { i.Timestamp = now.Add(-2 * time.Hour) }): "expired 1h ago",
@@ -148,7 +171,7 @@ func TestSlowServers(t *testing.T) {
 		<-s.requests
 		cancel()
 	}()
-	_, err = client.FetchInvoice(ctx, endpoint, amount)
+	_, err = client.FetchInvoice(ctx, endpoint, amount, "")
 	require.ErrorIs(t, err, context.Canceled)
 
 	s.options.Timeout = 100 * time.Millisecond
@@ -191,7 +214,7 @@ func TestBadOptions(t *testing.T) {
 func FuzzReply(f *testing.F) {
 	good, err := json.Marshal(reply{
 		Tag: "payRequest", Callback: "https://example.com/a?b=c&amount=1", MinSendable: "1", MaxSendable: "1e9",
-		Metadata: metadata, Invoice: invoice(f),
+		Metadata: []byte(metadata), Invoice: invoice(f),
 	})
 	require.NoError(f, err)
 	f.Add(good)
@@ -210,11 +233,12 @@ func FuzzReply(f *testing.F) {
 		if !passed(err) {
 			return
 		}
-		if callback, err := callbackFor(r, amount); passed(err) {
+		require.True(t, utf8.ValidString(payee.NewAction(r.Action).Text(ln.Preimage{})))
+		if callback, err := callbackFor(r, amount, ""); passed(err) {
 			require.True(t, strings.HasSuffix(callback.RawQuery, "amount=5000000"))
 			passed(client.checkURL(callback))
 		}
-		if fetched, err := client.checkInvoice(r.Invoice, r.Metadata, amount); passed(err) {
+		if fetched, err := client.checkInvoice(r.Invoice, textOf(r.Metadata), amount); passed(err) {
 			require.Equal(t, amount, fetched.Amount)
 		}
 	})

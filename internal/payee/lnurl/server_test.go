@@ -62,6 +62,7 @@ type service struct {
 	terms, answer fields
 	requests      chan *http.Request
 	options       Options
+	comment       string
 }
 
 func serve(t *testing.T, start func(*httptest.Server)) *service {
@@ -107,7 +108,7 @@ func (s *service) fetch(t *testing.T, link string) (*payee.Invoice, error) {
 	require.NoError(t, err)
 	endpoint, err := url.Parse(link)
 	require.NoError(t, err)
-	return client.FetchInvoice(t.Context(), endpoint, amount)
+	return client.FetchInvoice(t.Context(), endpoint, amount, s.comment)
 }
 
 func (s *service) requireFetches(t *testing.T, link string) {

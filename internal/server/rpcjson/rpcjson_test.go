@@ -23,7 +23,7 @@ func TestMarshal(t *testing.T) {
 			States: []patiencerpc.State{patiencerpc.State_STATE_PAID, 99}, PageSize: 3,
 		},
 		`{"within": [{"seconds": 60, "probability": 1e-9}, {"seconds": 0, "probability": null}], "median_seconds": null,
-		  "history_events": 0, "history_seconds": 0, "enough_history": false}`: &patiencerpc.Forecast{
+		  "history_events": 0, "history_seconds": 0, "enough_history": false, "loading": false}`: &patiencerpc.Forecast{
 			Within: []*patiencerpc.Forecast_Point{{Seconds: 60, Probability: 1e-9}, {Probability: math.NaN()}},
 		},
 	} {

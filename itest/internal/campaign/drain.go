@@ -48,7 +48,8 @@ func (c *campaign) drain(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := c.setClock(30 * 24 * time.Hour); err != nil {
+	// A running daemon would doubt the jump for minutes.
+	if err := errors.Join(c.daemon.Stop(), c.setClock(30*24*time.Hour), c.daemon.Start(ctx)); err != nil {
 		return err
 	}
 	if c.report.stranded = len(stranded); len(stranded) > 0 {

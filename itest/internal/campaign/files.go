@@ -53,7 +53,11 @@ func (c *campaign) secrets(b books) (map[string][]byte, error) {
 		secrets[c.daemon.DataDir+name] = secret
 	}
 	for amount, transfers := range b.received {
-		if proof := transfers[0].proof; !b.txids[proof] {
+		// An amount whose instalments were all matched has none left.
+		if len(transfers) == 0 {
+			continue
+		}
+		if proof := transfers[0].proof; proof != "" && !b.txids[proof] {
 			preimage, err := hex.DecodeString(proof)
 			if err != nil {
 				return nil, err

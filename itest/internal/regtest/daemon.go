@@ -26,6 +26,8 @@ type Daemon struct {
 	// LndAddress is the node's address, or that of a Proxy or Tap.
 	LndAddress string
 	Flags      []string
+	// Impatient keeps Start from waiting until lnd's history has been read.
+	Impatient bool
 	// Patienced and Patience are the programs: at first, the working tree's.
 	Patienced, Patience string
 	// Client holds the admin macaroon. Start replaces it.
@@ -100,7 +102,15 @@ func (d *Daemon) EnableREST(ctx context.Context) (string, error) {
 
 // Start starts the daemon and waits until it is ready. If it exits instead, the
 // error holds its last words.
-func (d *Daemon) Start(ctx context.Context) (err error) {
+func (d *Daemon) Start(ctx context.Context) error {
+	if err := d.Launch(ctx); err != nil {
+		return err
+	}
+	return d.AwaitReady(ctx, true)
+}
+
+// Launch is Start, but waits only until the daemon answers.
+func (d *Daemon) Launch(ctx context.Context) (err error) {
 	network := d.node.network
 	d.process, err = network.spawn(ctx, d.DataDir, d.Patienced, slices.Concat([]string{
 		"--network=regtest", "--datadir=" + d.DataDir, "--rpclisten=" + d.RPCAddress, "--debuglevel=debug",
@@ -111,7 +121,7 @@ func (d *Daemon) Start(ctx context.Context) (err error) {
 		return err
 	}
 	// A new connection for each try, because gRPC's backoff takes seconds.
-	err = d.process.await(ctx, "patienced to listen", func(ctx context.Context) error {
+	return d.process.await(ctx, "patienced to listen", func(ctx context.Context) error {
 		client, hangUp, err := d.Dial("admin.macaroon")
 		if err != nil {
 			return err
@@ -124,10 +134,6 @@ func (d *Daemon) Start(ctx context.Context) (err error) {
 		network.onStop(hangUp)
 		return nil
 	})
-	if err != nil {
-		return err
-	}
-	return d.AwaitReady(ctx, true)
 }
 
 // Dial makes a client with one of the daemon's macaroons.
@@ -144,7 +150,7 @@ func (d *Daemon) Dial(macaroonName string) (client patiencerpc.PatienceClient, h
 func (d *Daemon) AwaitReady(ctx context.Context, ready bool) error {
 	return d.process.await(ctx, fmt.Sprintf("patienced to report ready=%t", ready), func(ctx context.Context) error {
 		status, err := d.Client.GetStatus(ctx, &patiencerpc.GetStatusRequest{})
-		if err == nil && status.Ready != ready {
+		if err == nil && (status.Ready != ready || ready && status.LoadingHistory && !d.Impatient) {
 			return fmt.Errorf("its status is %v", status)
 		}
 		return err

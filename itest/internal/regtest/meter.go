@@ -22,8 +22,8 @@ type Meter struct {
 
 // NewMeter starts a meter in front of the node. It adds moreGraph, which may be
 // nil, to each answer of DescribeGraph: lnd itself takes no channel that its
-// chain lacks.
-func (n *Node) NewMeter(ctx context.Context, moreGraph *lnrpc.ChannelGraph) (*Meter, error) {
+// chain lacks. An archive, unless nil, answers for the node's history.
+func (n *Node) NewMeter(ctx context.Context, moreGraph *lnrpc.ChannelGraph, archive *Archive) (*Meter, error) {
 	more, err := proto.Marshal(moreGraph)
 	if err != nil {
 		return nil, err
@@ -33,6 +33,11 @@ func (n *Node) NewMeter(ctx context.Context, moreGraph *lnrpc.ChannelGraph) (*Me
 		m.mu.Lock()
 		m.calls[method]++
 		m.mu.Unlock()
+		if archive != nil {
+			if served, err := archive.serve(ctx, method, caller); served {
+				return err
+			}
+		}
 		if method == "/lnrpc.Lightning/DescribeGraph" {
 			caller = appending{caller, more}
 		}

@@ -70,7 +70,7 @@ func (n *Network) AddNodes(ctx context.Context, names ...string) ([]*Node, error
 	return nodes, n.Mine(ctx, 1)
 }
 
-func (n *Network) addNode(ctx context.Context, name string) (node *Node, err error) {
+func (n *Network) newNode(ctx context.Context, name string) (node *Node, err error) {
 	node = &Node{Name: name, network: n}
 	if node.Dir, err = n.newDir(name); err != nil {
 		return nil, err
@@ -78,7 +78,22 @@ func (n *Network) addNode(ctx context.Context, name string) (node *Node, err err
 	if node.RPCAddress, err = n.launcher.address(ctx, node.Dir, rpcPlane); err != nil {
 		return nil, err
 	}
-	if node.peerAddress, err = n.launcher.address(ctx, node.Dir, peerPlane); err != nil {
+	node.peerAddress, err = n.launcher.address(ctx, node.Dir, peerPlane)
+	return node, err
+}
+
+// AddFreshNode launches an lnd that has no wallet, and so no clients.
+func (n *Network) AddFreshNode(ctx context.Context, name string) (*Node, error) {
+	node, err := n.newNode(ctx, name)
+	if err != nil {
+		return nil, err
+	}
+	return node, node.launch(ctx)
+}
+
+func (n *Network) addNode(ctx context.Context, name string) (*Node, error) {
+	node, err := n.newNode(ctx, name)
+	if err != nil {
 		return nil, err
 	}
 	if err := node.createWallet(); err != nil {
@@ -111,8 +126,8 @@ func (n *Node) Command() []string {
 }
 
 // Start starts lnd, and waits until its channels to running peers are active.
-func (n *Node) Start(ctx context.Context) error {
-	if err := n.launch(ctx, "--wallet-unlock-password-file="+n.passwordPath()); err != nil {
+func (n *Node) Start(ctx context.Context, flags ...string) error {
+	if err := n.launch(ctx, append(flags, "--wallet-unlock-password-file="+n.passwordPath())...); err != nil {
 		return err
 	}
 	return n.join(ctx)
@@ -181,6 +196,14 @@ func (n *Node) dial(ctx context.Context) (err error) {
 func (n *Node) Stop() error {
 	n.up.Store(false)
 	return errors.Join(n.conn.Close(), n.process.stop())
+}
+
+// Restart is Stop, and then Start.
+func (n *Node) Restart(ctx context.Context, flags ...string) error {
+	if err := n.Stop(); err != nil {
+		return err
+	}
+	return n.Start(ctx, flags...)
 }
 
 // DiscardCertificate makes a stopped lnd create a new certificate and key at

@@ -2,17 +2,14 @@ package itest
 
 import (
 	"cmp"
-	"context"
 	"encoding/hex"
 	"fmt"
 	"maps"
 	"slices"
 	"strings"
-	"testing"
 
 	"github.com/btcsuite/btcd/btcec/v2"
 	"github.com/lightningnetwork/lnd/lnrpc"
-	"github.com/stretchr/testify/require"
 
 	"github.com/lnpatience/patience/graph"
 	"github.com/lnpatience/patience/internal/lab/routebench"
@@ -20,14 +17,12 @@ import (
 	"github.com/lnpatience/patience/ln"
 )
 
-// BenchmarkDaemonMemory reports the resident memory of a daemon that has loaded a
-// graph of mainnet's size, loaded it again after lnd's restart, and filled its queue.
-func BenchmarkDaemonMemory(b *testing.B) {
-	r := newBenchRig(b)
+// mainnet gives the snapshot, joined to the hubs by the gateways.
+func (r benchRig) mainnet() (_ *lnrpc.ChannelGraph, gateways []ln.NodeID) {
 	channels, source, err := routebench.Channels()
 	r.must(err)
 	r.b.Logf("a proxy adds %d channels to lnd's DescribeGraph, from %s", len(channels), source)
-	gateways := r.bestConnected(channels, 50)
+	gateways = r.bestConnected(channels, 50)
 	for i, gateway := range gateways {
 		for j, hub := range []*regtest.Channel{r.CheapExit, r.DearExit} {
 			policy := &graph.Policy{FeePPM: uint32(hub.OpenerPolicy.PPM), TimeLockDelta: 80}
@@ -36,33 +31,7 @@ func BenchmarkDaemonMemory(b *testing.B) {
 			})
 		}
 	}
-	meter, err := r.payer.NewMeter(r.ctx, r.describe(channels))
-	r.must(err)
-
-	for r.b.Loop() {
-		daemon := r.startDaemon(meter.Address)
-		require.GreaterOrEqual(r.b, int(r.status(daemon).GraphChannels), len(channels))
-		r.fill(daemon, shortQueue, routebench.Amount, gateways)
-		r.reportMemory(daemon, "loaded")
-
-		loads := meter.Calls()["/lnrpc.Lightning/DescribeGraph"]
-		r.must(r.payer.Stop())
-		r.must(r.payer.Start(r.ctx))
-		r.must(regtest.Await(r.ctx, "the graph to be loaded again", func(context.Context) error {
-			if meter.Calls()["/lnrpc.Lightning/DescribeGraph"] == loads {
-				return fmt.Errorf("the daemon says: %s", r.status(daemon).Reason)
-			}
-			return nil
-		}))
-		r.must(daemon.AwaitReady(r.ctx, true))
-		r.requireWaiting(daemon, shortQueue)
-		r.reportMemory(daemon, "reloaded")
-
-		r.fill(daemon, longQueue, routebench.Amount, gateways)
-		r.reportMemory(daemon, "10000-waiting")
-		daemon.Kill()
-	}
-	r.b.ReportMetric(0, "ns/op")
+	return r.describe(channels), gateways
 }
 
 func (r benchRig) reportMemory(daemon *regtest.Daemon, stage string) {

@@ -1,0 +1,164 @@
+package queue
+
+import (
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/lnpatience/patience/internal/store"
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/lndclient"
+	"github.com/lnpatience/patience/scheduler"
+)
+
+func TestAKeyServesOnePayeeAndAmount(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		for key, requests := range map[string][]Request{
+			"keysend": {{Payee: payeeID, Amount: ln.Sat}, {Payee: payeeID, Amount: 2 * ln.Sat}, {Payee: r.invoice(1)}},
+			"invoice": {{Payee: r.invoice(1)}, {Payee: r.invoice(1)}},
+			"chain":   {toAddress, {Payee: toAddress.Payee + "1", Onchain: true}},
+		} {
+			for i, req := range slices.Concat(requests, requests[:1]) {
+				req.IdempotencyKey = key
+				detail, err := r.Submit(t.Context(), req, false)
+				if i%len(requests) != 0 {
+					require.ErrorIs(t, err, ErrConflict, key)
+					continue
+				}
+				require.NoError(t, err)
+				require.Equal(t, i > 0, detail.Existing)
+			}
+		}
+	})
+}
+
+func TestARetryKeepsWhatItDoesNotName(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		r.serve = func(amount ln.Msat) (string, error) { return r.invoice(amount / ln.Sat), nil }
+		req := toAlice
+		req.Label, req.Comment, req.IdempotencyKey = "rent", "flat 4", "key"
+		_, err := r.Cancel(t.Context(), string(r.submit(req).ID))
+		require.NoError(t, err)
+		again := r.submit(Request{Payee: req.Payee, IdempotencyKey: "key", Retry: true})
+		require.Equal(t, []string{"rent", "flat 4", "500,000 sat"}, []string{again.Label, again.Comment, again.Amount.String()})
+	})
+}
+
+func TestAPayeeUnderANewKeyGetsAWarning(t *testing.T) {
+	for _, req := range []Request{toAddress, {Payee: payeeID, Amount: 1000 * ln.Sat}} {
+		withRig(t, func(t *testing.T, r *rig) {
+			first := r.submit(req)
+			require.Empty(t, first.Notices)
+			time.Sleep(time.Hour)
+			req.IdempotencyKey = "import-1"
+			rows, _, err := r.SubmitAll(t.Context(), []Request{req}, true)
+			require.NoError(t, err)
+			require.Contains(t, rows[0].Notices[0], "payment "+first.ID+" already paid")
+		})
+	}
+}
+
+func TestABriefJumpOfTheClockExpiresNothing(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		set := func(skew time.Duration) {
+			r.skew.Store(int64(skew))
+			r.node.change(func() {})
+		}
+		p := r.expect(r.pay(500_000), scheduler.Waiting, scheduler.CodeLittleHistory)
+		set(day)
+		time.Sleep(jumpDoubt - time.Minute)
+		r.expect(p, scheduler.Waiting, scheduler.CodeClock)
+		r.skew.Store(0)
+		time.Sleep(time.Second)
+		r.expect(p, scheduler.Waiting, scheduler.CodeLittleHistory)
+
+		set(day)
+		time.Sleep(jumpDoubt + time.Second)
+		r.expect(p, scheduler.Expired, scheduler.CodeDeadline)
+		require.Zero(t, r.node.sends)
+	})
+}
+
+func TestATransactionIsFollowedFromWheneverItAppears(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		p := r.submit(toAddress)
+		r.setFate(lose)
+		time.Sleep(2 * time.Hour)
+		r.expect(p, scheduler.Expired, scheduler.CodeDeadline)
+		r.node.change(func() { r.node.transfers = []string{"a:0"} })
+		time.Sleep(slowestLook)
+		require.False(t, r.expect(p, scheduler.Paid, scheduler.CodePaid).Overdue(time.Now()))
+
+		time.Sleep(store.OverdueAfter + slowestLook)
+		require.Contains(t, r.expect(p, scheduler.Paid, scheduler.CodePaid).Reason.Text, "overdue")
+		r.node.change(func() { r.node.confirmations = 9 })
+		time.Sleep(slowestLook)
+		confirmed := r.expect(p, scheduler.Paid, scheduler.CodePaid)
+		require.Equal(t, store.Deep, confirmed.Confirmations)
+		require.False(t, confirmed.Overdue(time.Now()))
+	})
+}
+
+func TestATransferOverItsCapIsBlockedUntilRatesFall(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		blocked := func() int {
+			synctest.Wait()
+			lines, err := r.Lines(t.Context())
+			require.NoError(t, err)
+			return lines[Line{scheduler.Waiting, scheduler.CodeOnchain}].ChainBlocked
+		}
+		r.node.chainFee = 6000 * ln.Sat
+		r.submit(toAddress)
+		require.Equal(t, 1, blocked())
+		r.node.change(func() { r.node.chainFee = 1000 * ln.Sat })
+		time.Sleep(transferShown)
+		require.Zero(t, blocked())
+	})
+}
+
+// An old copy of the store does not know that the invoice was paid, and lnd's history is not in yet.
+func TestAnInvoiceThatLndHasPaidIsNotReplaced(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		r.serve = func(amount ln.Msat) (string, error) { return r.invoice(amount / ln.Sat), nil }
+		p := r.expect(r.submit(toAlice), scheduler.Waiting, scheduler.CodeLittleHistory)
+		r.node.change(func() { r.node.records[p.Hash] = lndclient.Payment{Hash: p.Hash, Outcome: lndclient.Succeeded} })
+		time.Sleep(toAlice.Within)
+		r.expect(p, scheduler.Paid, scheduler.CodePaidElsewhere)
+		require.Zero(t, r.node.sends)
+	})
+}
+
+func TestTheShortfallIsWhatARefillMustBring(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		large, small := r.pay(600_000), r.pay(90_000)
+		require.Equal(t, 90_009*ln.Sat, small.Options[0].Shortfall())
+		option := r.expect(large, scheduler.Waiting, scheduler.CodeLittleHistory).Options[0]
+		require.Equal(t, []ln.Msat{600_060 * ln.Sat, 90_009 * ln.Sat}, []ln.Msat{option.Shortfall(), option.Smaller})
+
+		r.node.refill(cheap, small.Options[0].Shortfall())
+		r.expect(small, scheduler.Paid, scheduler.CodePaid)
+		require.Zero(t, r.expect(large, scheduler.Waiting, scheduler.CodeLittleHistory).Options[0].Smaller)
+	})
+}
+
+func TestTheNearestDeadlinesComeFirst(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 1))
+	for _, count := range []int{maxDue + 1, 5000} {
+		var entries []*entry
+		for _, second := range random.Perm(count) {
+			entries = append(entries, &entry{Payment: store.Payment{Deadline: time.Unix(int64(second), 0)}})
+		}
+		nearestFirst(entries)
+		seen := map[int64]bool{}
+		for i, e := range entries {
+			if seen[e.Deadline.Unix()] = true; i < 1000 {
+				require.EqualValues(t, i, e.Deadline.Unix())
+			}
+		}
+		require.Len(t, seen, count)
+	}
+}
