@@ -39,6 +39,7 @@ type Config struct {
 	Budget          Budget
 	LNURL           LNURL
 	Coalition       Coalition
+	Notify          Notify
 }
 
 // Lnd says how to reach lnd.

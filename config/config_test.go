@@ -90,6 +90,8 @@ func TestBadOptions(t *testing.T) {
 		"--queue.lastcall=0s": "at least 1s", "--queue.attempttimeout=5ms": "at least 1s", "--queue.poll=0s": "at least 100ms",
 		"--queue.maxwaiting=0": "at least 1", "--queue.maxfee=1,5%": "ambiguous", "--configfile=missing.conf": "missing.conf",
 		"--coalition.broker=02ab": "not a node's public key", "--coalition.share=all": "need coalition.broker",
+		"--notify.webhook=example.com/x": "must start with http", "--notify.secret=hunter2": "base64",
+		"--notify.secret=whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw": "give that too",
 		"--nope": "unknown flag", "status": "commands go to patience",
 	} {
 		_, err := loadFile(t, "", arg)

@@ -37,6 +37,7 @@ type options struct {
 	Budget    budgetOptions    `group:"budget" namespace:"budget"`
 	LNURL     lnurlOptions     `group:"lnurl" namespace:"lnurl"`
 	Coalition coalitionOptions `group:"coalition" namespace:"coalition"`
+	Notify    notifyOptions    `group:"notify" namespace:"notify"`
 }
 
 type lndOptions struct {
@@ -107,6 +108,9 @@ func (o *options) resolve() (*Config, error) {
 		return nil, err
 	}
 	if c.Coalition, err = o.Coalition.resolve(); err != nil {
+		return nil, err
+	}
+	if c.Notify, err = o.Notify.resolve(); err != nil {
 		return nil, err
 	}
 	return c, nil

@@ -48,7 +48,7 @@ func ExampleGraph_Cheapest() {
 	}
 	route, ok := g.Cheapest(graph.Query{From: "alice", To: "carol", Amount: 100_000 * ln.Sat})
 	fmt.Println(ok, len(route.Hops), route.Fee)
-	// Output: true 2 40.995 sat
+	// Output: true 2 40.9950 sat
 }
 
 func TestFeeOfOneNode(t *testing.T) {

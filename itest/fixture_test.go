@@ -4,6 +4,8 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -133,6 +135,13 @@ func patience[Answer any](f *fixture, args ...string) (answer Answer) {
 	f.must(err)
 	require.NoError(f.t, json.Unmarshal([]byte(output), &answer), output)
 	return answer
+}
+
+func (f *fixture) run(args ...string) string {
+	f.t.Helper()
+	output, err := f.daemon.CLI(f.ctx, args...)
+	f.must(err)
+	return output
 }
 
 // refusal runs a command that must fail, and returns its complaint.
@@ -333,4 +342,11 @@ func option(payment *patiencerpc.Payment, channel *regtest.Channel) *patiencerpc
 		}
 	}
 	return nil
+}
+
+func (f *fixture) writeFile(lines ...string) string {
+	f.t.Helper()
+	path := filepath.Join(f.t.TempDir(), "payouts.csv")
+	f.must(os.WriteFile(path, []byte(strings.Join(lines, "\n")), 0o600))
+	return path
 }

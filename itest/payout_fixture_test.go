@@ -78,13 +78,6 @@ func (f *payouts) payTo(payee string, amount ln.Msat, flags ...string) string {
 	return f.pay(regtest.Invoice{Text: payee}, append(flags, "--amount", msat(amount))...).ID
 }
 
-func (f *payouts) run(args ...string) string {
-	f.t.Helper()
-	output, err := f.daemon.CLI(f.ctx, args...)
-	f.must(err)
-	return output
-}
-
 // sent is every payment in the test for which an HTLC left the payer, but for probes.
 func (f *payouts) sent() []*lnrpc.Payment {
 	f.t.Helper()

@@ -21,7 +21,8 @@ const (
 	MaxAmount = 21_000_000 * BTC
 )
 
-// String formats m for people, in sat: "1,500 sat", "0.25 sat".
+// String formats m for people, in sat: "1,500 sat", "0.25 sat". It never gives a
+// number that could pass for thousands between dots: 261.102 is "261.1020 sat".
 func (m Msat) String() string {
 	sign, size := "", uint64(m)
 	if m < 0 {
@@ -33,6 +34,9 @@ func (m Msat) String() string {
 	}
 	if rest := size % 1000; rest != 0 {
 		text += strings.TrimRight(fmt.Sprintf(".%03d", rest), "0")
+	}
+	if size%10 != 0 && size >= 1000 && size < 1000_000 {
+		text += "0"
 	}
 	return sign + text + " sat"
 }

@@ -104,9 +104,15 @@ func (n *Node) RefreshChannels(ctx context.Context) error {
 	// The operator may have baked a new macaroon. One that cannot be read allows the least.
 	_, err = macaroonFile(n.cfg.MacaroonPath).read()
 	n.unguarded.Store(errors.Is(err, fs.ErrNotExist))
-	granted, _ := n.Permissions()
+	granted, err := n.Permissions()
+	missing := map[Feature]Permissions{}
+	for feature := range calls {
+		if err == nil {
+			missing[feature] = granted.Missing(feature)
+		}
+	}
 	n.update(func(v *View) {
-		v.CanRoute, v.CanDelete = granted.allow(sendToRoute), granted.allow(deletePayment)
+		v.CanRoute, v.CanDelete, v.Missing = granted.allow(sendToRoute), granted.allow(deletePayment), missing
 		if !slices.EqualFunc(v.Channels, channels, func(a, b Channel) bool { return slices.Equal(a.IDs, b.IDs) }) {
 			v.Prices++
 		}

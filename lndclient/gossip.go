@@ -4,6 +4,7 @@ import (
 	"context"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/lightningnetwork/lnd/lnrpc"
@@ -42,6 +43,19 @@ func (n *Node) Alias(node ln.NodeID) string {
 	n.graphMu.RLock()
 	defer n.graphMu.RUnlock()
 	return n.aliases[node]
+}
+
+// NodesCalled returns the nodes that have an alias, in either case. Anyone can take any alias.
+func (n *Node) NodesCalled(alias string) (nodes []ln.NodeID) {
+	n.graphMu.RLock()
+	defer n.graphMu.RUnlock()
+	for node, own := range n.aliases {
+		if alias != "" && strings.EqualFold(strings.TrimSpace(own), alias) {
+			nodes = append(nodes, node)
+		}
+	}
+	slices.Sort(nodes)
+	return nodes
 }
 
 func (n *Node) changeGraph(change func()) {

@@ -55,6 +55,8 @@ type View struct {
 	Results []PairResult
 	// CanRoute and CanDelete say whether the macaroon allows SendToRoute and Delete.
 	CanRoute, CanDelete bool
+	// Missing holds what the macaroon lacks for each feature.
+	Missing map[Feature]Permissions
 	// Prices changes whenever a route may have a new price.
 	Prices uint64
 	// Flows changes whenever the history does.

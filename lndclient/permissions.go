@@ -2,7 +2,9 @@ package lndclient
 
 import (
 	"errors"
+	"fmt"
 	"os"
+	"path"
 	"slices"
 	"strings"
 
@@ -29,6 +31,7 @@ type call struct{ method, permission string }
 const lightning, router = "/lnrpc.Lightning/", "/routerrpc.Router/"
 
 var (
+	sendPayment   = call{router + "SendPaymentV2", "offchain:write"}
 	sendToRoute   = call{router + "SendToRouteV2", "offchain:write"}
 	deletePayment = call{lightning + "DeletePayment", "offchain:write"}
 )
@@ -42,7 +45,7 @@ var calls = map[Feature][]call{
 		{lightning + "ListInvoices", "invoices:read"}, {lightning + "SubscribeInvoices", "invoices:read"},
 		{router + "SubscribeHtlcEvents", "offchain:read"}, {router + "QueryMissionControl", "offchain:read"},
 		{router + "TrackPayments", "offchain:read"}, {router + "TrackPaymentV2", "offchain:read"},
-		{router + "SendPaymentV2", "offchain:write"},
+		sendPayment,
 	},
 	Searching:   {sendToRoute, deletePayment},
 	Rebalancing: {{lightning + "AddInvoice", "invoices:write"}},
@@ -100,6 +103,25 @@ func (p Permissions) Missing(feature Feature) Permissions {
 		}
 	}
 	return missing
+}
+
+// Forbids says, for the operator, which calls of a feature the macaroon does not
+// allow. It is empty if the feature works.
+func (v View) Forbids(feature Feature) string {
+	missing := v.Missing[feature]
+	if len(missing) == 0 || feature == Paying && (v.CanRoute || !slices.Contains(missing, "uri:"+sendPayment.method)) {
+		return ""
+	}
+	return fmt.Sprintf("lnd's macaroon does not allow %s, which is needed for %s; `patience doctor` prints the command that bakes a better one", missing.Methods(), feature)
+}
+
+// Methods lists the calls by their short names.
+func (p Permissions) Methods() string {
+	var names []string
+	for _, uri := range p {
+		names = append(names, path.Base(uri))
+	}
+	return strings.Join(names, ", ")
 }
 
 func (p Permissions) allow(c call) bool {

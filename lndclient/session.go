@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"regexp"
 	"strings"
 	"time"
 
@@ -145,7 +146,7 @@ func (n *Node) explain(call string, err error) error {
 	answer := status.Convert(err)
 	switch {
 	case answer.Code() == codes.Unavailable:
-		return fmt.Errorf("cannot reach lnd at %s: %s", n.cfg.Host, answer.Message())
+		return fmt.Errorf("cannot reach lnd at %s: %s", n.cfg.Host, plainCause(answer.Message()))
 	case strings.Contains(answer.Message(), "permission denied"):
 		return fmt.Errorf("lnd's macaroon does not allow %s; bake one with the permissions that the manual lists (docs/lnd.md)", call)
 	case strings.Contains(answer.Message(), "expected 1 macaroon"):
@@ -155,4 +156,16 @@ func (n *Node) explain(call string, err error) error {
 	default:
 		return fmt.Errorf("lnd's %s failed: %s", call, answer.Message())
 	}
+}
+
+var transportWords = regexp.MustCompile(`^.*(desc = "?|transport: (Error while dialing: |authentication handshake failed: )?|dial tcp \S+ (connect: )?)|"$`)
+
+// plainCause takes gRPC's wrapping off the reason why a connection failed.
+func plainCause(message string) string {
+	for _, sign := range []string{"EOF", "connection reset", "broken pipe", "transport is closing", "closing transport", "keepalive"} {
+		if strings.Contains(message, sign) {
+			return "the connection was lost"
+		}
+	}
+	return transportWords.ReplaceAllString(message, "")
 }

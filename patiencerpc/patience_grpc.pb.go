@@ -28,12 +28,16 @@ const (
 	Patience_Preview_FullMethodName           = "/patiencerpc.Patience/Preview"
 	Patience_PayBatch_FullMethodName          = "/patiencerpc.Patience/PayBatch"
 	Patience_PreviewBatch_FullMethodName      = "/patiencerpc.Patience/PreviewBatch"
+	Patience_ReadPayouts_FullMethodName       = "/patiencerpc.Patience/ReadPayouts"
 	Patience_SetPaused_FullMethodName         = "/patiencerpc.Patience/SetPaused"
 	Patience_ListPayments_FullMethodName      = "/patiencerpc.Patience/ListPayments"
+	Patience_ExportPayments_FullMethodName    = "/patiencerpc.Patience/ExportPayments"
 	Patience_GetPayment_FullMethodName        = "/patiencerpc.Patience/GetPayment"
 	Patience_FollowPayment_FullMethodName     = "/patiencerpc.Patience/FollowPayment"
 	Patience_SubscribePayments_FullMethodName = "/patiencerpc.Patience/SubscribePayments"
 	Patience_CancelPayment_FullMethodName     = "/patiencerpc.Patience/CancelPayment"
+	Patience_CancelPayments_FullMethodName    = "/patiencerpc.Patience/CancelPayments"
+	Patience_EditPayment_FullMethodName       = "/patiencerpc.Patience/EditPayment"
 	Patience_SendNow_FullMethodName           = "/patiencerpc.Patience/SendNow"
 	Patience_ListAttempts_FullMethodName      = "/patiencerpc.Patience/ListAttempts"
 	Patience_ForecastChannels_FullMethodName  = "/patiencerpc.Patience/ForecastChannels"
@@ -49,7 +53,8 @@ const (
 // For semantics around ctx use and closing/ending streaming RPCs, please refer to https://pkg.go.dev/google.golang.org/grpc/?tab=doc#ClientConn.NewStream.
 //
 // Every call needs a macaroon, in hex, in the `macaroon` metadata field. Pay,
-// PayBatch, CancelPayment, SendNow and SetPaused need the admin macaroon.
+// PayBatch, EditPayment, CancelPayment, CancelPayments, SendNow and SetPaused
+// need the admin macaroon.
 type PatienceClient interface {
 	// GetStatus answers even while lnd is away.
 	GetStatus(ctx context.Context, in *GetStatusRequest, opts ...grpc.CallOption) (*Status, error)
@@ -64,11 +69,16 @@ type PatienceClient interface {
 	PayBatch(ctx context.Context, in *PayBatchRequest, opts ...grpc.CallOption) (*PayBatchResponse, error)
 	// PreviewBatch answers as PayBatch would, and queues nothing.
 	PreviewBatch(ctx context.Context, in *PayBatchRequest, opts ...grpc.CallOption) (*PayBatchResponse, error)
+	// ReadPayouts turns a CSV file of payouts into a request for PreviewBatch and
+	// PayBatch, with the keys that `patience import` would give its rows.
+	ReadPayouts(ctx context.Context, in *ReadPayoutsRequest, opts ...grpc.CallOption) (*ReadPayoutsResponse, error)
 	// SetPaused stops or resumes all sending, also across restarts. Attempts in
 	// flight go on, and deadlines still pass.
 	SetPaused(ctx context.Context, in *SetPausedRequest, opts ...grpc.CallOption) (*Status, error)
 	// ListPayments returns payments oldest first, without options or history.
 	ListPayments(ctx context.Context, in *ListPaymentsRequest, opts ...grpc.CallOption) (*ListPaymentsResponse, error)
+	// ExportPayments is ListPayments as the CSV of `patience export`.
+	ExportPayments(ctx context.Context, in *ListPaymentsRequest, opts ...grpc.CallOption) (*ExportPaymentsResponse, error)
 	// GetPayment returns one payment with its options and history.
 	GetPayment(ctx context.Context, in *PaymentRef, opts ...grpc.CallOption) (*Payment, error)
 	// FollowPayment sends the payment now, and again when its state or reason
@@ -82,6 +92,10 @@ type PatienceClient interface {
 	// CancelPayment ends a waiting payment. One that lnd is sending cannot be
 	// cancelled.
 	CancelPayment(ctx context.Context, in *PaymentRef, opts ...grpc.CallOption) (*Payment, error)
+	// CancelPayments ends those of several payments that wait, and names the rest.
+	CancelPayments(ctx context.Context, in *CancelPaymentsRequest, opts ...grpc.CallOption) (*CancelPaymentsResponse, error)
+	// EditPayment changes a waiting payment's terms.
+	EditPayment(ctx context.Context, in *EditPaymentRequest, opts ...grpc.CallOption) (*Payment, error)
 	// SendNow stops waiting for a better price. The cap still holds.
 	SendNow(ctx context.Context, in *PaymentRef, opts ...grpc.CallOption) (*Payment, error)
 	// ListAttempts returns the latest 50,000 HTLCs, probes included, oldest first.
@@ -168,6 +182,16 @@ func (c *patienceClient) PreviewBatch(ctx context.Context, in *PayBatchRequest, 
 	return out, nil
 }
 
+func (c *patienceClient) ReadPayouts(ctx context.Context, in *ReadPayoutsRequest, opts ...grpc.CallOption) (*ReadPayoutsResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ReadPayoutsResponse)
+	err := c.cc.Invoke(ctx, Patience_ReadPayouts_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *patienceClient) SetPaused(ctx context.Context, in *SetPausedRequest, opts ...grpc.CallOption) (*Status, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(Status)
@@ -182,6 +206,16 @@ func (c *patienceClient) ListPayments(ctx context.Context, in *ListPaymentsReque
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(ListPaymentsResponse)
 	err := c.cc.Invoke(ctx, Patience_ListPayments_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *patienceClient) ExportPayments(ctx context.Context, in *ListPaymentsRequest, opts ...grpc.CallOption) (*ExportPaymentsResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ExportPaymentsResponse)
+	err := c.cc.Invoke(ctx, Patience_ExportPayments_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -240,6 +274,26 @@ func (c *patienceClient) CancelPayment(ctx context.Context, in *PaymentRef, opts
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(Payment)
 	err := c.cc.Invoke(ctx, Patience_CancelPayment_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *patienceClient) CancelPayments(ctx context.Context, in *CancelPaymentsRequest, opts ...grpc.CallOption) (*CancelPaymentsResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(CancelPaymentsResponse)
+	err := c.cc.Invoke(ctx, Patience_CancelPayments_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *patienceClient) EditPayment(ctx context.Context, in *EditPaymentRequest, opts ...grpc.CallOption) (*Payment, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Payment)
+	err := c.cc.Invoke(ctx, Patience_EditPayment_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -340,7 +394,8 @@ func (c *patienceClient) GetLedger(ctx context.Context, in *GetLedgerRequest, op
 // for forward compatibility.
 //
 // Every call needs a macaroon, in hex, in the `macaroon` metadata field. Pay,
-// PayBatch, CancelPayment, SendNow and SetPaused need the admin macaroon.
+// PayBatch, EditPayment, CancelPayment, CancelPayments, SendNow and SetPaused
+// need the admin macaroon.
 type PatienceServer interface {
 	// GetStatus answers even while lnd is away.
 	GetStatus(context.Context, *GetStatusRequest) (*Status, error)
@@ -355,11 +410,16 @@ type PatienceServer interface {
 	PayBatch(context.Context, *PayBatchRequest) (*PayBatchResponse, error)
 	// PreviewBatch answers as PayBatch would, and queues nothing.
 	PreviewBatch(context.Context, *PayBatchRequest) (*PayBatchResponse, error)
+	// ReadPayouts turns a CSV file of payouts into a request for PreviewBatch and
+	// PayBatch, with the keys that `patience import` would give its rows.
+	ReadPayouts(context.Context, *ReadPayoutsRequest) (*ReadPayoutsResponse, error)
 	// SetPaused stops or resumes all sending, also across restarts. Attempts in
 	// flight go on, and deadlines still pass.
 	SetPaused(context.Context, *SetPausedRequest) (*Status, error)
 	// ListPayments returns payments oldest first, without options or history.
 	ListPayments(context.Context, *ListPaymentsRequest) (*ListPaymentsResponse, error)
+	// ExportPayments is ListPayments as the CSV of `patience export`.
+	ExportPayments(context.Context, *ListPaymentsRequest) (*ExportPaymentsResponse, error)
 	// GetPayment returns one payment with its options and history.
 	GetPayment(context.Context, *PaymentRef) (*Payment, error)
 	// FollowPayment sends the payment now, and again when its state or reason
@@ -373,6 +433,10 @@ type PatienceServer interface {
 	// CancelPayment ends a waiting payment. One that lnd is sending cannot be
 	// cancelled.
 	CancelPayment(context.Context, *PaymentRef) (*Payment, error)
+	// CancelPayments ends those of several payments that wait, and names the rest.
+	CancelPayments(context.Context, *CancelPaymentsRequest) (*CancelPaymentsResponse, error)
+	// EditPayment changes a waiting payment's terms.
+	EditPayment(context.Context, *EditPaymentRequest) (*Payment, error)
 	// SendNow stops waiting for a better price. The cap still holds.
 	SendNow(context.Context, *PaymentRef) (*Payment, error)
 	// ListAttempts returns the latest 50,000 HTLCs, probes included, oldest first.
@@ -417,11 +481,17 @@ func (UnimplementedPatienceServer) PayBatch(context.Context, *PayBatchRequest) (
 func (UnimplementedPatienceServer) PreviewBatch(context.Context, *PayBatchRequest) (*PayBatchResponse, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method PreviewBatch not implemented")
 }
+func (UnimplementedPatienceServer) ReadPayouts(context.Context, *ReadPayoutsRequest) (*ReadPayoutsResponse, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method ReadPayouts not implemented")
+}
 func (UnimplementedPatienceServer) SetPaused(context.Context, *SetPausedRequest) (*Status, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method SetPaused not implemented")
 }
 func (UnimplementedPatienceServer) ListPayments(context.Context, *ListPaymentsRequest) (*ListPaymentsResponse, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method ListPayments not implemented")
+}
+func (UnimplementedPatienceServer) ExportPayments(context.Context, *ListPaymentsRequest) (*ExportPaymentsResponse, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method ExportPayments not implemented")
 }
 func (UnimplementedPatienceServer) GetPayment(context.Context, *PaymentRef) (*Payment, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method GetPayment not implemented")
@@ -434,6 +504,12 @@ func (UnimplementedPatienceServer) SubscribePayments(*SubscribePaymentsRequest, 
 }
 func (UnimplementedPatienceServer) CancelPayment(context.Context, *PaymentRef) (*Payment, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method CancelPayment not implemented")
+}
+func (UnimplementedPatienceServer) CancelPayments(context.Context, *CancelPaymentsRequest) (*CancelPaymentsResponse, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method CancelPayments not implemented")
+}
+func (UnimplementedPatienceServer) EditPayment(context.Context, *EditPaymentRequest) (*Payment, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method EditPayment not implemented")
 }
 func (UnimplementedPatienceServer) SendNow(context.Context, *PaymentRef) (*Payment, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method SendNow not implemented")
@@ -588,6 +664,24 @@ func _Patience_PreviewBatch_Handler(srv interface{}, ctx context.Context, dec fu
 	return interceptor(ctx, in, info, handler)
 }
 
+func _Patience_ReadPayouts_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ReadPayoutsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PatienceServer).ReadPayouts(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Patience_ReadPayouts_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PatienceServer).ReadPayouts(ctx, req.(*ReadPayoutsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _Patience_SetPaused_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(SetPausedRequest)
 	if err := dec(in); err != nil {
@@ -620,6 +714,24 @@ func _Patience_ListPayments_Handler(srv interface{}, ctx context.Context, dec fu
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(PatienceServer).ListPayments(ctx, req.(*ListPaymentsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Patience_ExportPayments_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ListPaymentsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PatienceServer).ExportPayments(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Patience_ExportPayments_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PatienceServer).ExportPayments(ctx, req.(*ListPaymentsRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -678,6 +790,42 @@ func _Patience_CancelPayment_Handler(srv interface{}, ctx context.Context, dec f
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(PatienceServer).CancelPayment(ctx, req.(*PaymentRef))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Patience_CancelPayments_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(CancelPaymentsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PatienceServer).CancelPayments(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Patience_CancelPayments_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PatienceServer).CancelPayments(ctx, req.(*CancelPaymentsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Patience_EditPayment_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(EditPaymentRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PatienceServer).EditPayment(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Patience_EditPayment_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PatienceServer).EditPayment(ctx, req.(*EditPaymentRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -851,6 +999,10 @@ var Patience_ServiceDesc = grpc.ServiceDesc{
 			Handler:    _Patience_PreviewBatch_Handler,
 		},
 		{
+			MethodName: "ReadPayouts",
+			Handler:    _Patience_ReadPayouts_Handler,
+		},
+		{
 			MethodName: "SetPaused",
 			Handler:    _Patience_SetPaused_Handler,
 		},
@@ -859,12 +1011,24 @@ var Patience_ServiceDesc = grpc.ServiceDesc{
 			Handler:    _Patience_ListPayments_Handler,
 		},
 		{
+			MethodName: "ExportPayments",
+			Handler:    _Patience_ExportPayments_Handler,
+		},
+		{
 			MethodName: "GetPayment",
 			Handler:    _Patience_GetPayment_Handler,
 		},
 		{
 			MethodName: "CancelPayment",
 			Handler:    _Patience_CancelPayment_Handler,
+		},
+		{
+			MethodName: "CancelPayments",
+			Handler:    _Patience_CancelPayments_Handler,
+		},
+		{
+			MethodName: "EditPayment",
+			Handler:    _Patience_EditPayment_Handler,
 		},
 		{
 			MethodName: "SendNow",

@@ -10,6 +10,10 @@ http:
     - {selector: patiencerpc.Patience.Preview, post: /v1/preview, body: "*"}
     - {selector: patiencerpc.Patience.PayBatch, post: /v1/batches, body: "*"}
     - {selector: patiencerpc.Patience.PreviewBatch, post: /v1/batches/preview, body: "*"}
+    - {selector: patiencerpc.Patience.ReadPayouts, post: /v1/batches/read, body: "*"}
+    - {selector: patiencerpc.Patience.ExportPayments, get: /v1/export}
+    - {selector: patiencerpc.Patience.CancelPayments, post: /v1/cancel, body: "*"}
+    - {selector: patiencerpc.Patience.EditPayment, post: "/v1/payments/{id}/edit", body: "*"}
     - {selector: patiencerpc.Patience.ListPayments, get: /v1/payments}
     - {selector: patiencerpc.Patience.GetPayment, get: "/v1/payments/{id}"}
     - {selector: patiencerpc.Patience.FollowPayment, get: "/v1/payments/{id}/follow"}

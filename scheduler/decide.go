@@ -32,6 +32,9 @@ type Decision struct {
 	Split bool
 	// Until is the latest time at which to decide again about a waiting payment.
 	Until time.Time
+	// Acceptable is, for a payment that waits for a cheaper route, the highest fee
+	// at which it would be sent now.
+	Acceptable *ln.Msat
 }
 
 // lateFailuresAtQuote is how many attempts after the last call keep to a quote.
@@ -101,11 +104,14 @@ func choose(p Payment, options []Option, now time.Time) Decision {
 	case len(cheaper) == 0:
 		return send(CodeNoQuote, "no route could be priced, so lnd searches under the cap")
 	}
-	reason, worth := weigh(p, m.ladder(p, index), cheaper, p.LastCall.Sub(now))
-	if worth {
-		return Decision{Action: Wait, Reason: reason}
+	weighed := weigh(p, m.ladder(p, index), cheaper, p.LastCall.Sub(now))
+	if weighed.Action == Send {
+		return send(weighed.Reason.Code, weighed.Reason.Text)
 	}
-	return send(reason.Code, reason.Text)
+	if p.TargetFee != nil {
+		weighed.Acceptable = new(max(*weighed.Acceptable, *p.TargetFee))
+	}
+	return weighed
 }
 
 // market sorts a payment's options by what can be done with them.

@@ -1,6 +1,7 @@
 package scheduler
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/lnpatience/patience/ln"
@@ -94,6 +95,8 @@ type Option struct {
 	// Channels holds those of our channels that it uses. With none, the option
 	// has no quote: it leaves the whole search to lnd, and its Fee is ignored.
 	Channels []ln.ChannelID
+	// Name, if set, is what a reason calls the first of them, in place of its id.
+	Name string
 	// Split means that Fee is for the payment in several parts.
 	Split        bool
 	Fee          ln.Msat
@@ -125,7 +128,7 @@ func (o Option) name() string {
 	if o.Hop != "" {
 		return "a route over " + o.Hop
 	}
-	return "channel " + o.Channels[0].String()
+	return cmp.Or(o.Name, "channel "+o.Channels[0].String())
 }
 
 func (o Option) quoted() bool { return len(o.Channels) > 0 }

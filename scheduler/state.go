@@ -72,6 +72,7 @@ const (
 	CodeInstalment         Code = "instalment"
 	CodeThrottled          Code = "throttled"
 	CodeClock              Code = "clock"
+	CodeEdited             Code = "edited"
 	CodeStoreError         Code = "store_error"
 )
 

@@ -13,13 +13,13 @@ import (
 const CodeDrainRisk Code = "drain_risk"
 
 // weigh sets the open options, of which the first is on offer now, against the
-// cheaper closed ones. Both come cheapest first. It reports whether to wait, and
+// cheaper closed ones. Both come cheapest first. It decides whether to wait, and
 // says why, or why not.
-func weigh(p Payment, open, cheaper []Option, left time.Duration) (Reason, bool) {
+func weigh(p Payment, open, cheaper []Option, left time.Duration) Decision {
 	fee := open[0].Fee
 	small := fmt.Sprintf("waiting is expected to save less than %s beyond the cost of the delay", p.MinSaving)
 	if fee-cheaper[0].Fee < p.MinSaving {
-		return Reason{CodeSmallSaving, small}, false
+		return Decision{Action: Send, Reason: Reason{CodeSmallSaving, small}}
 	}
 
 	pl := newPlan(p, left)
@@ -60,11 +60,12 @@ func weigh(p Payment, open, cheaper []Option, left time.Duration) (Reason, bool)
 		if best.Obstacle != "" {
 			but = "but " + best.Obstacle + ", and"
 		}
-		return Reason{CodeCheaperRoute, fmt.Sprintf(
+		acceptable := pl.acceptable(p)
+		return Decision{Acceptable: &acceptable, Reason: Reason{CodeCheaperRoute, fmt.Sprintf(
 			"%s would cost %s instead of %s, %s has a chance of %s to %s in the %s left; up to %s is acceptable now",
-			best.name(), best.Fee, fee, but, percent(chance), change, units.FormatDuration(left), inWholeSat(pl.acceptable(p)))}, true
+			best.name(), best.Fee, fee, but, percent(chance), change, units.FormatDuration(left), inWholeSat(acceptable))}}
 	case unknown != nil:
-		return unforecast(*unknown, fee), true
+		return Decision{Acceptable: new(min(unknown.Fee+p.MinSaving, fee) - 1), Reason: unforecast(*unknown, fee)}
 	case tempting:
 		danger := "its route may run dry, or its payee go away,"
 		if open[0].Drain != nil {
@@ -72,10 +73,10 @@ func weigh(p Payment, open, cheaper []Option, left time.Duration) (Reason, bool)
 				danger = fmt.Sprintf("%s has a chance of %s to run dry", open[0].name(), percent(chance))
 			}
 		}
-		return Reason{CodeDrainRisk, fmt.Sprintf("%s in the %s left, so up to %s is acceptable",
-			danger, units.FormatDuration(left), max(fee, inWholeSat(pl.acceptable(p))))}, false
+		return Decision{Action: Send, Reason: Reason{CodeDrainRisk, fmt.Sprintf("%s in the %s left, so up to %s is acceptable",
+			danger, units.FormatDuration(left), max(fee, inWholeSat(pl.acceptable(p))))}}
 	default:
-		return Reason{CodeSmallSaving, fmt.Sprintf("%s, so up to %s is acceptable", small, max(fee, inWholeSat(pl.acceptable(p))))}, false
+		return Decision{Action: Send, Reason: Reason{CodeSmallSaving, fmt.Sprintf("%s, so up to %s is acceptable", small, max(fee, inWholeSat(pl.acceptable(p))))}}
 	}
 }
 

@@ -14,8 +14,6 @@ import (
 	"io"
 	"strings"
 	"time"
-	"unicode"
-	"unicode/utf16"
 
 	"github.com/jessevdk/go-flags"
 	"google.golang.org/protobuf/proto"
@@ -60,7 +58,8 @@ func commands() []commandEntry {
 		{"import", "Check a CSV file of payouts, and queue all of it or none", &importCommand{}},
 		{"list", "List payments, oldest first", &listCommand{}},
 		{"show", "Show a payment: why it waits, its options and its history", &showCommand{}},
-		{"cancel", "Cancel a waiting payment", &cancelCommand{}},
+		{"edit", "Change a waiting payment's cap, target fee, deadline or label", &editCommand{}},
+		{"cancel", "Cancel waiting payments", &cancelCommand{}},
 		{"send-now", "Stop waiting, and send at the best price under the cap", &sendNowCommand{}},
 		{"pause", "Stop all sending, also across restarts", &pauseCommand{paused: true}},
 		{"resume", "Send again after a pause", &pauseCommand{}},
@@ -74,6 +73,7 @@ func commands() []commandEntry {
 		{"coalition", "Show the coalition's members, rounds and ledger", &coalitionCommand{}},
 		{"status", "Show the daemon's state; exit with 0 only if it is ready", &statusCommand{}},
 		{"doctor", "Check the connections, versions and permissions, and print the fixes", &doctorCommand{}},
+		{"help", "Show the commands, or the flags of one", &helpCommand{}},
 		{"completion", "Print a completion script for bash, zsh or fish", &completionCommand{}},
 	}
 }
@@ -203,27 +203,17 @@ func commandNames(entries []commandEntry) string {
 
 // printDocument prints the JSON of a command that works without the API.
 func (a *app) printDocument(document any) error {
-	text, err := json.MarshalIndent(document, "", "  ")
-	if err == nil {
-		a.out.write(escapeHidden(string(text)) + "\n")
-	}
+	text, err := marshal(document)
+	a.out.write(string(text))
 	return err
 }
 
-// escapeHidden escapes the C1 controls and direction marks that encoding/json
-// lets through to the terminal.
-func escapeHidden(document string) string {
-	var safe strings.Builder
-	for _, r := range document {
-		if r == '\n' || unicode.IsGraphic(r) {
-			safe.WriteRune(r)
-			continue
-		}
-		for _, unit := range utf16.AppendRune(nil, r) {
-			fmt.Fprintf(&safe, `\u%04x`, unit)
-		}
+func marshal(document any) ([]byte, error) {
+	text, err := json.MarshalIndent(document, "", "  ")
+	if err != nil {
+		return nil, err
 	}
-	return safe.String()
+	return append(rpcjson.Escape(text), '\n'), nil
 }
 
 func (a *app) printJSON(message proto.Message, omit ...protoreflect.Name) error {

@@ -7,6 +7,8 @@ import (
 	"strings"
 
 	"github.com/jessevdk/go-flags"
+
+	"github.com/lnpatience/patience/internal/files/textfile"
 )
 
 // The scripts run patience with GO_FLAGS_COMPLETION set, which makes the parser
@@ -49,6 +51,6 @@ func (c *completionCommand) run(_ context.Context, a *app) error {
 // description after a tab.
 func (a *app) printCandidates(candidates []flags.Completion) {
 	for _, c := range candidates {
-		a.out.write(strings.TrimSuffix(inert(c.Item)+"\t"+inert(c.Description), "\t") + "\n")
+		a.out.write(strings.TrimSuffix(textfile.Inert(c.Item)+"\t"+textfile.Inert(c.Description), "\t") + "\n")
 	}
 }

@@ -88,6 +88,7 @@ func (d *daemon) handle(_ any, stream grpc.ServerStream) error {
 		"GetStatus": &patiencerpc.GetStatusRequest{}, "Pay": &patiencerpc.PayRequest{}, "Preview": &patiencerpc.PayRequest{},
 		"ListPayments": &patiencerpc.ListPaymentsRequest{}, "ForecastChannels": &patiencerpc.ForecastChannelsRequest{},
 		"PayBatch": &patiencerpc.PayBatchRequest{}, "PreviewBatch": &patiencerpc.PayBatchRequest{}, "SetPaused": &patiencerpc.SetPausedRequest{},
+		"EditPayment": &patiencerpc.EditPaymentRequest{}, "CancelPayments": &patiencerpc.CancelPaymentsRequest{},
 	}[method]
 	if request == nil {
 		request = &patiencerpc.PaymentRef{}

@@ -14,6 +14,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	"github.com/lnpatience/patience/config"
+	"github.com/lnpatience/patience/internal/files/textfile"
 	"github.com/lnpatience/patience/internal/server/rpcjson"
 	"github.com/lnpatience/patience/internal/version"
 	"github.com/lnpatience/patience/ln"
@@ -96,7 +97,7 @@ func (d *doctor) checkDataDir(paths config.Paths) bool {
 		d.add(name, checkFailed, paths.Dir+" is not a directory", "check --datadir")
 		return false
 	case info.Mode().Perm()&0o077 != 0 && runtime.GOOS != "windows":
-		d.add(name, checkWarns, "other users have access to "+paths.Dir, "chmod go= '"+strings.ReplaceAll(paths.Dir, "'", `'\''`)+"'")
+		d.add(name, checkWarns, "other users have access to "+paths.Dir, "chmod go= "+shellWord(paths.Dir))
 	default:
 		d.add(name, checkPassed, paths.Dir, "")
 	}
@@ -166,7 +167,7 @@ func (d *doctor) print() {
 		d.out.heading("To fix " + check.GetName() + ":")
 		// A fix is never wrapped, so that a command can be pasted. Its comment
 		// gets a line of its own, because zsh would take it for arguments.
-		for part := range strings.SplitSeq(inert(check.GetFix()), " # ") {
+		for part := range strings.SplitSeq(textfile.Inert(check.GetFix()), " # ") {
 			d.out.write(gap + part + "\n")
 		}
 	}

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 
 	"github.com/lnpatience/patience/estimator"
 	"github.com/lnpatience/patience/internal/cli/chart"
@@ -22,11 +24,17 @@ func readHistory(path string) (flowHistory, error) {
 	return history, err
 }
 
+// otherFormats are endings under which a program would not expect our text.
+var otherFormats = []string{".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".numbers", ".pdf", ".png", ".jpg", ".zip", ".gz"}
+
 // checkOutput refuses, before any work is done, a path that cannot be written
 // or that would overwrite the input. An empty path is no output.
 func checkOutput(flag, path, input string) error {
 	if path == "" {
 		return nil
+	}
+	if ending := strings.ToLower(filepath.Ext(path)); slices.Contains(otherFormats, ending) {
+		return usageErrorf("%s: patience does not write %s files; a spreadsheet opens a name that ends in .csv", flag, ending)
 	}
 	if dir, err := os.Stat(filepath.Dir(path)); err != nil || !dir.IsDir() {
 		return usageErrorf("%s: there is no directory %s; create it first", flag, filepath.Dir(path))

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"fmt"
+	"regexp"
 	"strings"
 	"time"
 
@@ -59,4 +60,14 @@ func (a *app) fromNow(unix int64) string {
 		return span(-ahead) + " ago"
 	}
 	return "in " + span(ahead)
+}
+
+var bareWord = regexp.MustCompile(`^[\w./-]+$`)
+
+// shellWord quotes text for a command that is to be pasted.
+func shellWord(text string) string {
+	if bareWord.MatchString(text) {
+		return text
+	}
+	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
 }

@@ -8,9 +8,9 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/lnpatience/patience/internal/files/payouts"
+	"github.com/lnpatience/patience/internal/server/books"
 	"github.com/lnpatience/patience/patiencerpc"
 )
 
@@ -40,7 +40,7 @@ func (c *importCommand) run(ctx context.Context, a *app) error {
 	for _, skipped := range list.Skipped {
 		a.warn.line("patience: skipping " + skipped.Text)
 	}
-	request := c.request(list)
+	request := books.Request(list, c.Batch, c.Retry, c.Fallback != "")
 
 	response := &patiencerpc.PayBatchResponse{}
 	if len(list.Payouts) > 0 {
@@ -78,22 +78,7 @@ func (c *importCommand) run(ctx context.Context, a *app) error {
 	if err != nil {
 		return err
 	}
-	return a.endImport(queued, fmt.Sprintf("Queued %s. To watch them: patience list", count(queued.New, "payment")))
-}
-
-func (c *importCommand) request(list *payouts.List) *patiencerpc.PayBatchRequest {
-	request := &patiencerpc.PayBatchRequest{}
-	for _, p := range list.Payouts {
-		payment := &patiencerpc.PayRequest{
-			Payee: p.Payee, AmountMsat: int64(p.Amount), WithinSeconds: int64(p.Within / time.Second), MaxFee: feeLimit(p.Cap),
-			Label: p.Label, IdempotencyKey: p.Key, Retry: c.Retry, FallbackOnchain: c.Fallback != "",
-		}
-		if !p.Deadline.IsZero() {
-			payment.DeadlineUnix = p.Deadline.Unix()
-		}
-		request.Payments = append(request.Payments, payment)
-	}
-	return request
+	return a.endImport(queued, fmt.Sprintf("Queued %s. To watch them: patience list --batch %s", count(queued.New, "payment"), shellWord(queued.Batch)))
 }
 
 // checkBatch sums up the daemon's answer, or reports every bad row: those of
@@ -132,7 +117,14 @@ func (a *app) confirmBatch(ctx context.Context, preview *batchAnswer) error {
 		onStderr.out = a.warn
 		onStderr.printBatch(preview)
 	}
-	a.warn.write(fmt.Sprintf("Queue %s of %s in all? [y/N] ", count(preview.New, "payment"), sat(preview.AmountMsat)))
+	if !a.confirm(ctx, fmt.Sprintf("Queue %s of %s in all?", count(preview.New, "payment"), sat(preview.AmountMsat))) {
+		return errors.New("not confirmed; nothing was queued")
+	}
+	return nil
+}
+
+func (a *app) confirm(ctx context.Context, question string) bool {
+	a.warn.write(question + " [y/N] ")
 	typed := make(chan string, 1)
 	go func() {
 		line, _ := bufio.NewReader(a.keyboard).ReadString('\n') // No answer is a no.
@@ -140,13 +132,11 @@ func (a *app) confirmBatch(ctx context.Context, preview *batchAnswer) error {
 	}()
 	select {
 	case answer := <-typed:
-		if answer == "y" || answer == "yes" {
-			return nil
-		}
+		return answer == "y" || answer == "yes"
 	case <-ctx.Done():
 		a.warn.line("")
+		return false
 	}
-	return errors.New("not confirmed; nothing was queued")
 }
 
 func (a *app) endImport(answer *batchAnswer, outcome string) error {

@@ -26,6 +26,7 @@ type batchAnswer struct {
 	MaxFeeMsat     int64          `json:"max_fee_msat"`
 	IgnoredColumns []string       `json:"ignored_columns"`
 	Payments       []batchPayment `json:"payments"`
+	Batch          string         `json:"batch"`
 }
 
 type batchPayment struct {
@@ -40,6 +41,8 @@ type batchPayment struct {
 	FallbackAddress string   `json:"fallback_address"`
 	IdempotencyKey  string   `json:"idempotency_key"`
 	Notices         []string `json:"notices"`
+	Destination     string   `json:"destination"`
+	OnchainFeeMsat  *int64   `json:"onchain_fee_msat"`
 }
 
 func newBatchAnswer(list *payouts.List, response *patiencerpc.PayBatchResponse) (*batchAnswer, error) {
@@ -50,6 +53,7 @@ func newBatchAnswer(list *payouts.List, response *patiencerpc.PayBatchResponse) 
 			ID: p.GetId(), State: rpcjson.EnumName(p.GetState()), Existing: p.GetExisting(), Payee: p.GetPayee(),
 			AmountMsat: p.GetAmountMsat(), MaxFeeMsat: p.GetMaxFeeMsat(), DeadlineUnix: p.GetDeadlineUnix(), Label: p.GetLabel(),
 			FallbackAddress: p.GetFallbackAddress(), IdempotencyKey: list.Payouts[i].Key, Notices: append([]string{}, p.GetNotices()...),
+			Destination: p.GetDestination(), OnchainFeeMsat: p.OnchainFeeMsat,
 		})
 		if p.GetExisting() {
 			answer.Known++
@@ -59,6 +63,7 @@ func newBatchAnswer(list *payouts.List, response *patiencerpc.PayBatchResponse) 
 			continue
 		}
 		answer.New++
+		answer.Batch = p.GetBatch()
 		answer.AmountMsat += p.GetAmountMsat()
 		answer.MaxFeeMsat += p.GetMaxFeeMsat()
 		if !answer.Queued && max(answer.AmountMsat, answer.MaxFeeMsat) > int64(ln.MaxAmount) {
@@ -76,12 +81,16 @@ func (a *app) printBatch(b *batchAnswer) {
 	t := newTable(column{"PAYEE", clipped}, column{"AMOUNT", number}, column{"CAP", number},
 		column{"DUE (UTC)", plain}, column{"KNOWN", plain}, column{"LABEL", clipped})
 	var onchain int64
+	var chainFee string
 	for _, p := range b.Payments {
 		known := absent
 		if p.Existing {
 			known = p.State
 		} else if p.FallbackAddress != "" {
 			onchain++
+		}
+		if p.OnchainFeeMsat != nil {
+			chainFee = ", for about " + sat(*p.OnchainFeeMsat) + " each now"
 		}
 		t.add(cut(p.Payee, payeeCells), bareSat(p.AmountMsat), bareSat(p.MaxFeeMsat),
 			time.Unix(p.DeadlineUnix, 0).UTC().Format("2006-01-02 15:04"), known, cmp.Or(p.Label, absent))
@@ -93,7 +102,7 @@ func (a *app) printBatch(b *batchAnswer) {
 	totals.addField("Amount", sat(b.AmountMsat))
 	totals.addField("Fees", "at most "+sat(b.MaxFeeMsat))
 	if onchain > 0 {
-		totals.addField("Fallback", count(onchain, "payment")+" may go on chain")
+		totals.addField("Fallback", count(onchain, "payment")+" may go on chain"+chainFee)
 	}
 	if b.Skipped > 0 {
 		totals.addField("Skipped", count(b.Skipped, "row")+" marked as paid or called off")

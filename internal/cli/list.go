@@ -3,17 +3,14 @@ package cli
 import (
 	"cmp"
 	"context"
-	"strings"
+	"fmt"
+	"slices"
 
 	"github.com/lnpatience/patience/internal/server/rpcjson"
 	"github.com/lnpatience/patience/patiencerpc"
 )
 
-type listCommand struct{ stateOption }
-
-type stateOption struct {
-	States []string `long:"state" value-name:"STATE" description:"Only these, comma-separated: waiting, sending, paid, expired, failed, cancelled"`
-}
+type listCommand struct{ filter }
 
 // allStates is in the order of a payment's life.
 var allStates = []patiencerpc.State{
@@ -22,11 +19,11 @@ var allStates = []patiencerpc.State{
 }
 
 func (c *listCommand) run(ctx context.Context, a *app) error {
-	states, err := readStates(c.States)
+	request, err := c.request(a)
 	if err != nil {
 		return err
 	}
-	payments, err := a.listPayments(ctx, states)
+	payments, err := a.listPayments(ctx, request)
 	switch {
 	case err != nil:
 		return err
@@ -40,20 +37,8 @@ func (c *listCommand) run(ctx context.Context, a *app) error {
 	return nil
 }
 
-func readStates(names []string) (states []patiencerpc.State, err error) {
-	for _, name := range splitList(names) {
-		state := patiencerpc.State(patiencerpc.State_value["STATE_"+strings.ToUpper(name)])
-		if state == patiencerpc.State_STATE_UNSPECIFIED {
-			return nil, usageErrorf("--state: %.40q is not one of waiting, sending, paid, expired, failed and cancelled", name)
-		}
-		states = append(states, state)
-	}
-	return states, nil
-}
-
 // listPayments fetches every page.
-func (a *app) listPayments(ctx context.Context, states []patiencerpc.State) ([]*patiencerpc.Payment, error) {
-	request := &patiencerpc.ListPaymentsRequest{States: states}
+func (a *app) listPayments(ctx context.Context, request *patiencerpc.ListPaymentsRequest) ([]*patiencerpc.Payment, error) {
 	var all []*patiencerpc.Payment
 	for more := true; more; more = request.GetPageToken() != "" {
 		page, err := call(ctx, a, toRead, (*client).ListPayments, request)
@@ -66,22 +51,13 @@ func (a *app) listPayments(ctx context.Context, states []patiencerpc.State) ([]*
 	return all, nil
 }
 
-// splitList flattens a flag that may be repeated or comma-separated.
-func splitList(values []string) []string {
-	var items []string
-	for _, value := range values {
-		for item := range strings.SplitSeq(value, ",") {
-			items = append(items, strings.TrimSpace(item))
-		}
-	}
-	return items
-}
-
+// printList gives each reason lines of its own, unless there is room for all of them in the rows.
 func (a *app) printList(payments []*patiencerpc.Payment) {
-	t := newTable(column{"ID", plain}, column{"STATE", plain}, column{"KIND", plain}, column{"AMOUNT", number},
-		column{"FEE", number}, column{"DUE", plain}, column{"LABEL", clipped}, column{"WHY", clipped})
+	const shortID = 8
+	columns := []column{{"ID", plain}, {"STATE", plain}, {"KIND", plain}, {"AMOUNT", number}, {"FEE", number}, {"DUE", plain}, {"LABEL", clipped}}
+	wide, narrow := newTable(append(columns, column{"WHY", plain})...), newTable(columns...)
 	for _, p := range payments {
-		amount, fee, due := bareSat(p.GetAmountMsat()), absent, absent
+		amount, fee, due, why := bareSat(p.GetAmountMsat()), absent, absent, p.GetReason()
 		if p.GetMinInstalmentMsat() > 0 && p.GetSentMsat() < p.GetAmountMsat() {
 			amount = bareSat(p.GetSentMsat()) + "/" + amount
 		}
@@ -91,9 +67,18 @@ func (a *app) printList(payments []*patiencerpc.Payment) {
 		if !isFinal(p.GetState()) {
 			due = a.fromNow(p.GetDeadlineUnix())
 		}
-		t.add(p.GetId(), rpcjson.EnumName(p.GetState()), kindName(p), amount, fee, due,
-			cmp.Or(p.GetLabel(), p.GetDescription(), recipient(p), absent), p.GetReason())
+		if p.GetAtRisk() {
+			why = "AT RISK: " + p.GetRisk()
+		}
+		row := []string{rpcjson.EnumName(p.GetState()), kindName(p), amount, fee, due, cmp.Or(p.GetLabel(), p.GetDescription(), recipient(p), alias(p, p.GetDestination()), absent)}
+		wide.add(slices.Concat([]string{p.GetId()}, row, []string{why})...)
+		narrow.add(append([]string{fmt.Sprintf("%.*s", shortID, p.GetId())}, row...)...)
+		narrow.note(why)
 	}
-	a.out.table(t)
+	if a.out.width == 0 || wide.width() <= a.out.width {
+		a.out.table(wide)
+	} else {
+		a.out.table(narrow)
+	}
 	a.out.heading(count(int64(len(payments)), "payment") + ", in sat. For the whole of one: patience show ID")
 }

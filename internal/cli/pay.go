@@ -14,6 +14,7 @@ type payCommand struct {
 
 	Amount    *units.Amount `long:"amount" value-name:"SAT" description:"What to pay, if PAYEE names no amount"`
 	Comment   string        `long:"comment" value-name:"TEXT" unquote:"false" description:"Send this to the server of a Lightning address or an LNURL"`
+	Out       []string      `long:"out" value-name:"CHANNEL" description:"Leave only by these channels or peers, repeated or comma-separated"`
 	Retry     bool          `long:"retry" description:"Queue the invoice, or the key's payment, again if it ended unpaid"`
 	Coalition bool          `long:"coalition" description:"Offer the payment to the coalition's next round"`
 	Args      struct {
@@ -39,6 +40,9 @@ func (c *payCommand) request() (*patiencerpc.PayRequest, error) {
 	}
 	request.Payee, request.Retry, request.Coalition, request.FallbackOnchain = c.Args.Payee, c.Retry, c.Coalition, c.Fallback != ""
 	request.Comment = c.Comment
+	for _, name := range splitList(c.Out) {
+		request.Out = append(request.Out, plainChannel(name))
+	}
 	return request, nil
 }
 
@@ -51,16 +55,6 @@ func optionalAmount(amount *units.Amount) (msat int64, err error) {
 		return 0, usageErrorf("--amount must be above zero")
 	}
 	return int64(*amount), nil
-}
-
-func feeLimit(fee *units.Fee) *patiencerpc.FeeLimit {
-	if fee == nil {
-		return nil
-	}
-	if ppm, isRate := fee.Rate(); isRate {
-		return &patiencerpc.FeeLimit{Limit: &patiencerpc.FeeLimit_Ppm{Ppm: ppm}}
-	}
-	return &patiencerpc.FeeLimit{Limit: &patiencerpc.FeeLimit_Msat{Msat: int64(fee.Of(0))}}
 }
 
 func (a *app) preview(ctx context.Context, request *patiencerpc.PayRequest) error {

@@ -4,17 +4,20 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/lnpatience/patience/internal/files/textfile"
 	"github.com/lnpatience/patience/internal/server/rpcjson"
 	"github.com/lnpatience/patience/patiencerpc"
 )
 
+const maxAlias = 32
+
 // paymentArg is the argument of the commands that act on one payment.
 type paymentArg struct {
-	ID string `positional-arg-name:"ID" description:"The payment's id, or the start of it"`
+	ID string `positional-arg-name:"ID" description:"The payment's id or the start of it, its hash, or its invoice"`
 }
 
 func (p paymentArg) ref() *patiencerpc.PaymentRef {
-	return &patiencerpc.PaymentRef{Id: strings.TrimSpace(p.ID)}
+	return &patiencerpc.PaymentRef{Id: strings.ToValidUTF8(strings.TrimSpace(p.ID), "?")}
 }
 
 func isFinal(state patiencerpc.State) bool {
@@ -43,16 +46,25 @@ func (a *app) summary(p *patiencerpc.Payment) *table {
 		fields.addField("State", rpcjson.EnumName(p.GetState()))
 	}
 	fields.addField("Why", p.GetReason())
+	fields.addField("At risk", p.GetRisk())
 	fields.addField("Coalition", p.GetCoalition())
 	fields.addField("Kind", kindName(p))
 	fields.addField("Payee", recipient(p))
 	fields.addField("Floor", describeFloor(p.GetRebalance().GetFloor()))
-	fields.addField("Fallback", p.GetFallbackAddress())
+	if p.GetRebalance() == nil {
+		fields.addField("Destination", named(p, "", p.GetDestination()))
+	}
+	fields.addField("Leaves by", named(p, " or ", p.GetOut()...))
+	fields.addField("Avoids", named(p, ", ", p.GetAvoid()...))
+	if fields.addField("Fallback", p.GetFallbackAddress()); p.OnchainFeeMsat != nil {
+		fields.addField("On-chain fee", "about "+sat(p.GetOnchainFeeMsat())+" now")
+	}
 	fields.addField("Amount", sat(p.GetAmountMsat()))
 	if least := p.GetMinInstalmentMsat(); least > 0 {
 		fields.addField("Instalments", "of at least "+sat(least))
 	}
 	fields.addField("Label", p.GetLabel())
+	fields.addField("Batch", p.GetBatch())
 	fields.addField("Comment", p.GetComment())
 	fields.addField("Description", p.GetDescription())
 	fields.addField("Fee cap", sat(p.GetMaxFeeMsat()))
@@ -81,7 +93,7 @@ func addReceipt(fields *table, p *patiencerpc.Payment) {
 		fields.addField("Sent", fmt.Sprintf("%s of %s in %s, with fees of %s",
 			sat(p.GetSentMsat()), sat(p.GetAmountMsat()), count(int64(len(p.GetInstalments())), "instalment"), sat(p.GetFeeMsat())))
 	}
-	fields.addField("Filled", strings.Join(p.GetRebalance().GetFilledChannelIds(), ", "))
+	fields.addField("Filled", named(p, ", ", p.GetRebalance().GetFilledChannelIds()...))
 	if p.GetState() != patiencerpc.State_STATE_PAID || len(p.GetInstalments()) > 0 {
 		return
 	}
@@ -102,6 +114,23 @@ func addReceipt(fields *table, p *patiencerpc.Payment) {
 	}
 }
 
+// alias is that of a node, or of a channel's peer, or empty.
+func alias(p *patiencerpc.Payment, name string) string {
+	return cut(strings.TrimSpace(textfile.Inert(p.GetAliases()[name])), maxAlias)
+}
+
+// named lists keys or channel ids with their aliases, which anyone can choose.
+func named(p *patiencerpc.Payment, between string, names ...string) string {
+	var all []string
+	for _, name := range names {
+		if alias(p, name) != "" {
+			name += " (" + alias(p, name) + ")"
+		}
+		all = append(all, name)
+	}
+	return strings.Join(all, between)
+}
+
 func kindName(p *patiencerpc.Payment) string {
 	if p.GetKind() == patiencerpc.Kind_KIND_UNSPECIFIED {
 		return ""
@@ -111,110 +140,11 @@ func kindName(p *patiencerpc.Payment) string {
 
 // recipient says where the money goes, unless only a long invoice can.
 func recipient(p *patiencerpc.Payment) string {
-	if r := p.GetRebalance(); r != nil {
-		return describeRebalance(r)
+	if p.GetRebalance() != nil {
+		return describeRebalance(p)
 	}
 	if p.GetKind() == patiencerpc.Kind_KIND_INVOICE {
 		return ""
 	}
 	return p.GetPayee()
-}
-
-func (a *app) printOptions(p *patiencerpc.Payment) {
-	options := p.GetOptions()
-	if len(options) == 0 {
-		return
-	}
-	t := newTable(column{"CHANNEL", plain}, column{"PEER", clipped}, column{"FEE", number},
-		column{"SHORT BY", number}, column{"OUTLOOK", wrapped})
-	for _, option := range options {
-		channel := "split"
-		switch ids := option.GetChannelIds(); {
-		case len(ids) == 1:
-			channel = ids[0]
-		case len(ids) > 1:
-			channel = fmt.Sprintf("split over %d", len(ids))
-		}
-		prospect := a.outlook(option)
-		if option.GetParts() > 0 {
-			prospect = fmt.Sprintf("in %d parts; %s", option.GetParts(), prospect)
-		} else if option.GetAfterRefill() {
-			prospect = "an estimate, in parts; " + prospect
-		}
-		if channel == p.GetRebalance().GetToChannelId() && option.GetFeeMsat() == 0 {
-			prospect = "ordinary traffic does the job: " + prospect
-		}
-		t.add(channel, option.GetPeer(), bareSat(option.GetFeeMsat()), shortfall(option.GetShortfallMsat()), prospect)
-	}
-	if next := p.GetNextInstalmentMsat(); next > 0 {
-		a.out.heading(fmt.Sprintf("Options for an instalment of %s, cheapest first, in sat:", sat(next)))
-	} else {
-		a.out.heading("Options, cheapest first, in sat:")
-	}
-	a.out.table(t)
-}
-
-func shortfall(msat int64) string {
-	if msat <= 0 {
-		return absent
-	}
-	return bareSat(msat)
-}
-
-func (a *app) outlook(option *patiencerpc.Option) string {
-	var parts []string
-	if option.GetOverCap() {
-		parts = append(parts, "over the cap")
-	}
-	if option.GetOffline() {
-		parts = append(parts, "peer offline")
-	}
-	if option.GetObstacle() != "" {
-		parts = append(parts, option.GetObstacle())
-	}
-	switch points := option.GetForecast().GetWithin(); {
-	case option.GetOpen():
-		parts = append(parts, "open now")
-	case option.GetClosedHop() != nil && len(points) > 0:
-		last := points[len(points)-1]
-		parts = append(parts, fmt.Sprintf("%s to open within %s", chance(last.GetProbability()), span(last.GetSeconds())))
-	case option.GetForecast() != nil:
-		parts = append(parts, describeForecast(option.GetForecast()))
-	case len(parts) == 0:
-		parts = append(parts, "not worth waiting for")
-	}
-	switch {
-	case option.GetClosedHop() != nil || option.RouteChance == nil:
-	case option.GetSeenUnix() != 0:
-		parts = append(parts, fmt.Sprintf("route seen to work %s ago", span(max(a.now().Unix()-option.GetSeenUnix(), 1))))
-	default:
-		parts = append(parts, fmt.Sprintf("price only in gossip, %s likely to work", chance(option.GetRouteChance())))
-	}
-	if ahead := option.GetAheadMsat(); ahead > 0 {
-		parts = append(parts, sat(ahead)+" queued ahead")
-	}
-	if smaller := option.GetSmallerMsat(); smaller > 0 && !option.GetOpen() {
-		parts = append(parts, sat(smaller)+" in smaller payments may go first")
-	}
-	return strings.Join(parts, "; ")
-}
-
-func describeForecast(forecast *patiencerpc.Forecast) string {
-	points := forecast.GetWithin()
-	switch {
-	case forecast.GetLoading():
-		return "lnd's history is still being read"
-	case len(points) == 0:
-		return "no history to forecast from"
-	}
-	last := points[len(points)-1]
-	text := fmt.Sprintf("%s within %s", chance(last.GetProbability()), span(last.GetSeconds()))
-	if forecast.MedianSeconds != nil {
-		text += ", median " + span(forecast.GetMedianSeconds())
-	}
-	basis := "from"
-	if !forecast.GetEnoughHistory() {
-		basis = "too little history to rely on:"
-	}
-	return fmt.Sprintf("%s (%s %s in %s)", text, basis, count(forecast.GetHistoryEvents(), "flow"), span(forecast.GetHistorySeconds()))
 }

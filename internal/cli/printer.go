@@ -6,6 +6,8 @@ import (
 	"unicode"
 
 	"golang.org/x/text/width"
+
+	"github.com/lnpatience/patience/internal/files/textfile"
 )
 
 // printer writes text for a terminal. It keeps the first error, so that
@@ -24,29 +26,13 @@ func (p *printer) write(text string) {
 }
 
 func (p *printer) line(text string) {
-	p.write(strings.Join(wrap(inert(text), p.width), "\n") + "\n")
+	p.write(strings.Join(wrap(textfile.Inert(text), p.width), "\n") + "\n")
 }
 
 // heading starts a section.
 func (p *printer) heading(text string) {
 	p.line("")
 	p.line(text)
-}
-
-// inert makes text one line that can only be read: no controls or escapes, and
-// no marks that hide or reorder what follows.
-func inert(text string) string {
-	return strings.Map(func(r rune) rune {
-		switch {
-		case unicode.IsSpace(r):
-			return ' '
-		case unicode.Is(unicode.Cf, r):
-			return -1
-		case !unicode.IsGraphic(r):
-			return unicode.ReplacementChar
-		}
-		return r
-	}, text)
 }
 
 // cells returns how many terminal columns text takes.

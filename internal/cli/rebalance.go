@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/lnpatience/patience/internal/server/books"
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/patiencerpc"
@@ -37,7 +38,7 @@ func (c *rebalanceCommand) run(ctx context.Context, a *app) error {
 	if err != nil {
 		return err
 	}
-	request.Rebalance = &patiencerpc.Rebalance{FromChannelId: from[0], AlsoFromChannelIds: from[1:], ToChannelId: to, Floor: feeLimit(c.Floor)}
+	request.Rebalance = &patiencerpc.Rebalance{FromChannelId: from[0], AlsoFromChannelIds: from[1:], ToChannelId: to, Floor: books.FeeLimit(c.Floor)}
 	return c.submit(ctx, a, request)
 }
 
@@ -49,16 +50,13 @@ func plainChannel(text string) string {
 	return strings.ToValidUTF8(text, "?")
 }
 
-func sources(r *patiencerpc.Rebalance) []string {
-	return append([]string{r.GetFromChannelId()}, r.GetAlsoFromChannelIds()...)
-}
-
-func describeRebalance(r *patiencerpc.Rebalance) string {
-	from := "channel " + strings.Join(sources(r), " or ")
+func describeRebalance(p *patiencerpc.Payment) string {
+	r := p.GetRebalance()
+	from := "channel " + named(p, " or ", books.Sources(r)...)
 	if r.GetFromChannelId() == anyChannel {
 		from = "any channel"
 	}
-	return fmt.Sprintf("channel %s, from %s", r.GetToChannelId(), from)
+	return fmt.Sprintf("channel %s, from %s", named(p, "", r.GetToChannelId()), from)
 }
 
 func describeFloor(floor *patiencerpc.FeeLimit) string {

@@ -60,7 +60,7 @@ type savingsReport struct {
 }
 
 func (c *reportCommand) run(ctx context.Context, a *app) error {
-	payments, err := c.payments(ctx, a, nil)
+	payments, err := filter{period: c.period}.entries(ctx, a)
 	if err != nil {
 		return err
 	}

@@ -95,6 +95,12 @@ func statusFields(s *patiencerpc.Status) *table {
 		}
 	}
 	fields.addField("Payments", cmp.Or(strings.Join(counts, ", "), "none"))
+	if s.GetAtRisk() > 0 {
+		fields.addField("At risk", count(s.GetAtRisk(), "payment")+"; see patience list --at-risk")
+	}
+	if s.GetPendingNotifications() > 0 {
+		fields.addField("Notifications", fmt.Sprint(s.GetPendingNotifications(), " not delivered yet"))
+	}
 	if b := s.GetBudget(); b != nil {
 		fields.addField("Sent today", budgetUse(b.GetAmountMsat(), b.GetAmountLimitMsat(), b.AmountLimitMsat != nil))
 		fields.addField("Fees today", budgetUse(b.GetFeesMsat(), b.GetFeesLimitMsat(), b.FeesLimitMsat != nil))

@@ -1,6 +1,10 @@
 package cli
 
-import "strings"
+import (
+	"strings"
+
+	"github.com/lnpatience/patience/internal/files/textfile"
+)
 
 // style says how a column is aligned, and whether it gives way on a narrow
 // terminal.
@@ -30,10 +34,12 @@ type column struct {
 type table struct {
 	columns []column
 	rows    [][]string
+	// notes holds the text that goes under a row.
+	notes map[int]string
 }
 
 func newTable(columns ...column) *table {
-	t := &table{columns: columns}
+	t := &table{columns: columns, notes: map[int]string{}}
 	var titles []string
 	for _, c := range columns {
 		titles = append(titles, c.title)
@@ -50,9 +56,20 @@ func newFields() *table {
 func (t *table) add(row ...string) {
 	safe := make([]string, len(row))
 	for i, cell := range row {
-		safe[i] = inert(cell)
+		safe[i] = textfile.Inert(cell)
 	}
 	t.rows = append(t.rows, safe)
+}
+
+func (t *table) note(text string) { t.notes[len(t.rows)-1] = textfile.Inert(text) }
+
+// width is what the table takes if nothing is cut.
+func (t *table) width() int {
+	total := -len(gap)
+	for _, width := range t.fit(0) {
+		total += width + len(gap)
+	}
+	return total
 }
 
 // addField adds a name and its value, unless the value is empty.
@@ -93,7 +110,7 @@ func (t *table) fit(limit int) []int {
 
 func (p *printer) table(t *table) {
 	widths := t.fit(p.width)
-	for _, row := range t.rows {
+	for r, row := range t.rows {
 		var line string
 		for i, cell := range row {
 			switch t.columns[i].style {
@@ -107,5 +124,8 @@ func (p *printer) table(t *table) {
 			}
 		}
 		p.write(strings.TrimRight(line, " ") + "\n")
+		if note := t.notes[r]; note != "" {
+			p.write(gap + strings.Join(wrap(note, p.width-len(gap)), "\n"+gap) + "\n")
+		}
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/lnpatience/patience/internal/payee"
+	"github.com/lnpatience/patience/internal/server/books"
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/patiencerpc"
@@ -21,6 +22,7 @@ type terms struct {
 	MaxFee         *units.Fee      `long:"max-fee" value-name:"FEE" description:"Never pay more than this: 2000 (sat), 500ppm or 0.1% (default: the daemon's)"`
 	TargetFee      *units.Fee      `long:"target-fee" value-name:"FEE" description:"Stop waiting as soon as the fee is this low"`
 	Instalments    *units.Amount   `long:"instalments" value-name:"MIN" description:"Send a rebalance, a Lightning address or a keysend in pieces of at least MIN, each when it is cheap enough"`
+	Avoid          []string        `long:"avoid" value-name:"NODE" unquote:"false" description:"Take no route through this node, by key or alias; may be repeated"`
 	Label          string          `long:"label" value-name:"TEXT" unquote:"false" description:"A note for your own records"`
 	IdempotencyKey string          `long:"idempotency-key" value-name:"TEXT" unquote:"false" description:"A second call with this key returns the first payment"`
 	Follow         bool            `long:"follow" description:"Stay until the payment ends; exit with 0 only if it is paid"`
@@ -39,10 +41,10 @@ func checkUTF8(name, text string) error {
 }
 
 func (t *terms) newRequest(amount *units.Amount) (request *patiencerpc.PayRequest, err error) {
-	if err := errors.Join(checkUTF8("--label", t.Label), checkUTF8("--idempotency-key", t.IdempotencyKey)); err != nil {
+	if err := errors.Join(checkUTF8("--label", t.Label), checkUTF8("--avoid", strings.Join(t.Avoid, "")), checkUTF8("--idempotency-key", t.IdempotencyKey)); err != nil {
 		return nil, err
 	}
-	request = &patiencerpc.PayRequest{MaxFee: feeLimit(t.MaxFee), TargetFee: feeLimit(t.TargetFee), Label: t.Label, IdempotencyKey: t.IdempotencyKey}
+	request = &patiencerpc.PayRequest{MaxFee: books.FeeLimit(t.MaxFee), TargetFee: books.FeeLimit(t.TargetFee), Label: t.Label, IdempotencyKey: t.IdempotencyKey, Avoid: t.Avoid}
 	if request.AmountMsat, err = optionalAmount(amount); err != nil {
 		return nil, err
 	}

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/lnpatience/patience/internal/cli/chart"
+	"github.com/lnpatience/patience/internal/files/textfile"
 	"github.com/lnpatience/patience/patiencerpc"
 )
 
@@ -124,7 +125,7 @@ func promisingCurves(channels []*patiencerpc.ChannelForecast) []chart.Series {
 }
 
 func channelName(id, peer string) string {
-	return strings.TrimSpace(id + " " + cut(inert(peer), 20))
+	return strings.TrimSpace(id + " " + cut(textfile.Inert(peer), 20))
 }
 
 func daemonCurve(name string, forecast *patiencerpc.Forecast, open bool) chart.Series {

@@ -14,6 +14,7 @@ import (
 	"github.com/lnpatience/patience/internal/coalition/live"
 	"github.com/lnpatience/patience/internal/forecast"
 	"github.com/lnpatience/patience/internal/forecast/scorecard"
+	"github.com/lnpatience/patience/internal/notify"
 	"github.com/lnpatience/patience/internal/payee/lnurl"
 	"github.com/lnpatience/patience/internal/queue"
 	"github.com/lnpatience/patience/internal/server"
@@ -69,6 +70,10 @@ func Run(ctx context.Context, cfg *config.Config, clock clock.Clock, log *slog.L
 	if err != nil {
 		return err
 	}
+	notifier, err := notify.New(notify.Config{Notify: cfg.Notify, Store: db, View: node.View, Show: rpc.Show, Clock: clock, Log: log})
+	if err != nil {
+		return err
+	}
 	listener, err := net.Listen("tcp", cfg.RPCListen)
 	if err != nil {
 		return fmt.Errorf("cannot listen on --rpclisten: %w", err)
@@ -91,7 +96,7 @@ func Run(ctx context.Context, cfg *config.Config, clock clock.Clock, log *slog.L
 			Paid:      payments.NotePaid,
 		})
 	})
-	for _, run := range []func(context.Context){payments.Run, card.Run, coalition.Run} {
+	for _, run := range []func(context.Context){payments.Run, card.Run, coalition.Run, notifier.Run} {
 		group.Go(func() error { run(ctx); return nil })
 	}
 	group.Go(func() error { return rpc.Serve(ctx, listener, rest) })

@@ -281,7 +281,8 @@ func (q *Queue) markPaid(e *entry, result lndclient.Payment, filled store.Channe
 	}
 	return q.commit(e, func(p *store.Payment) {
 		p.State, p.Reason, p.Fee, p.Preimage, p.Filled = scheduler.Paid, reason, result.Fee, result.Preimage, filled
-		if p.Reason.Text += filledText(*p); result.TxID != "" {
+		p.Routes = settledRoutes(result.Trail)
+		if p.Reason.Text += q.filledText(*p); result.TxID != "" {
 			recordTransfer(p, result)
 		}
 	})

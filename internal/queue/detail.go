@@ -22,11 +22,17 @@ type Detail struct {
 	Options []Option
 	History []store.Event
 	Pieces  []store.Piece
+	Prices  []store.Price
+	// ChainFee is about what the fallback would cost.
+	ChainFee *ln.Msat
 	// Existing and Notices are set by Submit.
 	Existing bool
 	Notices  []string
 
 	lastCall time.Time
+	// atOnce is the fee of the cheapest open option, and decided the reason that a review would give.
+	atOnce  *ln.Msat
+	decided scheduler.Reason
 	// planned, unless nil, is closed when a split that Options lacks has been planned.
 	planned <-chan struct{}
 }
@@ -73,6 +79,12 @@ func (q *Queue) detail(e *entry) (Detail, error) {
 		if detail.Options = q.describe(e, a); a.decision.Action == scheduler.Wait && !a.planning {
 			detail.Reason = a.decision.Reason
 		}
+		if detail.atOnce, detail.decided = a.openFee(), a.decision.Reason; a.price() != noPrice {
+			detail.atOnce = new(a.price())
+		}
+		if !e.chain.at.IsZero() && e.chain.err == nil {
+			detail.ChainFee = new(e.chain.transfer.MaxFee + e.Surcharge)
+		}
 		if detail.Piece = e.Piece; a.wantsPlan {
 			q.askPlan(e, true)
 			if e.split.ready == nil {
@@ -81,10 +93,16 @@ func (q *Queue) detail(e *entry) (Detail, error) {
 			detail.planned = e.split.ready
 		}
 	}
-	var err, piecesErr error
+	var err, piecesErr, pricesErr error
+	detail.Prices, pricesErr = q.cfg.Store.Prices(e.ID)
+	for _, point := range q.unsaved {
+		if point.Payment == e.ID {
+			detail.Prices = append(detail.Prices, point)
+		}
+	}
 	detail.History, err = q.cfg.Store.Events(e.ID)
 	detail.Pieces, piecesErr = q.cfg.Store.Pieces(e.Payment)
-	return detail, errors.Join(err, piecesErr)
+	return detail, errors.Join(err, piecesErr, pricesErr)
 }
 
 func (q *Queue) describe(e *entry, a *assessment) []Option {

@@ -5,6 +5,7 @@ import (
 	"errors"
 
 	"github.com/lnpatience/patience/internal/store"
+	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
 	"github.com/lnpatience/patience/scheduler"
 )
@@ -16,6 +17,9 @@ func (q *Queue) NotePaid(result lndclient.Payment) {
 	// Nearly all of a long history is no news, and must not hold up the queue.
 	stored, err := q.cfg.Store.ByHash(result.Hash)
 	if err == nil && stored.State != scheduler.Paid {
+		if stored.State != scheduler.Sending {
+			result.Trail = q.trailOf(result.Hash)
+		}
 		err = q.do(context.Background(), func() error {
 			stored, err := q.cfg.Store.ByHash(result.Hash)
 			if err != nil {
@@ -35,4 +39,12 @@ func (q *Queue) notePaid(stored store.Payment, result lndclient.Payment) error {
 	}
 	lost := stored.Attempts > 0 && !stored.Acknowledged && result.Fee <= stored.FeeLimit
 	return q.markPaid(q.entryOf(stored), result, "", !lost || stored.Coins != "")
+}
+
+// trailOf guards no money, so it is nil if lnd does not answer.
+func (q *Queue) trailOf(hash ln.Hash) *lndclient.Trail {
+	ctx, cancel := context.WithTimeout(context.Background(), lookupLimit)
+	defer cancel()
+	record, _ := q.cfg.Node.Track(ctx, hash, func(lndclient.Payment) {})
+	return record.Trail
 }

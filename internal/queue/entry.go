@@ -44,6 +44,9 @@ type entry struct {
 	strikes  map[ln.ChannelID]strikes
 	search   searching
 	split    splitting
+	danger   danger
+	// charted is its latest point in the store's prices.
+	charted store.Price
 
 	onErrand bool
 	fetch    fetching

@@ -55,7 +55,7 @@ func TestAPayeeUnderANewKeyGetsAWarning(t *testing.T) {
 			require.Empty(t, first.Notices)
 			time.Sleep(time.Hour)
 			req.IdempotencyKey = "import-1"
-			rows, _, err := r.SubmitAll(t.Context(), []Request{req}, true)
+			rows, _, err := r.SubmitAll(t.Context(), "", []Request{req}, true)
 			require.NoError(t, err)
 			require.Contains(t, rows[0].Notices[0], "payment "+first.ID+" already paid")
 		})

@@ -141,14 +141,14 @@ func (q *Queue) bestSize(e *entry, sizes []ln.Msat, small *assessment) ln.Msat {
 func (q *Queue) markPiece(e *entry, result lndclient.Payment, filled store.Channels) error {
 	piece := store.Piece{
 		Time: q.market.now, Amount: cmp.Or(result.Amount, e.amount()), Fee: result.Fee,
-		Hash: e.Hash, Preimage: result.Preimage, Invoice: e.Invoice, Action: e.Action, Filled: filled,
+		Hash: e.Hash, Preimage: result.Preimage, Invoice: e.Invoice, Action: e.Action, Filled: filled, Routes: settledRoutes(result.Trail),
 	}
 	err := q.commitWith(e, func(p *store.Payment) {
 		p.Sent, p.Fee, p.Piece, p.Filled = p.Sent+piece.Amount, p.Fee+piece.Fee, 0, p.Filled.With(filled.List()...)
 		p.Hash, p.Preimage, p.Invoice, p.Action = ln.Hash{}, ln.Preimage{}, "", ""
 		switch {
 		case p.Sent >= p.Amount:
-			p.State, p.Reason = scheduler.Paid, scheduler.Reason{Code: scheduler.CodePaid, Text: fmt.Sprintf("paid in instalments, with fees of %s", p.Fee) + filledText(*p)}
+			p.State, p.Reason = scheduler.Paid, scheduler.Reason{Code: scheduler.CodePaid, Text: fmt.Sprintf("paid in instalments, with fees of %s", p.Fee) + q.filledText(*p)}
 			return
 		case p.State.Final():
 			p.Reason.Text = "an instalment reached lnd after it had ended"
@@ -163,7 +163,7 @@ func (q *Queue) markPiece(e *entry, result lndclient.Payment, filled store.Chann
 	if err == nil {
 		s := e.search
 		e.search = searching{hurriedAt: s.hurriedAt, sendAfter: s.sendAfter, probing: s.probing}
-		e.failures, e.split.basis, e.decideAt = scheduler.Failures{}, planBasis{}, time.Time{}
+		e.failures, e.split.basis, e.decideAt, e.danger = scheduler.Failures{}, planBasis{}, time.Time{}, danger{}
 	}
 	return err
 }
@@ -175,8 +175,8 @@ func newPreimage(p *store.Payment) {
 }
 
 // endedShort says how much of a payment went, where its reason says that nothing did.
-func endedShort(p store.Payment) string {
-	return fmt.Sprintf("%s of %s went, with fees of %s%s; %s", p.Sent, p.Amount, p.Fee, filledText(p),
+func (q *Queue) endedShort(p store.Payment) string {
+	return fmt.Sprintf("%s of %s went, with fees of %s%s; %s", p.Sent, p.Amount, p.Fee, q.filledText(p),
 		strings.Replace(p.Reason.Text, "nothing was paid", "nothing more was paid", 1))
 }
 

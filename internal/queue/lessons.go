@@ -1,15 +1,10 @@
 package queue
 
 import (
-	"fmt"
-	"slices"
-	"strings"
 	"time"
-	"unicode"
 
 	"github.com/lnpatience/patience/graph"
 	"github.com/lnpatience/patience/internal/forecast/calibration"
-	"github.com/lnpatience/patience/internal/payee"
 	"github.com/lnpatience/patience/internal/route"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/ln"
@@ -71,6 +66,24 @@ func (q *Queue) learnBeside(e *entry, trail *lndclient.Trail, probe bool, held r
 	}
 }
 
+func settledRoutes(trail *lndclient.Trail) store.Routes {
+	if trail == nil {
+		return ""
+	}
+	var routes []store.Route
+	for _, htlc := range trail.HTLCs {
+		if htlc.Answer != lndclient.Settled {
+			continue
+		}
+		route := store.Route{Fee: htlc.Route.Fee}
+		for _, hop := range htlc.Route.Hops {
+			route.Hops = append(route.Hops, store.Hop{Channel: hop.Channel, To: hop.To, Amount: hop.Amount})
+		}
+		routes = append(routes, route)
+	}
+	return store.RoutesOf(routes)
+}
+
 // wake has the payments that wait for a hop decided again.
 func (q *Queue) wake(opened ln.Pair) {
 	for _, e := range q.entries {
@@ -95,52 +108,4 @@ func (q *Queue) RemoteRecord() calibration.Score {
 	q.recordMu.Lock()
 	defer q.recordMu.Unlock()
 	return q.record.Score()
-}
-
-var obstacles = map[lndclient.Answer]string{
-	lndclient.Empty:       "it lacks the balance",
-	lndclient.Unreachable: "its far end seems offline",
-	lndclient.Disabled:    "it is disabled",
-	lndclient.WrongPolicy: "it refuses its own advertised terms",
-	lndclient.Faulty:      "it returns an error",
-	lndclient.Unreadable:  "it gives no clear answer",
-}
-
-// describeMiss says why an HTLC failed.
-func (q *Queue) describeMiss(htlc lndclient.HTLC) string {
-	hop := htlc.Route.Hops[min(htlc.Crossed, len(htlc.Route.Hops)-1)]
-	switch htlc.Answer {
-	case lndclient.Unreadable:
-		return "its route gave no clear answer"
-	case lndclient.Incomplete:
-		return "the payee gave back a part, since the others did not come"
-	case lndclient.WrongPolicy:
-		return q.hopName(hop) + " has other terms than we had heard"
-	default:
-		return fmt.Sprintf("at %s, %s", q.hopName(hop), obstacles[htlc.Answer])
-	}
-}
-
-func (q *Queue) hopName(hop graph.Hop) string {
-	if payee.IsBlinded(hop.To) {
-		return "the blinded path from " + q.nodeName(hop.From)
-	}
-	return fmt.Sprintf("the hop from %s to %s", q.nodeName(hop.From), q.nodeName(hop.To))
-}
-
-// nodeName is an alias, or the start of a key. An alias is a stranger's text, so one
-// that could pass for part of our sentence is quoted.
-func (q *Queue) nodeName(node ln.NodeID) string {
-	alias := strings.TrimSpace(q.cfg.Node.Alias(node))
-	odd := func(r rune) bool {
-		return !unicode.IsLetter(r) && !unicode.IsDigit(r) && !strings.ContainsRune("-_.", r)
-	}
-	switch {
-	case alias == "":
-		return fmt.Sprintf("%.12s", node)
-	case slices.ContainsFunc([]rune(alias), odd):
-		return fmt.Sprintf("%.32q", alias)
-	default:
-		return alias
-	}
 }

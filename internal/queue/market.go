@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/lnpatience/patience/internal/route"
-	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
 	"github.com/lnpatience/patience/scheduler"
@@ -206,20 +205,21 @@ func (m *market) availability(p part) scheduler.Availability {
 }
 
 // usable is what the channels have free for e: together, or the largest if it cannot be split.
-func (m *market) usable(e *entry) (sum ln.Msat) {
-	switch {
-	case e.Kind == store.Rebalance:
+func (m *market) usable(e *entry) ln.Msat {
+	total, largest := m.total, m.largest
+	if e.steered() {
+		total, largest = 0, 0
 		for _, own := range m.Channels {
 			if floor, ok := m.source(e, m.channels[own.ID]); ok {
-				sum += max(0, m.channels[own.ID].room(floor))
+				room := max(0, m.channels[own.ID].room(floor))
+				total, largest = total+room, max(largest, room)
 			}
 		}
-		return sum
-	case e.splittable():
-		return m.total
-	default:
-		return m.largest
 	}
+	if e.splittable() {
+		return total
+	}
+	return largest
 }
 
 // covers reports whether the channels hold the payment's amount, by any route.

@@ -46,8 +46,14 @@ func (q *Queue) listOptions(e *entry, a *assessment, everything bool) {
 			option.Chance = func(within time.Duration) (float64, bool) { return hope.Opens(now.Add(within)), true }
 		}
 	}
-	if m.covers(e) {
+	// lnd's own search cannot avoid a node.
+	if m.covers(e) && e.Avoid == "" {
 		a.add(quote{}, scheduler.Open)
+	}
+	for i, option := range a.options {
+		if len(option.Channels) > 0 {
+			a.options[i].Name = q.channelName(option.Channels[0])
+		}
 	}
 }
 

@@ -112,7 +112,7 @@ func TestBudgetAndPauseHoldAcrossRestarts(t *testing.T) {
 func TestABatchIsQueuedWholeOrNotAtAll(t *testing.T) {
 	withRig(t, func(t *testing.T, r *rig) {
 		good := []Request{{Payee: r.invoice(1000)}, {Payee: r.invoice(2000)}}
-		rows, queued, err := r.SubmitAll(t.Context(), append(good, good[0], Request{Payee: "nonsense"}), false)
+		rows, queued, err := r.SubmitAll(t.Context(), "", append(good, good[0], Request{Payee: "nonsense"}), false)
 		require.NoError(t, err)
 		require.False(t, queued)
 		require.NoError(t, rows[0].Err)
@@ -120,7 +120,7 @@ func TestABatchIsQueuedWholeOrNotAtAll(t *testing.T) {
 		require.ErrorIs(t, rows[3].Err, ErrInvalid)
 
 		for _, known := range []bool{false, true} {
-			rows, queued, err = r.SubmitAll(t.Context(), good, false)
+			rows, queued, err = r.SubmitAll(t.Context(), "", good, false)
 			require.NoError(t, err)
 			require.True(t, queued)
 			require.Equal(t, known, rows[0].Existing)

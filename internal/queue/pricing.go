@@ -74,7 +74,7 @@ func (q *Queue) question(e *entry) route.Question {
 	m := &q.market
 	to, _ := q.target(e)
 	return route.Question{
-		From: m.Info.ID, To: to, Amount: e.amount(), Cap: e.feeCap(), HTLCPrice: e.htlcPrice(q.cfg.MinSaving), Now: m.now,
+		From: m.Info.ID, To: to, Amount: e.amount(), Cap: e.feeCap(), HTLCPrice: e.htlcPrice(q.cfg.MinSaving), Now: m.now, Avoid: e.Avoid.List(),
 		Open: func(channel ln.ChannelID, amount ln.Msat) bool {
 			p, usable := m.firstHop(e, graph.Hop{Channel: channel, Amount: amount})
 			return usable && m.availability(p) == scheduler.Open && !e.setAside(p.channel, m.now)
@@ -107,7 +107,8 @@ func (q *Queue) quickQuote(e *entry) (fee *ln.Msat) {
 	}
 	question := q.question(e)
 	q.cfg.Node.ReadGraph(func(g *graph.Graph) {
-		for _, way := range q.knowledge.Survey(g, question).Ways {
+		survey := q.knowledge.Survey(g, question)
+		for _, way := range survey.Ways[max(survey.Best, 0):] {
 			if fee == nil && way.OwnLimit == 0 && question.Open(way.Hops[0].Channel, way.Hops[0].Amount) {
 				fee = new(way.Fee)
 			}

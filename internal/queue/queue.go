@@ -126,6 +126,10 @@ type Queue struct {
 	probes    int
 	leftovers []ln.Hash
 	fruitless hourly
+	// risksAt is the earliest time for the next look at who is at risk.
+	risksAt time.Time
+	// unsaved holds prices that wait for one write together.
+	unsaved []store.Price
 	// subscribers maps each channel of events to the context that it lasts for.
 	subscribers map[chan store.Payment]context.Context
 }
@@ -172,6 +176,7 @@ func (q *Queue) Run(ctx context.Context) {
 	q.ctx = ctx
 	defer q.attempts.Wait()
 	defer close(q.stopped)
+	defer q.savePrices()
 
 	for _, e := range q.entries {
 		if e.State == scheduler.Sending {
@@ -256,43 +261,6 @@ func (q *Queue) refresh(balancesOnly bool) {
 func (q *Queue) add(e *entry) {
 	q.entries = append(q.entries, e)
 	q.byID[e.ID] = e
-}
-
-// commit applies a change to e once the store holds it.
-func (q *Queue) commit(e *entry, change func(*store.Payment)) error {
-	return q.commitWith(e, change, func(p store.Payment) error { return q.cfg.Store.Save(q.cfg.Clock.Now(), p) })
-}
-
-func (q *Queue) commitWith(e *entry, change func(*store.Payment), save func(store.Payment) error) error {
-	changed := e.Payment
-	if change(&changed); changed.State.Final() {
-		if changed.Finished = q.cfg.Clock.Now(); changed.Sent > 0 && changed.Sent < changed.Amount {
-			changed.Reason.Text = endedShort(changed)
-		}
-	}
-	if err := save(changed); err != nil {
-		q.cfg.Log.Error("cannot write to the database", "payment", e.ID, "error", err)
-		return err
-	}
-	if changed.State != e.State {
-		q.cfg.Log.Info("payment "+string(changed.State), "payment", e.ID, "reason", changed.Reason.Text)
-	}
-	news := changed.State != e.State || changed.Reason.Code != e.Reason.Code
-	if e.Payment = changed; e.State != scheduler.Waiting {
-		q.leaveLine(e)
-	}
-	if e.State.Final() {
-		delete(q.byID, e.ID)
-	}
-	if news {
-		q.announce(e)
-	}
-	return nil
-}
-
-// move commits a new state with its reason.
-func (q *Queue) move(e *entry, state scheduler.State, reason scheduler.Reason) error {
-	return q.commit(e, func(p *store.Payment) { p.State, p.Reason = state, reason })
 }
 
 func (q *Queue) sleep(d time.Duration) bool {

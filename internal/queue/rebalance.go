@@ -7,28 +7,23 @@ import (
 	"time"
 
 	"github.com/lnpatience/patience/internal/store"
-	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/scheduler"
 )
 
-const (
-	// anyFloorPPM is what each channel keeps if the daemon chooses among them all.
-	anyFloorPPM              = 500_000
-	noChannel   ln.ChannelID = 1
-)
+// anyFloorPPM is what each channel keeps if the daemon chooses among them all.
+const anyFloorPPM = 500_000
 
 // planRebalance fills in a rebalance. Its goal counts earlier ones into the same
 // channel, so that theirs is not taken for ordinary traffic.
 func (q *Queue) planRebalance(p *store.Payment, req Request) error {
 	m := &q.market
-	const unknown = "%s must be an open channel of this node; `patience wait --amount 1` lists them"
 	to := m.channels[req.To]
 	switch {
 	case !m.Ready:
 		return errorOf(ErrConflict, "a rebalance needs the channels' balances: %s", m.Reason)
 	case to == nil:
-		return errorOf(ErrInvalid, unknown, req.To)
+		return unknownChannel(req.To)
 	case p.Amount <= 0:
 		return errorOf(ErrInvalid, "a rebalance needs --amount")
 	}
@@ -38,7 +33,7 @@ func (q *Queue) planRebalance(p *store.Payment, req Request) error {
 	for _, id := range req.From.List() {
 		switch from := m.channels[id]; {
 		case from == nil:
-			return errorOf(ErrInvalid, unknown, id)
+			return unknownChannel(id)
 		case from.Peer == to.Peer:
 			return errorOf(ErrInvalid, "channels %s and %s lead to the same peer, which chooses the one that the money comes back by", from.ID, to.ID)
 		default:
@@ -63,31 +58,6 @@ func (q *Queue) planRebalance(p *store.Payment, req Request) error {
 
 func rebalanceText(from store.Channels, to ln.ChannelID) string {
 	return fmt.Sprintf("rebalance %s to %s", from, to)
-}
-
-// source reports whether e may leave through c, and what it must leave in it.
-func (m *market) source(e *entry, c *channel) (floor ln.Msat, ok bool) {
-	if e.Kind != store.Rebalance {
-		return 0, true
-	}
-	to := m.channels[e.To]
-	return e.Floor + units.RateFee(e.FloorPPM).Of(c.Capacity), to != nil && c.Peer != to.Peer && e.From.Has(c.ID)
-}
-
-// sources lists the channels that lnd may choose from: those that keep their floor at
-// the fee limit. An empty list would allow all, so it then names one that does not exist.
-func (m *market) sources(e *entry) []ln.ChannelID {
-	ids := []ln.ChannelID{noChannel}
-	for _, own := range m.Channels {
-		c := m.channels[own.ID]
-		if floor, ok := m.source(e, c); ok && (floor == 0 || c.room(floor) >= e.amount()+e.FeeLimit) {
-			ids = append(ids, c.ID)
-		}
-	}
-	if len(ids) > 1 {
-		return ids[1:]
-	}
-	return ids
 }
 
 // left is what e has yet to send. In instalments, a rebalance leaves out what traffic has moved.
@@ -131,13 +101,17 @@ func (q *Queue) filled(p store.Payment) store.Channels {
 	return store.Channels("").With(channels...)
 }
 
-func filledText(p store.Payment) string {
-	switch list := strings.ReplaceAll(string(p.Filled), " ", " and "); {
+func (q *Queue) filledText(p store.Payment) string {
+	var names []string
+	for _, id := range p.Filled.List() {
+		names = append(names, q.channelName(id))
+	}
+	switch list := strings.Join(names, " and "); {
 	case p.Filled == "":
 		return ""
 	case p.Filled.Has(p.To):
-		return ", into channel " + list
+		return ", into " + list
 	default:
-		return fmt.Sprintf(", into channel %s, which the peer chose instead of %s", list, p.To)
+		return fmt.Sprintf(", into %s, which the peer chose instead of %s", list, p.To)
 	}
 }

@@ -26,8 +26,10 @@ const (
 type Request struct {
 	// Payee is empty for a rebalance, which names From and To instead.
 	Payee string
+	// From, unless empty, holds the only channels that it may leave by.
 	From  store.Channels
 	To    ln.ChannelID
+	Avoid store.Nodes
 	// Floor is what each of From keeps, as a sum or a share of its capacity.
 	Floor  *units.Fee
 	Amount ln.Msat
@@ -49,16 +51,26 @@ type Request struct {
 	Onchain bool
 }
 
+func checkTerms(within time.Duration, deadline time.Time, label string) error {
+	switch {
+	case within != 0 && !deadline.IsZero():
+		return errorOf(ErrInvalid, "give a deadline or a time allowed, not both")
+	case len(label) > maxLabel:
+		return errorOf(ErrInvalid, "the label has %d bytes; the limit is %d", len(label), maxLabel)
+	default:
+		return nil
+	}
+}
+
 // check makes the checks that need no state, and reads the payee.
 func (r Request) check(network ln.Network) (*payee.Payee, error) {
-	rebalance := r.From != "" || r.To != 0
+	if err := checkTerms(r.Within, r.Deadline, r.Label); err != nil {
+		return nil, err
+	}
+	rebalance := r.To != 0
 	switch {
 	case r.Amount < 0 || r.Amount > ln.MaxAmount:
 		return nil, errorOf(ErrInvalid, "the amount must be between 0 and %s", ln.MaxAmount)
-	case r.Within != 0 && !r.Deadline.IsZero():
-		return nil, errorOf(ErrInvalid, "give a deadline or a time allowed, not both")
-	case len(r.Label) > maxLabel:
-		return nil, errorOf(ErrInvalid, "the label has %d bytes; the limit is %d", len(r.Label), maxLabel)
 	case len(r.Comment) > maxComment:
 		return nil, errorOf(ErrInvalid, "the comment has %d bytes; the limit is %d", len(r.Comment), maxComment)
 	case len(r.IdempotencyKey) > maxKey:
@@ -86,7 +98,7 @@ func (q *Queue) newEntry(req Request, to *payee.Payee, sent ln.Msat) (*entry, []
 		Instalments: store.Instalments{Sent: sent}, Served: store.Served{Comment: req.Comment},
 	}}
 	var notices []string
-	for _, step := range []func(*entry, Request, *payee.Payee) (string, error){q.setPayee, q.setFees, q.setDeadline, q.setCoalition, setFallback, setInstalments} {
+	for _, step := range []func(*entry, Request, *payee.Payee) (string, error){q.setPayee, q.setFees, q.setDeadline, q.setCoalition, q.setSteering, setFallback, setInstalments} {
 		notice, err := step(e, req, to)
 		if err != nil {
 			return nil, nil, err
@@ -126,38 +138,56 @@ func (q *Queue) setPayee(e *entry, req Request, to *payee.Payee) (_ string, err 
 	return "", nil
 }
 
-func (q *Queue) setFees(e *entry, req Request, _ *payee.Payee) (string, error) {
-	if e.MaxFee = max(q.cfg.MaxFee.Of(e.Amount), q.cfg.MaxFeeFloor); req.MaxFee != nil {
-		e.MaxFee = req.MaxFee.Of(e.Amount)
-	}
-	if req.TargetFee != nil {
-		if e.TargetFee = new(req.TargetFee.Of(e.Amount)); *e.TargetFee > e.MaxFee {
-			return "", errorOf(ErrInvalid, "the target fee of %s is above the cap of %s; lower it, or raise --max-fee", *e.TargetFee, e.MaxFee)
-		}
-	}
-	return "", nil
+func (q *Queue) defaultCap(amount ln.Msat) ln.Msat {
+	return max(q.cfg.MaxFee.Of(amount), q.cfg.MaxFeeFloor)
 }
 
-func (q *Queue) setDeadline(e *entry, req Request, to *payee.Payee) (notice string, _ error) {
-	within := cmp.Or(req.Within, q.cfg.Within)
-	if !req.Deadline.IsZero() {
-		within = req.Deadline.Sub(e.Created)
+func (q *Queue) setFees(e *entry, req Request, _ *payee.Payee) (string, error) {
+	e.MaxFee = q.defaultCap(e.Amount)
+	return "", changeFees(&e.Payment, req.MaxFee, req.TargetFee)
+}
+
+// changeFees leaves a fee that is nil as it is.
+func changeFees(p *store.Payment, maxFee, target *units.Fee) error {
+	if maxFee != nil {
+		p.MaxFee = maxFee.Of(p.Amount)
+	}
+	if target != nil {
+		p.TargetFee = new(target.Of(p.Amount))
+	}
+	if p.TargetFee != nil && *p.TargetFee > p.MaxFee {
+		return errorOf(ErrInvalid, "the target fee of %s is above the cap of %s; lower it, or raise --max-fee", *p.TargetFee, p.MaxFee)
+	}
+	return nil
+}
+
+func (q *Queue) setDeadline(e *entry, req Request, to *payee.Payee) (notice string, err error) {
+	e.Deadline, notice, err = q.deadline(cmp.Or(req.Within, q.cfg.Within), req.Deadline, to.Invoice)
+	return notice, err
+}
+
+// deadline is a time, or else within from now, but before the expiry of an invoice.
+func (q *Queue) deadline(within time.Duration, at time.Time, invoice *payee.Invoice) (_ time.Time, notice string, _ error) {
+	now := q.market.now
+	if !at.IsZero() {
+		within = at.Sub(now)
 	}
 	if within <= 0 || within > MaxWithin {
-		return "", errorOf(ErrInvalid, "the deadline must be in the future, and at most %s away", units.FormatDuration(MaxWithin))
+		return at, "", errorOf(ErrInvalid, "the deadline must be in the future, and at most %s away", units.FormatDuration(MaxWithin))
 	}
-	if to.Invoice != nil {
+	if invoice != nil {
 		// An invoice that is about to expire keeps half of its time.
-		life := to.Invoice.Expires.Sub(e.Created)
-		if usable := life - min(q.cfg.ExpiryMargin, life/2); usable < within {
+		life := invoice.Expires.Sub(now)
+		usable := min(life-min(q.cfg.ExpiryMargin, life/2), within)
+		// A day's invoice is always a little short of a day.
+		if usable < within-within/10 {
 			notice = fmt.Sprintf("the invoice expires in %s, so the deadline is cut from %s to %s; to wait longer, ask for a longer one, or pay a Lightning address",
 				units.FormatDuration(life), units.FormatDuration(within), units.FormatDuration(usable))
-			within = usable
 		}
+		within = usable
 	}
 	// A deadline is a time on the wall clock, also across a suspend.
-	e.Deadline = e.Created.Add(within).Round(0)
-	return notice, nil
+	return now.Add(within).Round(0), notice, nil
 }
 
 func (q *Queue) setCoalition(e *entry, req Request, to *payee.Payee) (string, error) {

@@ -37,6 +37,9 @@ func (q *Queue) pass() time.Time {
 			next = t
 		}
 	}
+	if at := q.watchRisks(); !at.IsZero() {
+		wakeAt(at)
+	}
 	for _, claim := range m.claims {
 		wakeAt(claim.expires)
 	}
@@ -171,6 +174,8 @@ func (q *Queue) act(e *entry, a *assessment) {
 	m, decision := &q.market, a.decision
 	e.watch, e.prices, e.lookAt, e.awaits = a.watch, q.prices(), a.lookAt, a.awaits
 	e.seen, e.reviewedAt, e.decideAt, e.held = m.outlook(e), m.now, decision.Until, false
+	e.danger.note(a)
+	q.chart(e, a)
 
 	if e.split.rival = a.rival; a.wantsPlan {
 		q.askPlan(e, a.planning)
@@ -239,7 +244,7 @@ func (q *Queue) hold(e *entry, quote quote) bool {
 	var why string
 	switch {
 	case m.now.Before(e.search.sendAfter):
-		until, why = e.search.sendAfter, "it is about to be cancelled"
+		until, why = e.search.sendAfter, "it is about to be cancelled or changed"
 	case q.crowded(e):
 		until, why = q.urgentAt(e), fmt.Sprintf("it is due, and waits its turn behind %d HTLCs in flight (--search.inflight)", len(m.claims))
 	case quote.way != nil && m.now.Before(q.urgentAt(e)):

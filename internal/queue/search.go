@@ -75,6 +75,7 @@ func (q *Queue) decide(e *entry, terms *scheduler.Payment, a *assessment) {
 	late := terms.Late(now)
 	throttled := q.fruitless.count(now) >= q.cfg.Search.PerHour && a.seen().IsZero()
 	leaveToLnd := late && throttled || s.triedLate && (!s.lndTried || e.Address != "") && !now.Before(q.lndsTurn(*terms))
+	leaveToLnd = leaveToLnd && e.Avoid == ""
 	offline := !leaveToLnd && a.price() == noPrice && len(a.hopes) > 0 && a.quotes[a.hopes[0]].hope.AtPayee()
 
 	// The options are changed for the scheduler only; a.options stays as it is shown.
@@ -114,6 +115,10 @@ func (q *Queue) decide(e *entry, terms *scheduler.Payment, a *assessment) {
 	case d.Action == scheduler.Send && throttled && !late:
 		*d = e.wait(scheduler.CodeThrottled, fmt.Sprintf("%d probes and failed HTLCs in the last hour have reached --search.perhour; the last call ignores that",
 			q.fruitless.count(now)), earliest(q.fruitless.nextFree(), terms.LastCall))
+	case d.Action == scheduler.Send && e.Avoid != "" && !q.routed(e, a.quotes[d.Option]):
+		*d = e.wait(scheduler.CodeNoLiquidity, "only lnd's own search could send it, and that cannot avoid a node", e.Deadline)
+	case d.Reason.Code == scheduler.CodeNoLiquidity && e.Avoid != "" && q.market.covers(e) && len(a.options) == 0:
+		d.Reason.Text = "no route is known without the nodes that it must avoid"
 	case d.Action == scheduler.Send && now.Before(safe) && !q.routed(e, a.quotes[d.Option]):
 		*d = e.wait(scheduler.CodeBackoff, "a fee in the invoice is out of date, and if lnd met it twice in a minute it would blame a good channel", safe)
 	case d.Action == scheduler.Wait && offline:

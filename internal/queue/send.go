@@ -2,6 +2,7 @@ package queue
 
 import (
 	"encoding/hex"
+	"slices"
 	"strings"
 	"time"
 
@@ -87,7 +88,8 @@ func (q *Queue) checkRoutes(e *entry, ways []route.Way, amount, feeLimit ln.Msat
 		if e.invoice != nil && e.invoice.Blinded() {
 			arrives = e.invoice.BlindedPath(way.Route) != nil
 		}
-		if !arrives || last.Amount <= 0 || way.Fee < 0 || way.Hops[0].Amount != last.Amount+way.Fee {
+		avoided := slices.ContainsFunc(way.Hops, func(hop graph.Hop) bool { return e.Avoid.Has(hop.From) })
+		if !arrives || avoided || last.Amount <= 0 || way.Fee < 0 || way.Hops[0].Amount != last.Amount+way.Fee {
 			return unfit
 		}
 		amount, feeLimit = amount-last.Amount, feeLimit-way.Fee
@@ -126,6 +128,9 @@ func (q *Queue) searchCall(e *entry, quote quote, decision scheduler.Decision) c
 	}
 	if e.FeeLimit == quote.fee {
 		request.Channels = quote.channels()
+	}
+	if len(request.Channels) == 0 && e.steered() {
+		request.Channels = q.market.sources(e)
 	}
 	switch {
 	case e.Kind == store.Keysend:

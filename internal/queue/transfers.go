@@ -77,7 +77,7 @@ func (q *Queue) noteTransfer(asked store.Payment, found lndclient.Payment) error
 	if e.Overdue(q.market.now) && found.Outcome == lndclient.Succeeded {
 		e.Reason.Text += ", and is overdue; `lncli wallet bumpfee` can hurry it"
 	}
-	return q.cfg.Store.Confirm(e.Payment)
+	return q.cfg.Store.Confirm(e.Payment, q.market.now)
 }
 
 func recordTransfer(p *store.Payment, found lndclient.Payment) {

@@ -17,7 +17,9 @@ type Question struct {
 	// HTLCPrice is the saving that is worth one more HTLC.
 	HTLCPrice ln.Msat
 	// Open says whether one of our channels can send an amount now.
-	Open  func(channel ln.ChannelID, amount ln.Msat) bool
+	Open func(channel ln.ChannelID, amount ln.Msat) bool
+	// Avoid lists nodes that must not forward it.
+	Avoid []ln.NodeID
 	Depth Depth
 	Now   time.Time
 }
@@ -95,6 +97,10 @@ func (k *Knowledge) search(g *graph.Graph, q Question) (*search, bool) {
 
 func (s *search) judge(d pathfind.Dir, amount ln.Msat) pathfind.Verdict {
 	link := s.net.Link(d)
+	if slices.Contains(s.Avoid, link.From) {
+		// A hop that is only closed would come back as a hope.
+		return pathfind.Verdict{Closed: true, Policy: &pathfind.Policy{MinHTLC: ln.MaxAmount + 1}}
+	}
 	e := s.estimate(&link, amount+s.held[link.Pair], s.Now)
 	verdict := pathfind.Verdict{Closed: e.closed() || s.halving && e.tooNear, Policy: (*pathfind.Policy)(e.policy)}
 	if !verdict.Closed {

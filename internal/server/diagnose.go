@@ -3,7 +3,6 @@ package server
 import (
 	"context"
 	"fmt"
-	"path"
 	"slices"
 	"strings"
 
@@ -37,6 +36,9 @@ func (s *service) Diagnose(context.Context, *patiencerpc.DiagnoseRequest) (*pati
 	if view.Ready && !slices.ContainsFunc(view.Channels, lndclient.Channel.Active) {
 		d.add("channels", warning, "the node has no active channel", "open one, or wait for a peer to return")
 	}
+	if unsent, _ := s.Store.CountNews(); unsent > 0 {
+		d.add("notifications", sound, fmt.Sprintf("%d not delivered yet; patienced's log names any address that fails", unsent), "")
+	}
 	paused, err := s.Store.Paused()
 	if paused {
 		d.add("sending", warning, "paused", "patience resume")
@@ -49,35 +51,32 @@ func (s *service) diagnoseMacaroon(d diagnosis) {
 	if s.Config.Coalition.Enabled() {
 		required = append(required, lndclient.Coalitions)
 	}
+	all := slices.Concat(required, []lndclient.Feature{lndclient.Searching, lndclient.Rebalancing, lndclient.Onchain})
+	// One command mends them all, so only the first finding has it.
+	fix := s.bakeCommand(all)
+	report := func(name string, verdict patiencerpc.Diagnosis_Verdict, finding string) {
+		d.add(name, verdict, finding, fix)
+		fix = ""
+	}
 	granted, err := s.Node.Permissions()
 	if err != nil {
-		d.add("lnd macaroon", broken, err.Error(), s.bakeCommand(required))
+		report("lnd macaroon", broken, err.Error())
 		return
 	}
-	// Each fix includes those before it, so that any of them can be the last one run.
-	optional := []lndclient.Feature{lndclient.Searching, lndclient.Rebalancing, lndclient.Onchain}
-	wanted := slices.Concat(required, slices.DeleteFunc(slices.Clone(optional), func(f lndclient.Feature) bool { return len(granted.Missing(f)) > 0 }))
-	for _, feature := range slices.Concat(required, optional) {
-		name, verdict := "lnd macaroon for "+string(feature), broken
-		var methods []string
-		for _, uri := range granted.Missing(feature) {
-			methods = append(methods, path.Base(uri))
-		}
-		if len(methods) == 0 {
+	for _, feature := range all {
+		switch name, missing := "lnd macaroon for "+string(feature), granted.Missing(feature); {
+		case len(missing) == 0:
 			d.add(name, sound, "allowed", "")
-			continue
+		case feature == lndclient.Searching:
+			report(name, warning, searchCost(granted))
+		case slices.Contains(required, feature):
+			report(name, broken, "it does not allow "+missing.Methods())
+		default:
+			report(name, warning, "it does not allow "+missing.Methods())
 		}
-		if !slices.Contains(required, feature) {
-			verdict, wanted = warning, append(wanted, feature)
-		}
-		finding := "it does not allow " + strings.Join(methods, ", ")
-		if feature == lndclient.Searching {
-			finding = searchCost(granted)
-		}
-		d.add(name, verdict, finding, s.bakeCommand(wanted))
 	}
 	if granted.Broad() {
-		d.add("lnd macaroon's reach", warning, "it allows more than the daemon needs", s.bakeCommand(wanted))
+		report("lnd macaroon's reach", warning, "it allows more than the daemon needs")
 	}
 }
 
@@ -86,7 +85,7 @@ func searchCost(granted lndclient.Permissions) string {
 	const noProbes = "no probes are sent, so prices rest on gossip and no saving can be reported"
 	switch missing := strings.Join(granted.Missing(lndclient.Searching), " "); {
 	case strings.Contains(missing, "SendToRouteV2"):
-		return "lnd's macaroon does not allow SendToRouteV2, so lnd chooses the routes, which costs more in fees (see docs/search.md), and " + noProbes
+		return "lnd's macaroon does not allow SendToRouteV2, so lnd chooses the routes, which costs more in fees (see docs/methods/search.md), and " + noProbes
 	case missing != "":
 		return "lnd's macaroon does not allow DeletePayment, so " + noProbes
 	default:
@@ -99,7 +98,6 @@ func (s *service) bakeCommand(features []lndclient.Feature) string {
 	for _, feature := range features {
 		permissions = append(permissions, permissions.Missing(feature)...)
 	}
-	return fmt.Sprintf("lncli --network=%s bakemacaroon --save_to patience.macaroon %s # and give that file as --lnd.macaroonpath, "+
-		"or copy it over %s if that is not one of lnd's own, which needs no restart",
-		s.Config.Network, strings.Join(permissions, " "), s.Config.Lnd.MacaroonPath)
+	return fmt.Sprintf("lncli --network=%s bakemacaroon --save_to patience.macaroon %s # then restart patienced with that file as --lnd.macaroonpath; "+
+		"leave out SendCoins if nothing may go on chain", s.Config.Network, strings.Join(permissions, " "))
 }

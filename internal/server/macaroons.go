@@ -39,6 +39,8 @@ var readOnlyMethods = map[string]bool{
 	patiencerpc.Patience_SubscribePayments_FullMethodName: true,
 	patiencerpc.Patience_ListAttempts_FullMethodName:      true,
 	patiencerpc.Patience_ListFlows_FullMethodName:         true,
+	patiencerpc.Patience_ReadPayouts_FullMethodName:       true,
+	patiencerpc.Patience_ExportPayments_FullMethodName:    true,
 }
 
 // guard checks the macaroon of each call.

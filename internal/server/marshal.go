@@ -5,7 +5,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/lnpatience/patience/graph"
 	"github.com/lnpatience/patience/internal/payee"
 	"github.com/lnpatience/patience/internal/queue"
 	"github.com/lnpatience/patience/internal/store"
@@ -68,6 +67,11 @@ func (s *service) rpcPayment(p store.Payment) *patiencerpc.Payment {
 		Comment:           p.Comment,
 		Confirmations:     int32(p.Confirmations),
 		Overdue:           p.Overdue(s.Clock.Now()),
+		Batch:             p.Batch,
+		AtRisk:            p.Risk != "",
+		Risk:              text(p.Risk),
+		Avoid:             strings.Fields(string(p.Avoid)),
+		Aliases:           s.aliases(p),
 	}
 	if p.Notice != "" {
 		payment.Notices = []string{p.Notice}
@@ -76,7 +80,9 @@ func (s *service) rpcPayment(p store.Payment) *patiencerpc.Payment {
 		payment.PaymentHash = p.Hash.String()
 	}
 	if p.Kind == store.Rebalance {
-		payment.Rebalance = rpcRebalance(p.Circle)
+		payment.Rebalance = rpcRebalance(p)
+	} else {
+		payment.Out = strings.Fields(string(p.From))
 	}
 	switch {
 	case p.MinPiece > 0 && !p.State.Final():
@@ -90,7 +96,7 @@ func (s *service) rpcPayment(p store.Payment) *patiencerpc.Payment {
 	return payment
 }
 
-func rpcRebalance(c store.Circle) *patiencerpc.Rebalance {
+func rpcRebalance(c store.Payment) *patiencerpc.Rebalance {
 	first, others, _ := strings.Cut(string(c.From), " ")
 	r := &patiencerpc.Rebalance{
 		FromChannelId: first, AlsoFromChannelIds: strings.Fields(others), ToChannelId: c.To.String(), FilledChannelIds: strings.Fields(string(c.Filled)),
@@ -116,6 +122,10 @@ func rpcInstalments(pieces []store.Piece) (instalments []*patiencerpc.Instalment
 func (s *service) rpcDetail(d queue.Detail) *patiencerpc.Payment {
 	payment := s.rpcPayment(d.Payment)
 	payment.Existing, payment.Notices, payment.Instalments = d.Existing, append(payment.Notices, d.Notices...), rpcInstalments(d.Pieces)
+	payment.OnchainFeeMsat = (*int64)(d.ChainFee)
+	for _, price := range d.Prices {
+		payment.Prices = append(payment.Prices, &patiencerpc.Price{TimeUnix: unix(price.Time), FeeMsat: (*int64)(price.Fee), AcceptableMsat: int64(price.Acceptable)})
+	}
 	for _, option := range d.Options {
 		payment.Options = append(payment.Options, s.rpcOption(option))
 	}
@@ -147,6 +157,7 @@ func (s *service) rpcOption(o queue.Option) *patiencerpc.Option {
 	}
 	if o.Way != nil {
 		option.SeenUnix, option.RouteChance = unix(o.Way.Seen), &o.Way.Chance
+		option.Hops = s.rpcHops(o.Way.Hops, o.Fee)
 	}
 	if o.Plan != nil {
 		option.SeenUnix, option.RouteChance, option.Parts = unix(o.Plan.Seen()), &o.Plan.Chance, int32(len(o.Plan.Parts))
@@ -171,13 +182,6 @@ func (s *service) rpcOption(o queue.Option) *patiencerpc.Option {
 		}
 	}
 	return option
-}
-
-func (s *service) rpcHop(hop graph.Hop) *patiencerpc.Hop {
-	return &patiencerpc.Hop{
-		ChannelId: hop.Channel.String(), AmountMsat: int64(hop.Amount),
-		From: string(hop.From), FromAlias: text(s.Node.Alias(hop.From)), To: string(hop.To), ToAlias: text(s.Node.Alias(hop.To)),
-	}
 }
 
 func peerName(channel lndclient.Channel) string {

@@ -2,6 +2,7 @@ package server
 
 import (
 	"context"
+	"errors"
 	"net/http"
 	"slices"
 	"time"
@@ -54,7 +55,7 @@ func sats(amount ln.Msat) float64 { return float64(amount) / float64(ln.Sat) }
 func (c collector) collect(s scrape) error {
 	view := c.Node.View()
 	s.gauge("build_info", "The running version.", 1, prometheus.Labels{"version": version.String()})
-	s.flag("lnd_ready", "Whether the daemon is connected to lnd, and ready.", view.Ready)
+	s.flag("lnd_ready", "Whether the daemon is connected to lnd, and may pay.", obstacle(view) == "")
 	var sendable ln.Msat
 	for _, channel := range view.Channels {
 		sendable += channel.Sendable
@@ -108,7 +109,11 @@ func (c collector) collectBooks(s scrape) error {
 	}
 	overdue := slices.DeleteFunc(transfers, func(p store.Payment) bool { return !p.Overdue(c.Clock.Now()) })
 	s.gauge("overdue_transfers", "Transactions that have had no confirmation for 3 hours.", float64(len(overdue)), nil)
+	atRisk, riskErr := c.Store.CountAtRisk()
+	s.gauge("payments_at_risk", "Payments that will expire unpaid unless something changes.", float64(atRisk), nil)
+	unsent, newsErr := c.Store.CountNews()
+	s.gauge("pending_notifications", "Notifications that have not been delivered yet.", float64(unsent), nil)
 	paused, err := c.Store.Paused()
 	s.flag("paused", "Whether sending is paused.", paused)
-	return err
+	return errors.Join(riskErr, newsErr, err)
 }

@@ -46,7 +46,7 @@ func (s *Server) httpHandler(inMemory *bufconn.Listener) (http.Handler, *grpc.Cl
 	mux.Handle("GET /metrics", s.authenticated(metricsHandler(s.backend)))
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
 		// It needs no macaroon, so it does not say why.
-		if !s.backend.Node.View().Ready {
+		if obstacle(s.backend.Node.View()) != "" {
 			http.Error(w, "not ready", http.StatusServiceUnavailable)
 			return
 		}
@@ -90,12 +90,14 @@ func openStream(_ context.Context, w http.ResponseWriter, message proto.Message)
 	return http.NewResponseController(w).Flush()
 }
 
-// restHandler lets a query spell states as the answers do.
+// restHandler lets a query spell states and kinds as the answers do.
 func restHandler(api http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		query := r.URL.Query()
-		for i, state := range query["states"] {
-			query["states"][i] = "STATE_" + strings.TrimPrefix(strings.ToUpper(state), "STATE_")
+		for field, prefix := range map[string]string{"states": "STATE_", "kinds": "KIND_"} {
+			for i, name := range query[field] {
+				query[field][i] = prefix + strings.TrimPrefix(strings.ToUpper(name), prefix)
+			}
 		}
 		r.URL.RawQuery = query.Encode()
 		api.ServeHTTP(w, r)

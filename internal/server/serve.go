@@ -16,6 +16,8 @@ import (
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/test/bufconn"
 
+	"github.com/lnpatience/patience/internal/server/rpcjson"
+	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/patiencerpc"
 )
 
@@ -43,6 +45,15 @@ func New(backend Backend) (_ *Server, err error) {
 		return nil, fmt.Errorf("cannot set up TLS: %w", err)
 	}
 	return s, nil
+}
+
+// Show returns the JSON of `patience show`.
+func (s *Server) Show(ctx context.Context, id store.PaymentID) ([]byte, error) {
+	payment, err := (&service{Backend: s.backend}).GetPayment(ctx, &patiencerpc.PaymentRef{Id: string(id)})
+	if err != nil {
+		return nil, err
+	}
+	return rpcjson.Marshal(payment)
 }
 
 // Serve answers gRPC on rpc, and HTTP on rest unless that is nil, until ctx ends.

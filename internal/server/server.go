@@ -2,6 +2,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -77,6 +78,9 @@ func (s *service) SetPaused(ctx context.Context, req *patiencerpc.SetPausedReque
 	return s.GetStatus(ctx, nil)
 }
 
+// obstacle says why nothing can be paid, if that is so.
+func obstacle(view lndclient.View) string { return cmp.Or(view.Reason, view.Forbids(lndclient.Paying)) }
+
 func (s *service) GetStatus(context.Context, *patiencerpc.GetStatusRequest) (*patiencerpc.Status, error) {
 	counts, err := s.Store.Count()
 	if err != nil {
@@ -90,12 +94,22 @@ func (s *service) GetStatus(context.Context, *patiencerpc.GetStatusRequest) (*pa
 	if err != nil {
 		return nil, err
 	}
+	atRisk, err := s.Store.CountAtRisk()
+	if err != nil {
+		return nil, err
+	}
+	unsent, err := s.Store.CountNews()
+	if err != nil {
+		return nil, err
+	}
 	view, defaults := s.Node.View(), s.Config.Queue
 	reply := &patiencerpc.Status{
 		Version:              version.String(),
 		Network:              string(s.Config.Network),
-		Ready:                view.Ready,
-		Reason:               view.Reason,
+		Ready:                obstacle(view) == "",
+		Reason:               obstacle(view),
+		AtRisk:               int64(atRisk),
+		PendingNotifications: int64(unsent),
 		LoadingHistory:       view.NoHistory,
 		NodeId:               string(view.Info.ID),
 		NodeAlias:            view.Info.Alias,

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"database/sql"
 	"time"
 
 	"github.com/lnpatience/patience/ln"
@@ -43,8 +44,16 @@ func (s *Store) Transfers(since time.Time) ([]Payment, error) {
 
 // Confirm records what has become of a paid payment's transaction. It is the only
 // change that such a payment can have.
-func (s *Store) Confirm(p Payment) error {
-	_, err := s.db.Exec(`UPDATE payments SET txid = ?, fee = ?, confirmations = ?, reason = ? WHERE id = ? AND txid != ''`,
-		p.TxID, p.Fee, p.Confirmations, p.Reason.Text, p.ID)
-	return err
+func (s *Store) Confirm(p Payment, now time.Time) error {
+	return s.transact(func(tx *sql.Tx) error {
+		var old string
+		if err := tx.QueryRow(`SELECT reason FROM payments WHERE id = ? AND txid != ''`, p.ID).Scan(&old); err != nil {
+			return err
+		}
+		_, err := tx.Exec(`UPDATE payments SET txid = ?, fee = ?, confirmations = ?, reason = ? WHERE id = ?`, p.TxID, p.Fee, p.Confirmations, p.Reason.Text, p.ID)
+		if err == nil && p.Overdue(now) && p.Reason.Text != old {
+			err = s.post(tx, now, Overdue, p.ID, p.Reason.Text)
+		}
+		return err
+	})
 }

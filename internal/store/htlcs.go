@@ -53,6 +53,31 @@ func (h *Hops) Scan(stored any) error {
 	return json.Unmarshal([]byte(text), h)
 }
 
+// Route is one that an HTLC was settled over. Its last hop can be followed by a
+// blinded path, which takes what the others leave of Fee.
+type Route struct {
+	Fee  ln.Msat `json:"fee"`
+	Hops []Hop   `json:"hops"`
+}
+
+// Routes is a list in JSON, so that a Payment stays comparable.
+type Routes string
+
+// RoutesOf packs a list.
+func RoutesOf(routes []Route) Routes {
+	if len(routes) == 0 {
+		return ""
+	}
+	text, _ := json.Marshal(routes) // Only a chance that is not a number could fail.
+	return Routes(text)
+}
+
+// List is empty if none is known.
+func (r Routes) List() (routes []Route) {
+	_ = json.Unmarshal([]byte(r), &routes)
+	return routes
+}
+
 const htlcColumns = `payment, time, probe, fee, answer, crossed, hops`
 
 func (h *HTLC) fields() []any {

@@ -68,6 +68,10 @@ type Payment struct {
 	Deadline  time.Time
 	Hurried   bool
 	Coalition Membership
+	Batch     string
+	// From, unless empty, holds the only channels that it may leave by.
+	From  Channels
+	Avoid Nodes
 
 	Circle
 	Instalments
@@ -76,6 +80,8 @@ type Payment struct {
 
 	State  scheduler.State
 	Reason scheduler.Reason
+	// Risk, unless empty, says why it will expire unpaid if nothing changes.
+	Risk string
 	// Attempts counts the calls to lnd that were intended, made or not. FeeLimit
 	// and Acknowledged describe the latest.
 	Attempts int
@@ -85,6 +91,7 @@ type Payment struct {
 
 	Fee      ln.Msat
 	Preimage ln.Preimage
+	Routes   Routes
 	Finished time.Time
 }
 
@@ -105,7 +112,8 @@ const paymentColumns = `id, hash, payee, destination, description, label, idempo
 	amount, max_fee, target_fee, quote, created, deadline, hurried, state, reason_code, reason,
 	attempts, fee_limit, acknowledged, fee, preimage, finished, coalition,
 	kind, invoice, sources, to_channel, goal, address, coins, fee_rate, txid, on_offer, on_offer_at,
-	floor, floor_ppm, filled, min_piece, piece, sent, comment, action, notice, surcharge, confirmations`
+	floor, floor_ppm, filled, min_piece, piece, sent, comment, action, notice, surcharge, confirmations,
+	batch, risk, avoid, routes`
 
 // fields follows paymentColumns, for reading and for writing.
 func (p *Payment) fields() []any {
@@ -115,12 +123,14 @@ func (p *Payment) fields() []any {
 		&p.Attempts, &p.FeeLimit, &p.Acknowledged, &p.Fee, bytes32{(*[32]byte)(&p.Preimage)}, millis{&p.Finished}, &p.Coalition,
 		&p.Kind, &p.Invoice, &p.From, channelID{&p.To}, &p.Goal, &p.Address, &p.Coins, &p.FeeRate, &p.TxID,
 		&p.OnOffer, millis{&p.OnOfferAt}, &p.Floor, &p.FloorPPM, &p.Filled, &p.MinPiece, &p.Piece, &p.Sent,
-		&p.Comment, &p.Action, &p.Notice, &p.Surcharge, &p.Confirmations}
+		&p.Comment, &p.Action, &p.Notice, &p.Surcharge, &p.Confirmations, &p.Batch, &p.Risk, &p.Avoid, &p.Routes}
 }
 
 var paymentValues = placeholders(len(new(Payment).fields()))
 
-func placeholders(n int) string { return "(?" + strings.Repeat(", ?", n-1) + ")" }
+func placeholders(n int) string {
+	return "(" + strings.TrimPrefix(strings.Repeat(", ?", n), ", ") + ")"
+}
 
 // Admit adds payments, or replaces those that have a Seq, and makes keys lead to
 // payments, all or nothing. A key that is taken keeps its payment, and a hash
@@ -128,7 +138,7 @@ func placeholders(n int) string { return "(?" + strings.Repeat(", ?", n-1) + ")"
 func (s *Store) Admit(payments []*Payment, keys map[string]PaymentID) error {
 	return s.transact(func(tx *sql.Tx) error {
 		for _, p := range payments {
-			if err := admit(tx, p); err != nil {
+			if err := s.admit(tx, p); err != nil {
 				return err
 			}
 		}
@@ -141,9 +151,9 @@ func (s *Store) Admit(payments []*Payment, keys map[string]PaymentID) error {
 	})
 }
 
-func admit(tx *sql.Tx, p *Payment) error {
+func (s *Store) admit(tx *sql.Tx, p *Payment) error {
 	if p.Seq != 0 {
-		return save(tx, p, p.Created)
+		return s.save(tx, p, p.Created)
 	}
 	err := tx.QueryRow(`INSERT INTO payments (`+paymentColumns+`) VALUES `+paymentValues+` RETURNING seq`, p.fields()...).Scan(&p.Seq)
 	if err != nil {
@@ -157,7 +167,7 @@ func admit(tx *sql.Tx, p *Payment) error {
 func (s *Store) Save(now time.Time, payments ...Payment) error {
 	return s.transact(func(tx *sql.Tx) error {
 		for i := range payments {
-			if err := save(tx, &payments[i], now); err != nil {
+			if err := s.save(tx, &payments[i], now); err != nil {
 				return fmt.Errorf("cannot save payment %s: %w", payments[i].ID, err)
 			}
 		}
@@ -165,10 +175,10 @@ func (s *Store) Save(now time.Time, payments ...Payment) error {
 	})
 }
 
-func save(tx *sql.Tx, p *Payment, now time.Time) error {
+func (s *Store) save(tx *sql.Tx, p *Payment, now time.Time) error {
 	var old Payment
-	err := tx.QueryRow(`SELECT state, reason_code, attempts, (SELECT coalesce(sum(amount), 0) FROM pieces WHERE payment = id) FROM payments WHERE id = ?`, p.ID).
-		Scan(&old.State, &old.Reason.Code, &old.Attempts, &old.Sent)
+	err := tx.QueryRow(`SELECT state, reason_code, risk, attempts, (SELECT coalesce(sum(amount), 0) FROM pieces WHERE payment = id) FROM payments WHERE id = ?`, p.ID).
+		Scan(&old.State, &old.Reason.Code, &old.Risk, &old.Attempts, &old.Sent)
 	// An instalment can turn out to have been paid after the payment has ended.
 	latePiece := p.Sent > 0 && p.State == old.State && p.State != scheduler.Paid
 	switch {
@@ -188,8 +198,8 @@ func save(tx *sql.Tx, p *Payment, now time.Time) error {
 	if _, err := tx.Exec(`UPDATE payments SET (`+paymentColumns+`) = `+paymentValues+` WHERE id = ?`, append(p.fields(), p.ID)...); err != nil {
 		return err
 	}
-	if p.State == old.State && p.Reason.Code == old.Reason.Code {
-		return nil
+	if err := s.postChange(tx, &old, p, now); err != nil || p.State == old.State && p.Reason.Code == old.Reason.Code {
+		return err
 	}
 	return addEvent(tx, p, now)
 }
@@ -210,72 +220,4 @@ func addEvent(tx *sql.Tx, p *Payment, now time.Time) error {
 func (s *Store) Events(id PaymentID) ([]Event, error) {
 	fields := func(e *Event) []any { return []any{millis{&e.Time}, &e.State, &e.Reason.Code, &e.Reason.Text} }
 	return collect(s.db, fields, `SELECT time, state, reason_code, reason FROM events WHERE payment = ? ORDER BY seq`, id)
-}
-
-func (s *Store) selectPayments(where string, args ...any) ([]Payment, error) {
-	fields := func(p *Payment) []any { return append(p.fields(), &p.Seq) }
-	return collect(s.db, fields, `SELECT `+paymentColumns+`, seq FROM payments WHERE `+where, args...)
-}
-
-func (s *Store) selectPayment(where string, args ...any) (Payment, error) {
-	found, err := s.selectPayments(where, args...)
-	if err != nil {
-		return Payment{}, err
-	}
-	if len(found) == 0 {
-		return Payment{}, ErrNotFound
-	}
-	return found[0], nil
-}
-
-// ByHash returns the payment of a hash, or of an instalment's, or ErrNotFound.
-func (s *Store) ByHash(hash ln.Hash) (Payment, error) {
-	return s.selectPayment(`hash = ?1 OR id = (SELECT payment FROM pieces WHERE hash = ?1)`, hash[:])
-}
-
-// ByKey returns the payment of an idempotency key, or ErrNotFound.
-func (s *Store) ByKey(key string) (Payment, error) {
-	return s.selectPayment(`id = (SELECT payment FROM idempotency_keys WHERE key = ?)`, key)
-}
-
-// Alike returns the latest other payment that went or may yet go to p's address, or
-// since a time to its payee with its amount; or ErrNotFound.
-func (s *Store) Alike(p Payment, since time.Time) (Payment, error) {
-	return s.selectPayment(`seq = (SELECT max(seq) FROM (
-		SELECT seq FROM payments WHERE address = ?2 AND address != '' AND id != ?1 AND (txid != '' OR finished = 0)
-		UNION ALL SELECT seq FROM payments WHERE payee = ?3 AND amount = ?4 AND kind != 'invoice' AND id != ?1
-			AND (finished = 0 OR state = ?5 AND finished >= ?6)))`, p.ID, p.Address, p.Payee, p.Amount, scheduler.Paid, millis{&since})
-}
-
-// ByPrefix returns up to two payments whose ids start with prefix.
-func (s *Store) ByPrefix(prefix string) ([]Payment, error) {
-	return s.selectPayments(`id >= ?1 AND id < ?1 || char(127) LIMIT 2`, prefix)
-}
-
-// List returns up to limit payments after a Seq, in the given states or in any.
-// A negative limit means all.
-func (s *Store) List(after int64, limit int, states ...scheduler.State) ([]Payment, error) {
-	where, args := `seq > ?`, []any{after}
-	if len(states) > 0 {
-		where += ` AND state IN ` + placeholders(len(states))
-	}
-	for _, state := range states {
-		args = append(args, state)
-	}
-	return s.selectPayments(where+` ORDER BY seq LIMIT ?`, append(args, limit)...)
-}
-
-// Count gives the number of payments in each state that has any.
-func (s *Store) Count() (map[scheduler.State]int, error) {
-	type tally struct {
-		state scheduler.State
-		count int
-	}
-	rows, err := collect(s.db, func(t *tally) []any { return []any{&t.state, &t.count} },
-		`SELECT state, count(*) FROM payments GROUP BY state`)
-	counts := map[scheduler.State]int{}
-	for _, row := range rows {
-		counts[row.state] = row.count
-	}
-	return counts, err
 }

@@ -26,12 +26,13 @@ type Piece struct {
 	Invoice     string
 	Action      string
 	Filled      Channels
+	Routes      Routes
 }
 
-const pieceColumns = `time, amount, fee, hash, preimage, invoice, filled, action`
+const pieceColumns = `time, amount, fee, hash, preimage, invoice, filled, action, routes`
 
 func (p *Piece) fields() []any {
-	return []any{millis{&p.Time}, &p.Amount, &p.Fee, bytes32{(*[32]byte)(&p.Hash)}, bytes32{(*[32]byte)(&p.Preimage)}, &p.Invoice, &p.Filled, &p.Action}
+	return []any{millis{&p.Time}, &p.Amount, &p.Fee, bytes32{(*[32]byte)(&p.Hash)}, bytes32{(*[32]byte)(&p.Preimage)}, &p.Invoice, &p.Filled, &p.Action, &p.Routes}
 }
 
 // SavePiece is Save for a payment that piece has advanced. A hash counts only once.
@@ -41,7 +42,7 @@ func (s *Store) SavePiece(p Payment, piece Piece) error {
 		if _, err := tx.Exec(`INSERT INTO pieces (`+pieceColumns+`, payment) VALUES `+placeholders(len(fields)), fields...); err != nil {
 			return err
 		}
-		return save(tx, &p, piece.Time)
+		return s.save(tx, &p, piece.Time)
 	})
 }
 

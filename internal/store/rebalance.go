@@ -9,11 +9,10 @@ import (
 
 // Circle is what only a rebalance has.
 type Circle struct {
-	From Channels
 	// It is done when channel To has Goal to spare.
 	To   ln.ChannelID
 	Goal ln.Msat
-	// Each channel of From keeps Floor, and FloorPPM of its capacity.
+	// Each channel that it leaves by keeps Floor, and FloorPPM of its capacity.
 	Floor    ln.Msat
 	FloorPPM int64
 	// Filled is where the money has come back, which the peer chooses.
@@ -48,3 +47,17 @@ func (c Channels) With(ids ...ln.ChannelID) Channels {
 	}
 	return c
 }
+
+// Nodes is a list of keys between spaces.
+type Nodes string
+
+// List returns the keys.
+func (n Nodes) List() (ids []ln.NodeID) {
+	for text := range strings.FieldsSeq(string(n)) {
+		ids = append(ids, ln.NodeID(text))
+	}
+	return ids
+}
+
+// Has reports whether id is among them.
+func (n Nodes) Has(id ln.NodeID) bool { return slices.Contains(n.List(), id) }

@@ -27,6 +27,8 @@ type Store struct {
 	db   *sql.DB
 	lock *flock.Flock
 	dir  string
+	// readers signals each one's news.
+	readers map[Reader]chan struct{}
 }
 
 // Open creates or upgrades the database at path, and locks it against other
@@ -35,7 +37,7 @@ func Open(path string, network ln.Network) (_ *Store, err error) {
 	if path, err = filepath.Abs(path); err != nil {
 		return nil, err
 	}
-	s := &Store{lock: flock.New(path + ".lock"), dir: filepath.Dir(path)}
+	s := &Store{lock: flock.New(path + ".lock"), dir: filepath.Dir(path), readers: map[Reader]chan struct{}{}}
 	if err := os.MkdirAll(s.dir, 0o700); err != nil {
 		return nil, fmt.Errorf("cannot create the data directory: %w", err)
 	}

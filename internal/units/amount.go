@@ -21,6 +21,7 @@ var (
 	decimal = regexp.MustCompile(`^(\d+(_\d+)*(\.\d+(_\d+)*)?|\.\d+)$`)
 	// Much of the world writes fifteen hundred as 1.500.
 	dotGrouped = regexp.MustCompile(`^[1-9]\d{0,2}\.\d{3}$`)
+	printed    = regexp.MustCompile(`^[1-9]\d{0,2}(,\d{3})+(\.\d+)? sat$`)
 
 	errSyntax   = errors.New("not a number with a known unit")
 	errTooFine  = errors.New("finer than the smallest unit")
@@ -65,6 +66,15 @@ func parseAmount(text string) (ln.Msat, error) {
 		return 0, fmt.Errorf("%.40q is more than 21 million bitcoin", text)
 	}
 	return ln.Msat(msat), nil
+}
+
+// Pasted takes the commas out of an amount that is spelt exactly as we print it:
+// "1,500 sat". Files do not get this trust, since other programs write them.
+func Pasted(text string) string {
+	if printed.MatchString(text) {
+		return strings.ReplaceAll(text, ",", "")
+	}
+	return text
 }
 
 // splitUnit cuts text after its leading number.
@@ -116,7 +126,7 @@ type Amount ln.Msat
 
 // UnmarshalFlag implements flags.Unmarshaler.
 func (a *Amount) UnmarshalFlag(text string) error {
-	amount, err := ParseAmount(text)
+	amount, err := ParseAmount(Pasted(text))
 	*a = Amount(amount)
 	return err
 }

@@ -83,6 +83,6 @@ func (f Fee) String() string {
 
 // UnmarshalFlag implements flags.Unmarshaler.
 func (f *Fee) UnmarshalFlag(text string) (err error) {
-	*f, err = ParseFee(text)
+	*f, err = ParseFee(Pasted(text))
 	return err
 }

@@ -111,8 +111,8 @@ func TestALegThatStaysStuckCountsAsFailed(t *testing.T) {
 
 func TestLimitsKeepAMemberOut(t *testing.T) {
 	for want, change := range map[string]func(*world){
-		"our loss limit is 799.999 sat": func(w *world) { w.byID["E"].LossLimit = 799_999 },
-		"differ from the broker's":      func(w *world) { w.byID["E"].CreditLimit++ },
+		"our loss limit is 799.9990 sat": func(w *world) { w.byID["E"].LossLimit = 799_999 },
+		"differ from the broker's":       func(w *world) { w.byID["E"].CreditLimit++ },
 		"reaches the credit limit": func(w *world) {
 			for _, id := range []ln.NodeID{"A", "B"} {
 				debt := ledger.Entry{Debited: "E", Credited: id, Amount: 500 * coin}

@@ -17,6 +17,7 @@ import (
 	"strings"
 	"unicode"
 	"unicode/utf16"
+	"unicode/utf8"
 
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
@@ -31,7 +32,7 @@ func Marshal(message proto.Message, omit ...protoreflect.Name) ([]byte, error) {
 		return nil, fmt.Errorf("write JSON: %w", err)
 	}
 	out.WriteByte('\n')
-	return out.Bytes(), nil
+	return Escape(out.Bytes()), nil
 }
 
 // EnumName returns "waiting" for STATE_WAITING, and the number of a value that
@@ -123,21 +124,25 @@ func appendValue(out []byte, field protoreflect.FieldDescriptor, value protorefl
 	}
 }
 
-// appendString escapes more than encoding/json, which lets C1 controls and
-// direction marks through to the terminal.
 func appendString(out []byte, text string) []byte {
-	out = append(out, '"')
-	for _, r := range text {
-		switch {
-		case r == '"' || r == '\\':
-			out = append(out, '\\', byte(r))
-		case unicode.IsGraphic(r):
-			out = append(out, string(r)...)
-		default:
-			for _, unit := range utf16.AppendRune(nil, r) {
-				out = fmt.Appendf(out, `\u%04x`, unit)
-			}
+	quoted := bytes.NewBuffer(out)
+	encoder := json.NewEncoder(quoted)
+	encoder.SetEscapeHTML(false)
+	_ = encoder.Encode(text) // A string cannot fail.
+	return bytes.TrimSuffix(quoted.Bytes(), []byte("\n"))
+}
+
+// Escape rewrites the C1 controls and direction marks that encoding/json lets
+// through to a terminal.
+func Escape(document []byte) (safe []byte) {
+	for _, r := range string(document) {
+		if r == '\n' || unicode.IsGraphic(r) {
+			safe = utf8.AppendRune(safe, r)
+			continue
+		}
+		for _, unit := range utf16.AppendRune(nil, r) {
+			safe = fmt.Appendf(safe, `\u%04x`, unit)
 		}
 	}
-	return append(out, '"')
+	return safe
 }

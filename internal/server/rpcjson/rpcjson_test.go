@@ -19,7 +19,8 @@ func TestMarshal(t *testing.T) {
 		`{"time_unix": 0, "state": "cancelled", "reason_code": "", "reason": ""}`: &patiencerpc.Event{
 			State: patiencerpc.State_STATE_CANCELLED,
 		},
-		`{"states": ["paid", "99"], "page_size": 3, "page_token": ""}`: &patiencerpc.ListPaymentsRequest{
+		`{"states": ["paid", "99"], "page_size": 3, "page_token": "", "kinds": [], "label": "", "batch": "",
+		  "since_unix": 0, "until_unix": 0, "at_risk": false}`: &patiencerpc.ListPaymentsRequest{
 			States: []patiencerpc.State{patiencerpc.State_STATE_PAID, 99}, PageSize: 3,
 		},
 		`{"within": [{"seconds": 60, "probability": 1e-9}, {"seconds": 0, "probability": null}], "median_seconds": null,

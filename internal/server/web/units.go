@@ -21,7 +21,7 @@ func (h *handler) reader(read func(text string) (reading, error)) http.HandlerFu
 		if h.requireSession(w, r) == nil {
 			return
 		}
-		value, err := read(r.URL.Query().Get("text"))
+		value, err := read(units.Pasted(r.URL.Query().Get("text")))
 		if err != nil {
 			refuse(w, http.StatusBadRequest, codes.InvalidArgument, err.Error())
 			return

@@ -1,54 +1,66 @@
-// The dialog that previews a payment, and then queues exactly what it previewed.
-import { post, readField } from './api.js';
+// The dialogs that preview a payment or a rebalance, and then queue exactly what they previewed.
+import { get, post, readField } from './api.js';
 import { el, fill } from './dom.js';
-import { sat, sentence, span } from './format.js';
+import { sat, sentence, shortKey, span, wholeSat } from './format.js';
 import { describeOptions } from './options.js';
 import { headline, terms } from './payment.js';
-import { field, openDialog, problem } from './widgets.js';
+import { checkbox, dialogForm, field, notes, openDialog, problem } from './widgets.js';
+
+const list = ({ input }) => input.value.split(',').map((name) => name.trim()).filter(Boolean);
 
 export function openAddDialog({ status }) {
+  const payee = field('payee', 'Pay to', 'An invoice, Lightning address, LNURL, node key or bitcoin: link.', { required: true, rows: 3 }, 'textarea');
+  const out = field('out', 'Leave by', 'Only these channels or peers, between commas.');
+  const coalition = checkbox('coalition-offer', 'Offer it to the coalition’s next round');
+  const onchain = checkbox('onchain', 'At the deadline, pay on chain if that is cheaper');
+  openRequest('Add a payment', status, payee.node, out.node, [coalition.node, onchain.node], () => ({
+    payee: payee.input.value.trim(), out: list(out), coalition: coalition.input.checked, fallback_onchain: onchain.input.checked,
+  }));
+}
+
+export function openRebalanceDialog({ status }) {
+  const to = field('to', 'Refill', 'The channel that gets the money.', { required: true }, 'select');
+  const from = field('from', 'From', 'With none chosen, from any.', { multiple: true, size: 3 }, 'select');
+  const floor = field('floor', 'Each of those keeps', '200k, or 30% of its capacity. Default: 0, or 50% from any.');
+  get('v1/forecasts?amount_msat=1000').then(({ channels }) => [to, from].forEach(({ input }) => fill(input, channels.map((c) =>
+    el('option', { value: c.channel_id }, `${c.channel_id}, ${wholeSat(c.sendable_msat)} to send: ${shortKey(c.peer)}`)))), (error) => to.complain(error.message));
+  openRequest('Rebalance', status, [to.node, from.node], floor.node, null, async () => {
+    const [first = 'any', ...others] = [...from.input.selectedOptions].map((option) => option.value);
+    return { rebalance: { to_channel_id: to.input.value, from_channel_id: first, also_from_channel_ids: others, floor: await readField('fee', floor) } };
+  });
+}
+
+// top, extra and checks are a kind's own parts of the form, and readOwn reads them.
+function openRequest(heading, status, top, extra, checks, readOwn) {
   // One key for the dialog's life: a second click, or a retry after a lost answer, pays once.
   const key = `dashboard-${crypto.randomUUID()}`;
-  const payee = field('payee', 'Pay to', 'An invoice, Lightning address, LNURL, node key or bitcoin: link.', { required: true, rows: 3 }, 'textarea');
-  const amount = field('amount', 'Amount', 'If the payee names none: 50000, 500k, 0.01btc.');
+  const amount = field('amount', 'Amount', 'Unless the payee names it: 50000, 500k, 0.01btc.');
   const within = field('within', 'Pay within', `Such as 90m, 6h or 3d. Default: ${span(status.default_within_seconds)}.`);
   const maxFee = field('max-fee', 'Fee cap', `Never exceeded. Default: ${status.default_max_fee}.`);
   const targetFee = field('target-fee', 'Target fee', 'Good enough to stop waiting: 200, 500ppm, 0.1%.');
-  const instalments = field('instalments', 'Instalments of at least', 'For an address or a node key: send it in pieces, each when it is cheap enough.');
+  const instalments = field('instalments', 'Instalments of at least', 'Send it in pieces, each when it is cheap. Not for an invoice.');
+  const avoid = field('avoid', 'Avoid', 'Nodes, by key or alias, between commas.');
   const label = field('label', 'Label', '');
-  const coalition = el('input', { type: 'checkbox' }), onchain = el('input', { type: 'checkbox' });
-  const complaint = el('div'), review = el('div.review');
+  const review = el('div.review');
 
-  const readRequest = async () => ({
-    payee: payee.input.value.trim(),
-    amount_msat: (await readField('amount', amount))?.msat,
-    within_seconds: (await readField('duration', within))?.seconds,
-    max_fee: await readField('fee', maxFee),
-    target_fee: await readField('fee', targetFee),
-    min_instalment_msat: (await readField('amount', instalments))?.msat,
-    label: label.input.value,
-    coalition: coalition.checked,
-    fallback_onchain: onchain.checked,
-  });
-
-  const previewButton = el('button.primary', { id: 'preview' }, 'Preview');
-  async function onsubmit(event) {
-    event.preventDefault();
-    previewButton.disabled = true;
-    fill(complaint);
-    try {
-      const request = await readRequest();
-      showPreview(request, await post('v1/preview', request));
-    } catch (error) {
-      if (!error.shown) fill(complaint, problem(error.message));
-    }
-    previewButton.disabled = false;
+  async function preview() {
+    const request = {
+      ...await readOwn(),
+      amount_msat: (await readField('amount', amount))?.msat,
+      within_seconds: (await readField('duration', within))?.seconds,
+      max_fee: await readField('fee', maxFee),
+      target_fee: await readField('fee', targetFee),
+      min_instalment_msat: (await readField('amount', instalments))?.msat,
+      avoid: list(avoid),
+      label: label.input.value,
+    };
+    showPreview(request, await post('v1/preview', request));
   }
 
   function edit() {
     review.replaceChildren();
     form.hidden = false;
-    payee.input.focus();
+    form.elements[0].focus();
   }
 
   function showPayment(id) {
@@ -56,13 +68,13 @@ export function openAddDialog({ status }) {
     location.hash = `#/queue/${id}`;
   }
 
-  function showPreview(request, preview) {
+  function showPreview(request, shown) {
     const outcome = el('div');
     async function queue() {
       proceed.disabled = true;
       try {
         // The daemon knows an invoice by its hash, and an address by its amount. A new key would defeat the latter.
-        const keyed = preview.kind !== 'invoice' && preview.kind !== 'onchain';
+        const keyed = shown.kind !== 'invoice' && shown.kind !== 'onchain';
         const payment = await post('v1/payments', { ...request, idempotency_key: keyed ? key : '' });
         if (payment.existing) showPreview(request, payment);
         else showPayment(payment.id);
@@ -71,20 +83,17 @@ export function openAddDialog({ status }) {
         proceed.disabled = false;
       }
     }
-    const proceed = preview.existing
-      ? el('button.primary', { id: 'show-existing', onclick: () => showPayment(preview.id) }, 'Show that payment')
-      : el('button.primary', { id: 'confirm', onclick: queue }, `Queue ${sat(preview.amount_msat)}`);
+    const proceed = shown.existing
+      ? el('button.primary', { id: 'show-existing', onclick: () => showPayment(shown.id) }, 'Show that payment')
+      : el('button.primary', { id: 'confirm', onclick: queue }, `Queue ${sat(shown.amount_msat)}`);
     form.hidden = true;
-    review.replaceChildren(el('div', { tabindex: -1 }, headline(preview),
-      preview.notices.map((notice) => el('p.banner.warning', sentence(notice))),
-      el('p.why', sentence(preview.reason)), terms(preview), describeOptions(preview)),
+    review.replaceChildren(el('div', { tabindex: -1 }, headline(shown), notes(shown.notices),
+      el('p.why', sentence(shown.reason)), terms(shown), describeOptions(shown)),
     outcome, el('div.actions', el('button', { onclick: edit }, 'Edit'), proceed));
     review.firstChild.focus();
   }
 
-  const form = el('form', { onsubmit }, payee.node, el('div.pairs', amount.node, within.node, maxFee.node, targetFee.node), instalments.node, label.node,
-    el('label.check', coalition, 'Offer it to the coalition’s next round'),
-    el('label.check', onchain, 'At the deadline, pay on chain if that is cheaper'),
-    complaint, el('div.actions', el('button', { type: 'button', onclick: () => dialog.close() }, 'Close'), previewButton));
-  const dialog = openDialog('Add a payment', form, review);
+  const form = dialogForm('preview', 'Preview', preview, top,
+    el('div.pairs', amount.node, within.node, maxFee.node, targetFee.node, instalments.node, label.node, extra, avoid.node), checks);
+  const dialog = openDialog(heading, form, review);
 }

@@ -49,6 +49,17 @@ export async function* listPayments(states, signal) {
   } while (token);
 }
 
+export async function exportPayments(query) {
+  const pages = [];
+  let token = '';
+  do {
+    const page = await get(`v1/export?${query}&page_token=${encodeURIComponent(token)}`);
+    pages.push(page.csv);
+    token = page.next_page_token;
+  } while (token);
+  return new Blob(pages, { type: 'text/csv' });
+}
+
 // Has the daemon read a field as an 'amount', a 'fee' or a 'duration'. An empty
 // field gives undefined. A bad one shows its error, and throws.
 export async function readField(kind, { input, complain }) {

@@ -83,6 +83,7 @@ function describeWait({ forecast, active, shortfall_msat: shortfall, max_sendabl
   const verdict = (strong, rest) => el('p', el('strong', strong), el('span.muted', ` ${rest}`));
   if (amount > most) return verdict('Never.', `Even when full, it sends at most ${wholeSat(most)}.`);
   if (!shortfall) return active ? verdict('No wait.', 'It can send that now.') : verdict('Until its peer is back.', 'It holds the amount.');
+  if (forecast.loading) return verdict('Unknown.', 'lnd’s history is still being read.');
   if (!forecast.within.length) return verdict('Unknown.', `It needs ${wholeSat(shortfall)} more, and has no history.`);
   const within = (seconds) => `${chance(forecast.within.find((point) => point.seconds === seconds).probability)} in ${span(seconds)}`;
   const chances = [STEP, DAY, WEEK].map(within).join(' · ');

@@ -2,12 +2,15 @@
 
 const present = (children) => children.flat(Infinity).filter((child) => child || child === 0);
 
+// Direction marks in a label or an alias would reorder the text around it.
+const inert = (value) => (typeof value === 'string' ? value.replace(/\p{Bidi_Control}/gu, '') : value);
+
 function build(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
     if (typeof value === 'function') node.addEventListener(name.slice('on'.length), value);
-    else if (value !== false && value != null) node.setAttribute(name, value === true ? '' : value);
+    else if (value !== false && value != null) node.setAttribute(name, value === true ? '' : inert(value));
   }
-  node.append(...present(children));
+  node.append(...present(children).map(inert));
   return node;
 }
 

@@ -10,7 +10,9 @@ export const plural = (n, noun) => `${count(n)} ${noun}${n === 1 ? '' : 's'}`;
 export function sat(msat) {
   const size = Math.abs(msat), rest = size % 1000;
   const fraction = rest ? `.${String(rest).padStart(3, '0').replace(/0+$/, '')}` : '';
-  return `${msat < 0 ? '−' : ''}${count((size - rest) / 1000)}${fraction} sat`;
+  // Three decimals could be read as thousands.
+  const guard = fraction.length === 4 && size >= 1000 && size < 1_000_000 ? '0' : '';
+  return `${msat < 0 ? '−' : ''}${count((size - rest) / 1000)}${fraction}${guard} sat`;
 }
 
 // For totals and balances, where millisatoshis are noise.
@@ -51,7 +53,14 @@ export const sentence = (text) => text.replace(/^(?!lnd\b)[a-z](?![^ ]*[@.]\w)/,
 export const shortKey = (text) => (/^[0-9a-z]{40,}$/i.test(text) ? `${text.slice(0, 10)}…${text.slice(-4)}` : text);
 
 export const title = (payment) =>
-  payment.label || payment.description || (payment.kind === 'rebalance' ? 'Rebalance' : shortKey(payment.payee));
+  payment.label || payment.description || (payment.rebalance ? `Refill ${payment.aliases[payment.rebalance.to_channel_id] ?? payment.rebalance.to_channel_id}`
+    : payment.kind !== 'lnurl' && payment.aliases[payment.destination] || shortKey(payment.payee));
+
+// Keys or channel ids, with their aliases.
+export const named = (payment, names) => names.map((name) => (payment.aliases[name] ? `${shortKey(name)} (${payment.aliases[name]})` : shortKey(name))).join(', ');
+
+// The banner says why lnd is away, once for all payments.
+export const reason = (payment) => (payment.reason_code === 'lnd_unavailable' ? 'Waiting for lnd' : sentence(payment.reason));
 
 // A payment's amount, with how much of it has gone if that is neither all nor nothing.
 export const progress = (p) => (p.sent_msat > 0 && p.sent_msat < p.amount_msat ? `${sat(p.sent_msat)} of ${sat(p.amount_msat)}` : sat(p.amount_msat));

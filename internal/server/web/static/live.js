@@ -110,7 +110,7 @@ export class Live extends EventTarget {
     if ([...payments.values()].filter(isOpen).length > ONE_PAGE) return;
     for await (const fresh of listPayments(OPEN, signal)) {
       const known = payments.get(fresh.id);
-      if (known?.state === fresh.state && known.reason_code === fresh.reason_code) known.reason = fresh.reason;
+      if (known?.state === fresh.state && known.reason_code === fresh.reason_code) Object.assign(known, { reason: fresh.reason, risk: known.risk && fresh.risk });
     }
     this.#changed();
   }

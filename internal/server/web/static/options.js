@@ -15,12 +15,14 @@ function basis({ closed_hop, route_chance, seen_unix, after_refill }) {
   return seen_unix ? `Route seen to work at ${time(seen_unix)}.` : `Price only in gossip; ${chance(route_chance)} likely to work.`;
 }
 
-function outlook({ open, over_cap, offline, forecast, shortfall_msat, ahead_msat, obstacle }) {
+function outlook({ open, over_cap, offline, forecast, shortfall_msat, ahead_msat, smaller_msat, obstacle }) {
   if (over_cap) return 'Over the fee cap';
   if (open) return 'Open now';
   if (offline) return 'Its peer is offline';
-  const need = obstacle ? sentence(obstacle).replace(/\.$/, '') : `Needs ${wholeSat(shortfall_msat)} more${ahead_msat ? `, counting ${wholeSat(ahead_msat)} queued ahead` : ''}`;
+  const rivals = (ahead_msat ? `, counting ${wholeSat(ahead_msat)} queued ahead` : '') + (smaller_msat ? `; ${wholeSat(smaller_msat)} in smaller payments may go first` : '');
+  const need = obstacle ? sentence(obstacle).replace(/\.$/, '') : `Needs ${wholeSat(shortfall_msat)} more${rivals}`;
   if (!forecast) return need;
+  if (forecast.loading) return `${need}. lnd’s history is still being read.`;
   if (!forecast.within.length) return `${need}. No history to forecast from.`;
   return `${need}. ${chance(forecast.within.at(-1).probability)} likely in time${forecast.enough_history ? '' : ', on too little history to rely on'}.`;
 }

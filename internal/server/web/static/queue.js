@@ -1,8 +1,9 @@
 // The queue: a page of payments, beside the one that the address names.
-import { openAddDialog } from './add.js';
+import { openAddDialog, openRebalanceDialog } from './add.js';
 import { post } from './api.js';
 import { el, fill } from './dom.js';
-import { count, plural, progress, relative, sentence, shortSat, span, sum, title, wholeSat } from './format.js';
+import { openExportDialog, openImportDialog } from './files.js';
+import { count, plural, progress, reason, relative, shortSat, span, sum, title, wholeSat } from './format.js';
 import { isOpen } from './live.js';
 import { paymentPanel } from './payment.js';
 import { action, badge, choices, confirmThen, empty, figures, heading, loading } from './widgets.js';
@@ -11,13 +12,14 @@ const PAGE = 25;
 const wide = matchMedia('(min-width: 960px)');
 
 const tabs = {
-  open: { keep: isOpen, order: (a, b) => a.deadline_unix - b.deadline_unix },
+  open: { keep: isOpen, order: (a, b) => b.at_risk - a.at_risk || a.deadline_unix - b.deadline_unix },
   paid: { keep: (p) => p.state === 'paid', order: (a, b) => b.finished_unix - a.finished_unix },
   unpaid: { keep: (p) => !isOpen(p) && p.state !== 'paid', order: (a, b) => b.finished_unix - a.finished_unix },
 };
 
 export function queueView(root, live, signal) {
-  let tab = 'open', page = 0, selected = '', panelControl;
+  let tab = 'open', page = 0, found = [], selected = '', panelControl;
+  const ticked = new Set();
   const buttons = el('div.actions'), summary = el('div.summary'), tabBar = el('div'), list = el('div.list');
   const panel = el('section.card.panel', { 'aria-label': 'Payment', tabindex: -1, hidden: true });
   const search = el('input', { type: 'search', placeholder: 'Search', 'aria-label': 'Search payments', oninput: () => turnTo(0) });
@@ -42,19 +44,40 @@ export function queueView(root, live, signal) {
   function draw() {
     const all = [...live.payments?.values() ?? []], open = all.filter(isOpen);
     const ready = live.payments && (tab === 'open' || live.complete);
-    const words = search.value.trim().toLowerCase();
-    const found = all.filter((p) => tabs[tab].keep(p) && matches(p, words)).sort(tabs[tab].order);
+    const words = search.value.trim().toLowerCase(), ticks = tab === 'open' && live.canWrite;
+    found = all.filter((p) => tabs[tab].keep(p) && matches(p, words)).sort(tabs[tab].order);
     page = Math.max(0, Math.min(page, Math.ceil(found.length / PAGE) - 1));
     const named = location.hash.match(/^#\/queue\/(\w+)$/)?.[1];
     root.classList.toggle('reading', Boolean(named));
     select(named ?? (wide.matches ? selected || (found[0]?.id ?? '') : ''));
 
-    fill(buttons, live.status && [pauseButton(live), action(live, 'button.primary', 'add', 'Add payment', () => openAddDialog(live))]);
+    fill(buttons, live.status && [el('button', { id: 'export', 'data-key': 'export', onclick: openExportDialog }, 'Export'),
+      action(live, 'button', 'import', 'Import', openImportDialog), action(live, 'button', 'rebalance', 'Rebalance', () => openRebalanceDialog(live)),
+      pauseButton(live), action(live, 'button.primary', 'add', 'Add payment', () => openAddDialog(live))]);
     fill(summary, live.status && live.payments && describe(live.status, open));
     fill(tabBar, choices('Payments', [['open', `Open · ${count(open.length)}`], ['paid', 'Paid'], ['unpaid', 'Not paid']], tab, (to) => turnTo(0, to)));
     if (!ready) fill(list, loading());
     else if (!found.length) fill(list, nothing(tab, words));
-    else fill(list, el('ul.card.rows', found.slice(page * PAGE, (page + 1) * PAGE).map((p) => row(p, p.id === selected))), pager(found.length));
+    else {
+      fill(list, ticks && bulkBar(), el('ul.card.rows', found.slice(page * PAGE, (page + 1) * PAGE).map((p) =>
+        el('li', ticks && tick(`tick-${p.id}`, `Select ${title(p)}`, () => [p]), row(p, p.id === selected)))), pager(found.length));
+    }
+  }
+
+  // Only what the list shows can be cancelled, whatever was ticked under another search.
+  const chosen = () => found.filter((p) => ticked.has(p.id));
+
+  function tick(id, label, payments) {
+    function onchange({ target }) {
+      payments().forEach((p) => ticked[target.checked ? 'add' : 'delete'](p.id));
+      draw();
+    }
+    return el('input', { id, 'data-key': id, type: 'checkbox', 'aria-label': label, checked: payments().every((p) => ticked.has(p.id)), onchange });
+  }
+
+  function bulkBar() {
+    return el('div.bulk', el('label.check', tick('tick-all', 'Select all', () => found), `All ${count(found.length)}`),
+      el('button.danger', { id: 'cancel-ticked', 'data-key': 'cancel-ticked', hidden: !chosen().length, onclick: () => cancelAll(chosen()) }, `Cancel ${count(chosen().length)}`));
   }
 
   function pager(total) {
@@ -73,8 +96,15 @@ export function queueView(root, live, signal) {
   live.watch(signal, draw);
 }
 
+function cancelAll(payments) {
+  confirmThen(`Cancel ${plural(payments.length, 'payment')}?`, `${wholeSat(sum(payments, (p) => p.amount_msat - p.sent_msat))} will not be sent.`, 'Cancel payments', async () => {
+    const { errors } = await post('v1/cancel', { ids: payments.map((p) => p.id) });
+    if (errors.length) throw new Error(`${count(errors.length)} could not be cancelled: ${errors[0]}`);
+  });
+}
+
 const matches = (p, words) => !words ||
-  [p.id, p.label, p.description, p.payee, p.payment_hash, p.reason_code].some((text) => text.toLowerCase().includes(words));
+  [p.id, p.label, p.batch, p.description, p.payee, p.payment_hash, p.reason_code, p.at_risk ? 'at risk' : '', ...Object.values(p.aliases)].some((text) => text.toLowerCase().includes(words));
 
 function pauseButton(live) {
   const set = (paused) => () => post('v1/paused', { paused }).then(() => live.refreshStatus());
@@ -87,22 +117,23 @@ function pauseButton(live) {
 function describe(status, open) {
   const next = open.reduce((soonest, p) => Math.min(soonest, p.deadline_unix), Infinity);
   const budget = status.budget ?? { amount_msat: 0, fees_msat: 0 };
+  const atRisk = open.filter((p) => p.at_risk).length;
   const limit = (msat) => msat != null && `, limit ${shortSat(msat)}`;
   return figures(
-    ['In the queue', wholeSat(sum(open, (p) => p.amount_msat - p.sent_msat)), plural(open.length, 'payment')],
+    ['In the queue', wholeSat(sum(open, (p) => p.amount_msat - p.sent_msat)), [plural(open.length, 'payment'), atRisk > 0 && el('strong.bad', `, ${count(atRisk)} at risk`)]],
     ['Next deadline', open.length ? relative(next) : 'None', `The default is ${span(status.default_within_seconds)}`],
     ['Can send now', status.ready ? wholeSat(status.sendable_msat) : 'Unknown', `${count(status.active_channels)} of ${plural(status.channels, 'channel')} active`],
     [['Sent today (UTC)', limit(budget.amount_limit_msat)], wholeSat(budget.amount_msat),
       [`Fees ${wholeSat(budget.fees_msat)}`, limit(budget.fees_limit_msat)]]);
 }
 
-const row = (p, selected) => el('li', el('a', { href: `#/queue/${p.id}`, 'data-key': p.id, 'aria-current': selected && 'true' },
+const row = (p, selected) => el('a', { href: `#/queue/${p.id}`, 'data-key': p.id, 'aria-current': selected && 'true' },
   el('strong.title', title(p)), el('span.amount', progress(p)),
-  el('span.reason', sentence(p.reason)),
-  el('span.when', badge(p.state), isOpen(p) ? `due ${relative(p.deadline_unix)}` : relative(p.finished_unix))));
+  el('span.reason', reason(p)),
+  el('span.when', p.at_risk ? badge('failed', 'at risk') : badge(p.state), isOpen(p) ? `due ${relative(p.deadline_unix)}` : relative(p.finished_unix)));
 
 function nothing(tab, words) {
-  if (words) return empty('No payment matches', 'The search looks at labels, descriptions, payees, ids, hashes and reason codes.');
+  if (words) return empty('No payment matches', 'The search looks at labels, batches, descriptions, payees, aliases, ids, hashes and reason codes.');
   if (tab === 'paid') return empty('Nothing is paid yet', 'Paid payments appear here, with their fees and proofs.');
   if (tab === 'unpaid') return empty('Nothing went unpaid', 'Payments that expire, fail or are cancelled appear here.');
   return empty('Nothing is waiting', 'Add a payment here, or run ', el('code', 'patience pay INVOICE --within 6h'), '.');

@@ -1,5 +1,6 @@
 // The parts that several views share.
-import { el } from './dom.js';
+import { el, fill } from './dom.js';
+import { sentence } from './format.js';
 
 export const heading = (title, subtitle, ...actions) =>
   el('div.heading', el('div', el('h1', { tabindex: -1 }, title), el('p.muted', subtitle)), actions);
@@ -52,6 +53,31 @@ export function openDialog(title, ...body) {
   document.body.append(dialog);
   dialog.showModal();
   return dialog;
+}
+
+export function checkbox(id, text) {
+  const input = el('input', { id, type: 'checkbox' });
+  return { input, node: el('label.check', input, text) };
+}
+
+export const notes = (texts) => texts.map((text) => el('p.banner.warning', sentence(text)));
+
+// A dialog's form, which runs act and shows its error in place.
+export function dialogForm(id, verb, act, ...fields) {
+  const complaint = el('div'), submit = el('button.primary', { id }, verb);
+  async function onsubmit(event) {
+    event.preventDefault();
+    submit.disabled = true;
+    fill(complaint);
+    try {
+      await act();
+    } catch (error) {
+      if (!error.shown) fill(complaint, problem(error.message));
+    }
+    submit.disabled = false;
+  }
+  return el('form', { onsubmit }, fields, complaint,
+    el('div.actions', el('button', { type: 'button', onclick: () => submit.closest('dialog').close() }, 'Close'), submit));
 }
 
 // Runs act once the user agrees, and shows its error in place.

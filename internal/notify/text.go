@@ -1,0 +1,170 @@
+package notify
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"regexp"
+	"strings"
+	"time"
+
+	"github.com/containrrr/shoutrrr/pkg/router"
+	"github.com/containrrr/shoutrrr/pkg/types"
+
+	"github.com/lnpatience/patience/internal/files/textfile"
+	"github.com/lnpatience/patience/internal/store"
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/scheduler"
+)
+
+const (
+	// News is gathered until there has been none for quiet, or for gatherLimit.
+	quiet       = 2 * time.Second
+	gatherLimit = 30 * time.Second
+	// batchLimit is the longest that a batch's endings wait for its last one.
+	batchLimit = 24 * time.Hour
+	// Discord takes 2,000 characters, and the other services more.
+	maxMessage = 1800
+	// maxAlike is the most events of a type, outside batches, that get a line each.
+	maxAlike = 4
+)
+
+func locate(address string) (types.Service, error) {
+	if strings.HasPrefix(address, "http") {
+		return nil, errors.New("it is a web address; give that as notify.webhook, or name the service, as in ntfy://ntfy.sh/TOPIC")
+	}
+	service, err := new(router.ServiceRouter).Locate(address)
+	if err != nil {
+		// The library's own error quotes tokens.
+		return nil, errors.New("it names no known service, or lacks a part; docs/reference/notifications.md gives the forms")
+	}
+	return service, nil
+}
+
+func (n *Notifier) tell(ctx context.Context, c courier, service types.Service) error {
+	for limit, gathering := n.Clock.TickAfter(gatherLimit), true; gathering; {
+		select {
+		case <-c.news:
+		case <-n.Clock.TickAfter(quiet):
+			gathering = false
+		case <-limit:
+			gathering = false
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	stories, err := n.Store.Stories(c.reader, n.Clock.Now().Add(-batchLimit))
+	for groups := group(stories); err == nil && len(groups) > 0; {
+		var text string
+		var seqs []int64
+		for ; len(groups) > 0 && (text == "" || len(text)+len(line(groups[0])) < maxMessage); groups = groups[1:] {
+			text += line(groups[0]) + "\n"
+			for _, story := range groups[0] {
+				seqs = append(seqs, story.Seq)
+			}
+		}
+		if err = n.send(ctx, service, strings.TrimSpace(text)); err == nil {
+			err = n.Store.Delivered(seqs...)
+		}
+	}
+	return err
+}
+
+// send leaves a call that hangs behind, since shoutrrr takes no context.
+func (n *Notifier) send(ctx context.Context, service types.Service, text string) error {
+	sent := make(chan error, 1)
+	go func() { sent <- service.Send(text, &types.Params{}) }()
+	select {
+	case err := <-sent:
+		return err
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-n.Clock.TickAfter(sendLimit):
+		return errors.New("it did not answer in time")
+	}
+}
+
+// group puts together what shares a line: a batch's endings, its other events of a
+// type, and many events of a type.
+func group(stories []store.Story) (groups [][]store.Story) {
+	type key struct {
+		batch string
+		kind  store.NewsType
+	}
+	alike, places := map[key]int{}, map[key]int{}
+	for _, s := range stories {
+		alike[key{s.Batch, s.Type}]++
+	}
+	for _, s := range stories {
+		k := key{s.Batch, s.Type}
+		alone := s.Payment == "" || s.Batch == "" && alike[k] <= maxAlike
+		if s.Batch != "" && s.Type != store.AtRisk && s.Type != store.Stuck && s.Type != store.Overdue {
+			k.kind = ""
+		}
+		if place, known := places[k]; known && !alone {
+			groups[place] = append(groups[place], s)
+		} else {
+			places[k], groups = len(groups), append(groups, []store.Story{s})
+		}
+	}
+	return groups
+}
+
+// state is one only for an ending.
+func state(s store.Story) scheduler.State {
+	return scheduler.State(strings.ReplaceAll(strings.TrimPrefix(string(s.Type), "payment."), "_", " "))
+}
+
+func line(stories []store.Story) string {
+	first := stories[0]
+	if first.Payment == "" {
+		return plain(fmt.Sprintf("%.300s", first.Text))
+	}
+	if len(stories) == 1 {
+		return plain(describe(first))
+	}
+	type sum struct {
+		count       int
+		amount, fee ln.Msat
+	}
+	var order []scheduler.State
+	var example string
+	sums := map[scheduler.State]sum{}
+	for _, s := range stories {
+		old := sums[state(s)]
+		if sums[state(s)] = (sum{old.count + 1, old.amount + s.Amount, old.fee + s.Fee}); old.count == 0 {
+			order = append(order, state(s))
+		}
+		if example == "" && state(s) != scheduler.Paid && state(s) != scheduler.Cancelled {
+			example = ". The first: " + describe(s)
+		}
+	}
+	var parts []string
+	for _, what := range order {
+		part := fmt.Sprintf("%d %s (%s", sums[what].count, what, sums[what].amount)
+		if what == scheduler.Paid {
+			part += ", with fees of " + sums[what].fee.String()
+		}
+		parts = append(parts, part+")")
+	}
+	subject := "Payments"
+	if first.Batch != "" {
+		subject = fmt.Sprintf("Batch %.60s", first.Batch)
+	}
+	return plain(subject + ": " + strings.Join(parts, ", ") + example)
+}
+
+func describe(s store.Story) string {
+	verb := map[bool]string{true: "has", false: "is"}[state(s) == scheduler.Expired || state(s) == scheduler.Failed]
+	return fmt.Sprintf("Payment %.8s of %s (%.40s) %s %s: %.300s", s.Payment, s.Amount, s.Title, verb, state(s), s.Text)
+}
+
+var (
+	markup   = strings.NewReplacer("<", "‹", ">", "›", "](", "] (")
+	mentions = regexp.MustCompile(`(?i)@(everyone|here|channel|all|room)\b`)
+)
+
+// plain keeps a stranger's text from making links or calling a whole room.
+func plain(text string) string {
+	return mentions.ReplaceAllString(markup.Replace(textfile.Inert(text)), "＠$1")
+}

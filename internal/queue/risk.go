@@ -1,0 +1,190 @@
+package queue
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/lnpatience/patience/internal/store"
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/lndclient"
+	"github.com/lnpatience/patience/scheduler"
+)
+
+const (
+	// riskGrace is the longest that an obstacle may last without an alarm.
+	riskGrace = time.Minute
+	// riskSpacing is what each payment of a long queue adds to the time between two looks.
+	riskSpacing = 100 * time.Microsecond
+)
+
+// danger is what a payment remembers towards being at risk.
+type danger struct {
+	// obstacle is why its latest review found no way to pay, and fee the price if it found one.
+	obstacle string
+	fee      ln.Msat
+	// since is when it last had nothing in its way.
+	since time.Time
+}
+
+// note keeps an obstacle through attempts and errands, since only their result can clear it.
+func (d *danger) note(a *assessment) {
+	reason, priced := a.decision.Reason, a.price() != noPrice
+	if priced {
+		d.fee = a.price()
+	}
+	switch code := reason.Code; {
+	case a.decision.Action != scheduler.Wait, a.planning, a.rival != nil,
+		code == scheduler.CodeFetchingInvoice, code == scheduler.CodeLndUnavailable, code == scheduler.CodePaused:
+	case code == scheduler.CodeBudget, code == scheduler.CodeOnchain && !a.chainBlocked:
+		d.obstacle = ""
+	case code == scheduler.CodeCoalition && !priced:
+		d.obstacle = "no route under the cap is open"
+	case !priced, code == scheduler.CodeBackoff, code == scheduler.CodeInvoiceUnavailable:
+		d.obstacle = reason.Text
+	default:
+		d.obstacle = ""
+	}
+}
+
+// watchRisks marks the payments that will expire unpaid unless something changes, and
+// clears the others. It says when to look again, or zero.
+func (q *Queue) watchRisks() (next time.Time) {
+	m := &q.market
+	if wait := q.risksAt.Sub(m.now); wait > 0 && wait < riskGrace {
+		return q.risksAt
+	}
+	if len(q.entries) >= longQueue {
+		q.risksAt = m.now.Add(min(time.Duration(len(q.entries))*riskSpacing, riskGrace/2))
+	}
+	overdrawn, risks := q.overdrawn(q.entries), map[store.PaymentID]string{}
+	var changed []*entry
+	for _, e := range q.entries {
+		if e.State != scheduler.Waiting || e.reviewedAt.IsZero() {
+			continue
+		}
+		why, at := q.riskOf(e, overdrawn[e])
+		switch {
+		case e.Risk != "" && why != "":
+			e.Risk = why
+		case why != "" && m.now.Before(at):
+			next = earliest(next, at)
+		case why != e.Risk:
+			changed, risks[e.ID] = append(changed, e), why
+		}
+	}
+	if q.commitAll(changed, func(p *store.Payment) { p.Risk = risks[p.ID] }) != nil {
+		return m.now.Add(storeRetry)
+	}
+	return next
+}
+
+// riskOf says what is in e's way, and from when that counts: before half of its window
+// is over, if it is there by then.
+func (q *Queue) riskOf(e *entry, overdrawn string) (why string, at time.Time) {
+	m, d := &q.market, &e.danger
+	var outage string
+	if m.paused {
+		outage = "sending is paused"
+	} else if !m.Ready {
+		outage = "lnd is not ready"
+	}
+	own := cmp.Or(q.forbidden(e), d.obstacle, overdrawn)
+	if why = cmp.Or(own, outage); why == "" {
+		d.since = time.Time{}
+		return "", at
+	}
+	d.since = earliest(d.since, m.now)
+	if at = d.since.Add(min(e.Deadline.Sub(d.since)/10, riskGrace)); own == "" {
+		// Most outages end by themselves, and the operator hears of lnd's apart.
+		at = latest(at, e.Created.Add(e.Deadline.Sub(e.Created)/5*2))
+	}
+	return why, at
+}
+
+// forbidden says which of the calls that e needs are missing from lnd's macaroon.
+func (q *Queue) forbidden(e *entry) string {
+	switch m := &q.market; {
+	case e.Kind == store.Onchain:
+		return m.Forbids(lndclient.Onchain)
+	case e.Kind == store.Rebalance && m.Forbids(lndclient.Rebalancing) != "":
+		return m.Forbids(lndclient.Rebalancing)
+	case e.Avoid != "" && !m.CanRoute:
+		return m.Forbids(lndclient.Searching)
+	default:
+		return m.Forbids(lndclient.Paying)
+	}
+}
+
+// allowance is a sum that payments take from in the order of their deadlines.
+type allowance struct {
+	// left is there now, and daily is added at each midnight UTC.
+	left, daily ln.Msat
+	needs       func(*entry) ln.Msat
+	shortage    string
+}
+
+func (q *Queue) allowances() (all []allowance) {
+	m, budget := &q.market, q.cfg.Budget
+	payout := func(e *entry) ln.Msat {
+		if e.Kind == store.Rebalance {
+			return 0
+		}
+		return e.Amount - e.Sent
+	}
+	if m.Ready {
+		overLightning := func(e *entry) ln.Msat {
+			if e.Address != "" {
+				return 0
+			}
+			return payout(e)
+		}
+		all = append(all, allowance{m.total, 0, overLightning,
+			fmt.Sprintf("the channels can send %s now, which does not cover it after the payments that are due earlier", m.total)})
+	}
+	if budget.Amount == nil && budget.Fees == nil {
+		return all
+	}
+	const tooLittle = "the daily budget of %s (--budget.%s) does not cover it before its deadline, after the payments that are due earlier"
+	spent, _ := q.Spent() // A database that cannot be read has its own reason.
+	if limit := budget.Amount; limit != nil {
+		all = append(all, allowance{max(*limit-spent.Amount, 0), *limit, payout, fmt.Sprintf(tooLittle, *limit, "amount")})
+	}
+	if limit := budget.Fees; limit != nil {
+		all = append(all, allowance{max(*limit-spent.Fees, 0), *limit, func(e *entry) ln.Msat { return e.danger.fee }, fmt.Sprintf(tooLittle, *limit, "fees")})
+	}
+	return all
+}
+
+// overdrawn names the payments that the channels or the budget cannot carry as they are.
+func (q *Queue) overdrawn(entries []*entry) map[*entry]string {
+	short := map[*entry]string{}
+	if len(entries) == 0 {
+		return short
+	}
+	var inOrder []*entry
+	for _, a := range q.allowances() {
+		var total ln.Msat
+		for _, e := range entries {
+			total = min(total+a.needs(e), ln.MaxAmount)
+		}
+		if total <= a.left {
+			continue
+		}
+		if inOrder == nil {
+			inOrder = slices.DeleteFunc(slices.Clone(entries), func(e *entry) bool { return e.State != scheduler.Waiting })
+			slices.SortStableFunc(inOrder, func(a, b *entry) int { return a.Deadline.Compare(b.Deadline) })
+		}
+		var taken ln.Msat
+		for _, e := range inOrder {
+			midnights := ln.Msat(max(e.Deadline.Sub(q.market.now.Truncate(day))/day, 0))
+			if need := a.needs(e); need > 0 && taken+need > a.left+share(a.daily, midnights, 1) {
+				short[e] = a.shortage
+			} else {
+				taken += need
+			}
+		}
+	}
+	return short
+}

@@ -1,0 +1,133 @@
+package itest
+
+import (
+	"flag"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/chromedp/cdproto/browser"
+	"github.com/chromedp/chromedp"
+	"github.com/lightningnetwork/lnd/lnrpc"
+	"github.com/stretchr/testify/require"
+
+	"github.com/lnpatience/patience/ln"
+)
+
+var picture = flag.String("picture", "", "where TestDashboardDrawsPricesAndRoutes saves its page, as PNG")
+
+func TestDashboardDrawsPricesAndRoutes(t *testing.T) {
+	d := openDashboard(t)
+	d.logIn("admin.macaroon")
+	invoice := func(amount ln.Msat) *lnrpc.Invoice {
+		return &lnrpc.Invoice{ValueMsat: int64(amount * ln.Sat), Expiry: 7 * 86400}
+	}
+	rent := d.invoiceFrom(d.Dave, invoice(500_000))
+	id := d.queue(rent, "--label", "Server rent", "--within", "6h")
+	d.queue(d.invoiceFrom(d.frank, invoice(900_000)), "--label", "Supplier, March", "--within", "3d")
+	d.queue(d.invoiceFrom(d.Dave, invoice(750_000)), "--label", "Weekly payout", "--within", "24h")
+	d.queue(d.invoiceFrom(d.Dave, invoice(650_000)), "--label", "Refund", "--within", "50s", "--max-fee", "20")
+	d.awaitOnOffer(id, dearFee)
+	d.click(`.rows a[data-key="` + id + `"]`)
+	d.see(".panel .route .closed", "bob")
+	d.see(".panel .prices", "Price: 1,500 sat")
+	d.see(".rows", "at risk")
+	d.see(".summary", "1 at risk")
+	if *picture != "" {
+		var png []byte
+		d.run(chromedp.EmulateViewport(1280, 900), chromedp.CaptureScreenshot(&png))
+		d.must(os.WriteFile(*picture, png, 0o600))
+	}
+
+	d.refill()
+	d.awaitPaidFor(cheapFee, id, rent)
+	d.see(".panel .routes", "50 sat")
+	d.until(`$('.panel .prices .dot') && !$('.panel .route .closed')`)
+}
+
+func TestDashboardEditsAndCancelsMany(t *testing.T) {
+	d := openDashboard(t)
+	d.logIn("admin.macaroon")
+	id := d.queue(d.invoice(), "--label", "keep \u202e0001", "--max-fee", "10", "--within", "40s")
+	d.see(".panel .risk", "cap")
+	d.until(`!/\p{Bidi_Control}/u.test(document.body.outerHTML) && $('.rows').innerText.includes('keep 0001')`)
+	d.click("#send-now")
+	d.see("dialog", "No route is open under the cap: the cheapest costs 1,500 sat")
+	d.click("dialog .actions button")
+
+	d.click("#edit")
+	d.enter("#max-fee", "2k")
+	d.enter("#within", "50m")
+	d.click("#save")
+	d.until(`!$('dialog') && !$('.panel .risk')`)
+	require.EqualValues(t, 2000*ln.Sat, d.get(id).MaxFeeMsat)
+	require.Equal(t, "keep \u202e0001", d.get(id).Label)
+	d.click("#send-now")
+	d.see("dialog", "The cheapest open route costs 1,500 sat")
+	d.click("dialog .actions button")
+
+	others := []string{d.queue(d.invoice()), d.queue(d.invoice())}
+	d.see(".bulk", "All 3")
+	d.click("#tick-all")
+	d.click("#tick-" + id)
+	d.see("#cancel-ticked", "Cancel 2")
+	d.click("#cancel-ticked")
+	d.click("#agree")
+	d.await(others[0], cancelled)
+	d.await(others[1], cancelled)
+	d.await(id, waiting)
+
+	d.line.Cut()
+	d.see(".banners", "lnd is not ready")
+	d.see(".rows", "Waiting for lnd")
+	d.until(`!/rpc error|desc =|transport/.test(document.body.innerText)`)
+}
+
+func TestDashboardImportsExportsAndRebalances(t *testing.T) {
+	d := openDashboard(t)
+	d.logIn("admin.macaroon")
+	choose := func(file string) {
+		d.run(chromedp.SetUploadFiles("#payouts", []string{file}, chromedp.ByQuery))
+		d.click("#preview")
+	}
+	d.click("#import")
+	choose(d.writeFile("payee,amount", string(d.Carol.ID)+",10", "nobody,20"))
+	d.see(".review", "row 3:")
+	file := d.writeFile("payee,amount,label", string(d.Carol.ID)+",10,first", string(d.Carol.ID)+",20,second")
+	choose(file)
+	d.see(".review table", "second")
+	require.Empty(t, d.list())
+	d.click("#confirm")
+	d.until(`!$('dialog')`)
+	require.Len(t, d.list(), 2)
+	for _, payment := range d.list() {
+		d.await(payment.ID, paid)
+	}
+	require.Contains(t, d.fixture.run("import", file, "--yes"), "Nothing new", "both give a row the same key")
+
+	downloads := t.TempDir()
+	d.run(browser.SetDownloadBehavior(browser.SetDownloadBehaviorBehaviorAllow).WithDownloadPath(downloads))
+	d.click("#export")
+	d.click("#download")
+	var books []byte
+	d.eventually("the download", func() (err error) {
+		books, err = os.ReadFile(filepath.Join(downloads, "payments.csv"))
+		if err == nil && len(books) == 0 {
+			return os.ErrNotExist
+		}
+		return err
+	})
+	require.Equal(t, d.fixture.run("export"), string(books))
+
+	d.click("#rebalance")
+	d.see("#from", "carol")
+	d.enter("#to", d.payer.Cheap.ID.String())
+	d.enter("#from", d.payer.Dear.ID.String())
+	d.enter("#amount", "200k")
+	d.click("#preview")
+	d.click("#confirm")
+	d.see(".panel h2", "Refill bob")
+	require.Equal(t, d.payer.Dear.ID.String(), d.get(d.list()[2].ID).Rebalance.FromChannelId)
+	d.refill()
+	d.await(d.list()[2].ID, cancelled, "not_needed")
+}
