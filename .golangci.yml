@@ -6,6 +6,7 @@ linters:
   enable:
     - bodyclose
     - copyloopvar
+    - depguard
     - durationcheck
     - errorlint
     - misspell
@@ -15,6 +16,91 @@ linters:
     - unconvert
     - usestdlibvars
     - wastedassign
+  settings:
+    depguard:
+      rules:
+        store:
+          list-mode: lax
+          files: ["**/internal/store/**", "!$test"]
+          deny: &ours [{pkg: github.com/lnpatience/patience/, desc: "imports point down; see docs/methods/architecture.md"}]
+          allow:
+            - github.com/lnpatience/patience/ln$
+            - github.com/lnpatience/patience/scheduler
+        arithmetic:
+          list-mode: lax
+          files: ["**/ln/*.go", "**/graph/*.go", "**/estimator/*.go", "**/scheduler/*.go", "${base-path}/coalition/*.go", "**/internal/units/**", "!$test"]
+          deny: *ours
+          allow:
+            - github.com/lnpatience/patience/ln$
+            - github.com/lnpatience/patience/graph
+            - github.com/lnpatience/patience/internal/units
+            - github.com/lnpatience/patience/internal/route/pathfind
+        inputs:
+          list-mode: lax
+          files: ["**/config/*.go", "**/lndclient/*.go", "**/internal/files/**", "**/internal/payee/**", "!$test"]
+          deny: *ours
+          allow:
+            - github.com/lnpatience/patience/ln$
+            - github.com/lnpatience/patience/graph
+            - github.com/lnpatience/patience/estimator
+            - github.com/lnpatience/patience/coalition
+            - github.com/lnpatience/patience/internal/units
+            - github.com/lnpatience/patience/internal/files
+            - github.com/lnpatience/patience/internal/payee
+        route:
+          list-mode: lax
+          files: ["**/internal/route/**", "!$test"]
+          deny: *ours
+          allow:
+            - github.com/lnpatience/patience/ln$
+            - github.com/lnpatience/patience/graph
+            - github.com/lnpatience/patience/lndclient
+            - github.com/lnpatience/patience/internal/route
+        forecast:
+          list-mode: lax
+          files: ["**/internal/forecast/**", "!$test"]
+          deny: *ours
+          allow:
+            - github.com/lnpatience/patience/ln$
+            - github.com/lnpatience/patience/estimator
+            - github.com/lnpatience/patience/lndclient
+            - github.com/lnpatience/patience/internal/forecast
+            - github.com/lnpatience/patience/internal/store
+        queue:
+          list-mode: lax
+          files: ["**/internal/queue/**", "!$test"]
+          deny: *ours
+          allow:
+            - github.com/lnpatience/patience/ln
+            - github.com/lnpatience/patience/graph
+            - github.com/lnpatience/patience/coalition
+            - github.com/lnpatience/patience/config
+            - github.com/lnpatience/patience/scheduler
+            - github.com/lnpatience/patience/internal/units
+            - github.com/lnpatience/patience/internal/payee
+            - github.com/lnpatience/patience/internal/route
+            - github.com/lnpatience/patience/internal/forecast
+            - github.com/lnpatience/patience/internal/store
+        services:
+          files: ["**/internal/coalition/**", "**/internal/notify/**", "!$test"]
+          deny:
+            - {pkg: github.com/lnpatience/patience/internal/server, desc: the API and the wiring stand above}
+            - {pkg: github.com/lnpatience/patience/internal/daemon, desc: the API and the wiring stand above}
+        daemon:
+          files: ["**/cmd/patienced/*.go", "**/internal/daemon/**", "**/internal/server/**", "**/internal/coalition/**", "**/internal/notify/**", "!$test"]
+          deny:
+            - {pkg: github.com/lnpatience/patience/internal/lab, desc: never linked into the daemon}
+            - {pkg: github.com/lnpatience/patience/internal/cli, desc: never linked into the daemon}
+        cli:
+          files: ["**/internal/cli/**", "!$test"]
+          deny:
+            - {pkg: github.com/lnpatience/patience/internal/queue, desc: the command line speaks only to the API}
+            - {pkg: github.com/lnpatience/patience/internal/store, desc: the command line speaks only to the API}
+            - {pkg: github.com/lnpatience/patience/lndclient, desc: the command line speaks only to the API}
+        operator:
+          files: ["**/internal/cli/*.go", "**/internal/cli/console/**", "!$test"]
+          deny:
+            - {pkg: github.com/lnpatience/patience/internal/lab, desc: that is for cli/lab}
   exclusions:
     generated: strict
     presets:

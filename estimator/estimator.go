@@ -6,6 +6,8 @@
 // model auto: it replays a channel's history from today's balance, calibrates
 // the result, and moves to the Poisson answer as far as the traffic is steady.
 // Nothing is sampled, and the package does no I/O.
+//
+// The files named solver_* serve Solve, and those named auto_* serve Fit.
 package estimator
 
 import (

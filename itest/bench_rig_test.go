@@ -13,13 +13,12 @@ import (
 	"time"
 
 	"github.com/btcsuite/btcd/btcec/v2"
-	"github.com/btcsuite/btcd/btcec/v2/ecdsa"
 	"github.com/btcsuite/btcd/chaincfg"
-	"github.com/btcsuite/btcd/chaincfg/chainhash"
 	"github.com/lightningnetwork/lnd/lnwire"
 	"github.com/lightningnetwork/lnd/zpay32"
 	"github.com/stretchr/testify/require"
 
+	"github.com/lnpatience/patience/internal/payee/payeetest"
 	"github.com/lnpatience/patience/itest/internal/regtest"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/patiencerpc"
@@ -129,9 +128,7 @@ func fillerInvoice(amount ln.Msat, gateway ln.NodeID) (string, error) {
 		return "", err
 	}
 	payeeKey, _ := btcec.PrivKeyFromBytes(hash[:])
-	return invoice.Encode(zpay32.MessageSigner{SignCompact: func(message []byte) ([]byte, error) {
-		return ecdsa.SignCompact(payeeKey, chainhash.HashB(message), true), nil
-	}})
+	return payeetest.Sign(payeeKey, invoice)
 }
 
 func (r benchRig) status(daemon *regtest.Daemon) *patiencerpc.Status {

@@ -151,7 +151,7 @@ func TestLndRestartWithANewCertificate(t *testing.T) {
 
 	f.line.Restore()
 	f.must(f.daemon.AwaitReady(f.ctx, true))
-	require.Equal(t, flowsBefore+3, f.status().HistoryEvents)
+	f.eventually("the three flows", func() error { return unless(f.status().HistoryEvents == flowsBefore+3, f.status()) })
 	f.await(id, waiting, "little_history", "cheaper_route")
 	f.refill()
 	f.awaitPaidFor(cheapFee, id, invoice)

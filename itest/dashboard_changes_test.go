@@ -35,7 +35,9 @@ func TestDashboardDrawsPricesAndRoutes(t *testing.T) {
 	d.see(".summary", "1 at risk")
 	if *picture != "" {
 		var png []byte
-		d.run(chromedp.EmulateViewport(1280, 900), chromedp.CaptureScreenshot(&png))
+		d.run(chromedp.EmulateViewport(1280, 1020), chromedp.Reload())
+		d.see(".panel .options", "seen to work")
+		d.run(chromedp.CaptureScreenshot(&png))
 		d.must(os.WriteFile(*picture, png, 0o600))
 	}
 

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/btcsuite/btcd/btcec/v2"
-	"github.com/btcsuite/btcd/btcec/v2/ecdsa"
 	"github.com/btcsuite/btcd/chaincfg"
 	"github.com/btcsuite/btcd/chaincfg/chainhash"
 	"github.com/lightningnetwork/lnd/lnrpc"
@@ -14,6 +13,8 @@ import (
 	"github.com/lightningnetwork/lnd/zpay32"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/lnpatience/patience/internal/payee/payeetest"
 )
 
 func TestSameInvoiceOrKeyIsOnePayment(t *testing.T) {
@@ -23,10 +24,11 @@ func TestSameInvoiceOrKeyIsOnePayment(t *testing.T) {
 
 	pasted := invoice
 	pasted.Text = "  LIGHTNING:" + strings.ToUpper(invoice.Text) + "\n"
-	for _, again := range []printedPayment{f.pay(invoice), f.pay(pasted), f.pay(other, "--idempotency-key", "rent")} {
+	for _, again := range []printedPayment{f.pay(invoice), f.pay(pasted), f.pay(invoice, "--idempotency-key", "rent")} {
 		require.Equal(t, id, again.ID)
 		require.True(t, again.Existing)
 	}
+	require.Contains(t, f.refusal("pay", other.Text, "--idempotency-key", "rent"), "belongs to payment "+id)
 
 	f.refill()
 	f.awaitPaidFor(cheapFee, id, invoice)
@@ -85,9 +87,7 @@ func (f *fixture) strangersInvoice(net *chaincfg.Params, issued time.Time, featu
 		zpay32.Amount(lnwire.MilliSatoshi(amount)), zpay32.Description("test"), zpay32.PaymentAddr([32]byte{1}),
 		zpay32.Features(lnwire.NewFeatureVector(lnwire.NewRawFeatureVector(features...), lnwire.Features)))
 	f.must(err)
-	text, err := invoice.Encode(zpay32.MessageSigner{SignCompact: func(message []byte) ([]byte, error) {
-		return ecdsa.SignCompact(key, chainhash.HashB(message), true), nil
-	}})
+	text, err := payeetest.Sign(key, invoice)
 	f.must(err)
 	return text
 }

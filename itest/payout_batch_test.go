@@ -137,6 +137,6 @@ func TestPayoutReportCountsSavingsAndLosses(t *testing.T) {
 		Saving   ln.Msat `json:"estimated_saving_msat"`
 	}
 	const gain, loss = dearFee - cheapFee, dearFee / 10
-	require.Equal(t, total{2, cheapFee + dearFee + loss, loss, gain - loss}, patience[struct{ Total total }](f.fixture, "report").Total)
+	require.Equal(t, total{3, cheapFee + dearFee + loss + cheapFee/100, loss, gain - loss}, patience[struct{ Total total }](f.fixture, "report").Total)
 	require.Contains(t, f.run("report"), "paid with no other price seen")
 }

@@ -6,9 +6,6 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"io"
-	"net"
-	"path/filepath"
 	"regexp"
 	"slices"
 	"sync/atomic"
@@ -17,9 +14,6 @@ import (
 	"github.com/lightningnetwork/lnd/lnrpc"
 	"github.com/stretchr/testify/require"
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/credentials"
-	"google.golang.org/grpc/metadata"
-	"google.golang.org/protobuf/types/known/emptypb"
 
 	"github.com/lnpatience/patience/itest/internal/regtest"
 	"github.com/lnpatience/patience/ln"
@@ -171,50 +165,33 @@ func (f *payouts) killAt(at moment, command ...string) {
 	f.daemon.Kill()
 }
 
+// trapped is a call that a trap may stop.
+type trapped struct {
+	grpc.ServerStream
+	trap *trap
+}
+
+func (c trapped) RecvMsg(message any) error {
+	return errors.Join(c.ServerStream.RecvMsg(message), c.trap.spring(c.Context(), beforeLnd))
+}
+
+func (c trapped) SendMsg(message any) error {
+	if err := c.trap.spring(c.Context(), beforeReply); err != nil {
+		return err
+	}
+	return c.ServerStream.SendMsg(message)
+}
+
 // relay starts a gRPC proxy to the payer's lnd that serves traps. Unlike a
 // frozen line, it lets through the calls that come before the one that spends.
-func (f *payouts) relay() (address string) {
+func (f *payouts) relay() string {
 	f.t.Helper()
-	asServer, err := credentials.NewServerTLSFromFile(f.payer.TLSPath(), filepath.Join(f.payer.Dir, "tls.key"))
-	f.must(err)
-	asClient, err := credentials.NewClientTLSFromFile(f.payer.TLSPath(), "")
-	f.must(err)
-	lnd, err := grpc.NewClient("passthrough:///"+f.payer.RPCAddress, grpc.WithNoProxy(), grpc.WithTransportCredentials(asClient))
-	f.must(err)
-	listener, err := new(net.ListenConfig).Listen(f.ctx, "tcp", "127.0.0.1:0")
-	f.must(err)
-	server := grpc.NewServer(grpc.Creds(asServer), grpc.UnknownServiceHandler(func(_ any, caller grpc.ServerStream) error {
-		method, _ := grpc.MethodFromServerStream(caller)
-		var t *trap
+	address, err := f.payer.NewRelay(f.ctx, func(method string, caller grpc.ServerStream) grpc.ServerStream {
 		if spends.MatchString(method) {
-			t = f.trap.Swap(nil)
+			return trapped{caller, f.trap.Swap(nil)}
 		}
-		ctx := caller.Context()
-		ctx = metadata.NewOutgoingContext(ctx, metadata.MD{"macaroon": metadata.ValueFromIncomingContext(ctx, "macaroon")})
-		message := new(emptypb.Empty)
-		if err := errors.Join(caller.RecvMsg(message), t.spring(ctx, beforeLnd)); err != nil {
-			return err
-		}
-		call, err := lnd.NewStream(ctx, &grpc.StreamDesc{ServerStreams: true}, method)
-		if err != nil {
-			return err
-		}
-		for err = call.SendMsg(message); err == nil; {
-			if err = call.RecvMsg(message); err == nil {
-				if err = t.spring(ctx, beforeReply); err == nil {
-					err = caller.SendMsg(message)
-				}
-			}
-		}
-		if errors.Is(err, io.EOF) {
-			return nil
-		}
-		return err
-	}))
-	go func() { _ = server.Serve(listener) }()
-	f.t.Cleanup(func() {
-		server.Stop()
-		_ = lnd.Close()
+		return caller
 	})
-	return listener.Addr().String()
+	f.must(err)
+	return address
 }

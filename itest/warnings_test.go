@@ -26,7 +26,7 @@ func (f *fixture) awaitRisk(id, why string) {
 }
 
 func TestWarningsWhenQueued(t *testing.T) {
-	f := startPayouts(t, setup{flags: []string{"--budget.amount=10m"}})
+	f := startPayouts(t, setup{flags: []string{"--budget.amount=10M"}})
 	ordinary := f.invoiceFrom(f.Dave, &lnrpc.Invoice{ValueMsat: int64(amount), Expiry: 86400})
 	require.Empty(t, patience[printedPayment](f.fixture, "pay", ordinary.Text, "--dry-run").Notices)
 	require.Regexp(t, `Destination +`+string(f.Dave.ID)+` \(dave\)`, f.run("pay", ordinary.Text, "--dry-run"))
@@ -34,10 +34,10 @@ func TestWarningsWhenQueued(t *testing.T) {
 
 	f.requireWarned("above the cap of 10 sat", "pay", f.invoice().Text, "--max-fee", "10")
 	f.requireWarned("the cap of 100,000 sat is 20% of the amount", "pay", f.invoice().Text, "--max-fee", "100k")
-	f.requireWarned("the channels can send", "pay", string(f.Dave.ID), "--amount", "4m")
+	f.requireWarned("the channels can send", "pay", string(f.Dave.ID), "--amount", "4M")
 	f.run("cancel", "--all", "--yes")
 
-	file := f.writeFile("payee,amount,label", string(f.Dave.ID)+",2m,a", string(f.Dave.ID)+",2m,b")
+	file := f.writeFile("payee,amount,label", string(f.Dave.ID)+",2M,a", string(f.Dave.ID)+",2M,b")
 	require.Equal(t, 1, strings.Count(f.run("import", file, "--dry-run"), "the channels can send"), "only the second is too much")
 }
 

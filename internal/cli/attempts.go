@@ -35,7 +35,7 @@ func (c *attemptsCommand) run(ctx context.Context, a *app) error {
 	if err := sheet.Write(&text, rows); err != nil {
 		return err
 	}
-	a.out.write(text.String())
+	a.Out.Write(text.String())
 	return nil
 }
 

@@ -13,18 +13,20 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/lnpatience/patience/internal/cli/lab"
+	"github.com/lnpatience/patience/internal/files/fwdhistory"
 	"github.com/lnpatience/patience/internal/forecast/backtest"
 	"github.com/lnpatience/patience/patiencerpc"
 )
 
 func TestBacktestReportsAndSavesTheForecasts(t *testing.T) {
 	d, path, csv := newDaemon(t), historyFile(t, 36), filepath.Join(t.TempDir(), "out.csv")
-	history, err := readHistory(path)
+	history, err := fwdhistory.ReadFile(path)
 	require.NoError(t, err)
 	want, err := backtest.Run(t.Context(), history, backtest.Options{Horizon: 6 * time.Hour})
 	require.NoError(t, err)
 
-	got := decode[backtestAnswer](t, d.ok("backtest", "--history", path, "--forecasts", csv, "--horizon", "6h", "--json"))
+	got := decode[lab.BacktestAnswer](t, d.ok("backtest", "--history", path, "--forecasts", csv, "--horizon", "6h", "--json"))
 	require.Equal(t, []int{36, 6, 2}, []int{got.Forecasts, got.Happened, got.Channels})
 	require.Equal(t, []float64{want.Auto.Brier, want.Poisson.Brier, want.PastDays.Brier}, []float64{got.Models[0].Brier, got.Models[1].Brier, got.Models[2].Brier})
 	rows := strings.Fields(readText(t, csv))
@@ -41,7 +43,7 @@ func TestBacktestReportsAndSavesTheForecasts(t *testing.T) {
 
 func TestBacktestReadsTheDaemonsHistory(t *testing.T) {
 	d, path := newDaemon(t), historyFile(t, 36)
-	history, err := readHistory(path)
+	history, err := fwdhistory.ReadFile(path)
 	require.NoError(t, err)
 	for id, flows := range history {
 		channel := &patiencerpc.ChannelFlows{ChannelId: id.String()}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/lnpatience/patience/internal/cli/console"
 	"github.com/lnpatience/patience/patiencerpc"
 )
 
@@ -21,7 +22,7 @@ func (c *cancelCommand) run(ctx context.Context, a *app) error {
 	request := &patiencerpc.CancelPaymentsRequest{Ids: c.Args.IDs, Batch: c.Batch, All: c.All}
 	switch ids, batch := len(request.Ids) > 0, c.Batch != ""; {
 	case ids && batch, c.All == (ids || batch):
-		return usageErrorf("give one of these: the ID of each payment, --batch NAME, or --all")
+		return console.Usagef("give one of these: the ID of each payment, --batch NAME, or --all")
 	case len(request.Ids) == 1:
 		payment, err := call(ctx, a, toSpend, (*client).CancelPayment, paymentArg{request.Ids[0]}.ref())
 		if err != nil {
@@ -30,7 +31,7 @@ func (c *cancelCommand) run(ctx context.Context, a *app) error {
 		return a.printPayment(payment)
 	case !c.All || c.Yes:
 	case a.keyboard == nil:
-		return usageErrorf("nothing was cancelled, because there is no terminal to confirm on; add --yes")
+		return console.Usagef("nothing was cancelled, because there is no terminal to confirm on; add --yes")
 	case !a.confirm(ctx, "Cancel every waiting payment?"):
 		return errors.New("not confirmed; nothing was cancelled")
 	}
@@ -41,13 +42,13 @@ func (c *cancelCommand) run(ctx context.Context, a *app) error {
 	if a.JSON {
 		err = a.printJSON(answer)
 	} else {
-		a.out.line(fmt.Sprintf("Cancelled %s.", count(int64(len(answer.GetPayments())), "payment")))
+		a.Out.Line(fmt.Sprintf("Cancelled %s.", console.Count(int64(len(answer.GetPayments())), "payment")))
 	}
 	for _, refusal := range answer.GetErrors() {
-		a.warn.line(refusal)
+		a.Warn.Line(refusal)
 	}
 	if left := len(answer.GetErrors()); left > 0 {
-		return fmt.Errorf("%s could not be cancelled", count(int64(left), "payment"))
+		return fmt.Errorf("%s could not be cancelled", console.Count(int64(left), "payment"))
 	}
 	return err
 }

@@ -55,6 +55,8 @@ func TestBadUsageReachesNoDaemon(t *testing.T) {
 func TestHelpAndVersion(t *testing.T) {
 	d := newDaemon(t)
 	require.Contains(t, d.ok("--help"), "send-now")
+	require.Regexp(t, `(?s)Paying:\n +pay .*The laboratory.*simulate`, d.ok("help"))
+	require.Equal(t, d.ok("coalition", "show", "--help"), d.ok("help", "coalition", "show"))
 	require.Contains(t, d.ok("pay", "--help"), "500ppm or 0.1%")
 	require.Regexp(t, `^patience \S+\n$`, d.ok("--version"))
 }

@@ -21,6 +21,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/lnpatience/patience/config"
+	"github.com/lnpatience/patience/internal/cli/console"
 	"github.com/lnpatience/patience/internal/files/address"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/patiencerpc"
@@ -71,11 +72,11 @@ func call[Request, Response any](ctx context.Context, a *app, need access,
 func (a *app) connect(need access) (*client, error) {
 	paths, err := config.PathsFor(a.DataDir, ln.Network(strings.ToLower(a.Network)))
 	if err != nil {
-		return nil, codedError{err, exitUsage}
+		return nil, console.WithCode(err, exitUsage)
 	}
 	c := &client{}
 	if c.server, err = address.HostPort(a.RPCServer, address.PatiencePort); err != nil {
-		return nil, usageErrorf("--rpcserver: %w", err)
+		return nil, console.Usagef("--rpcserver: %w", err)
 	}
 	roots, err := c.loadCertificate(a.TLSCertPath, paths)
 	if err != nil {

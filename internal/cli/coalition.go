@@ -7,6 +7,7 @@ import (
 	"math"
 	"strings"
 
+	"github.com/lnpatience/patience/internal/cli/console"
 	"github.com/lnpatience/patience/patiencerpc"
 )
 
@@ -22,7 +23,7 @@ func (*coalitionCommand) subcommands() []commandEntry {
 }
 
 func (c *coalitionCommand) run(context.Context, *app) error {
-	return usageErrorf("give one of %s; see patience coalition --help", commandNames(c.subcommands()))
+	return console.Usagef("give one of %s; see patience coalition --help", commandNames(c.subcommands()))
 }
 
 type coalitionStatusCommand struct{}
@@ -35,20 +36,20 @@ func (*coalitionStatusCommand) run(ctx context.Context, a *app) error {
 	case a.JSON:
 		return a.printJSON(c)
 	case !c.GetEnabled():
-		a.out.line("This node is in no coalition. To join one, start patienced with --coalition.broker and --coalition.member.")
+		a.Out.Line("This node is in no coalition. To join one, start patienced with --coalition.broker and --coalition.member.")
 		return nil
 	}
-	fields := newFields()
-	fields.addField("Next round", fmt.Sprintf("%s (every %s)", a.fromNow(c.GetNextRoundUnix()), span(c.GetPeriodSeconds())))
-	fields.addField("Saved", fmt.Sprintf("%s in %s, against estimates for first come, first served",
-		sat(c.GetSavedMsat()), count(c.GetSettledRounds(), "settled round")))
-	fields.addField("Rebate fees", sat(c.GetRebateFeesMsat())+", not counted in the saving")
-	fields.addField("Loss limit", sat(c.GetLossLimitMsat())+" a round")
-	fields.addField("Credit limit", sat(c.GetCreditLimitMsat()))
-	a.out.table(fields)
+	fields := console.NewFields()
+	fields.AddField("Next round", fmt.Sprintf("%s (every %s)", a.fromNow(c.GetNextRoundUnix()), console.Span(c.GetPeriodSeconds())))
+	fields.AddField("Saved", fmt.Sprintf("%s in %s, against estimates for first come, first served",
+		console.Sat(c.GetSavedMsat()), console.Count(c.GetSettledRounds(), "settled round")))
+	fields.AddField("Rebate fees", console.Sat(c.GetRebateFeesMsat())+", not counted in the saving")
+	fields.AddField("Loss limit", console.Sat(c.GetLossLimitMsat())+" a round")
+	fields.AddField("Credit limit", console.Sat(c.GetCreditLimitMsat()))
+	a.Out.Table(fields)
 
-	members := newTable(column{"MEMBER", plain}, column{"ROLE", plain}, column{"OWES YOU", number}, column{"YOU OWE", number},
-		column{"HEARD", plain}, column{"NOTE", wrapped})
+	members := console.NewTable(console.Plain("MEMBER"), console.Plain("ROLE"), console.Number("OWES YOU"), console.Number("YOU OWE"),
+		console.Plain("HEARD"), console.Wrapped("NOTE"))
 	for _, m := range c.GetMembers() {
 		var roles []string
 		heard := "not yet"
@@ -56,16 +57,16 @@ func (*coalitionStatusCommand) run(ctx context.Context, a *app) error {
 			heard = a.fromNow(m.GetLastHeardUnix())
 		}
 		if m.GetSelf() {
-			roles, heard = append(roles, "you"), absent
+			roles, heard = append(roles, "you"), console.Absent
 		}
 		if m.GetBroker() {
 			roles = append(roles, "broker")
 		}
-		members.add(shortKey(m.GetNodeId()), cmp.Or(strings.Join(roles, ", "), "member"),
+		members.Add(shortKey(m.GetNodeId()), cmp.Or(strings.Join(roles, ", "), "member"),
 			shortfall(m.GetOwesMsat()), shortfall(-m.GetOwesMsat()), heard, m.GetNote())
 	}
-	a.out.heading("Members, with debts in sat:")
-	a.out.table(members)
+	a.Out.Heading("Members, with debts in sat:")
+	a.Out.Table(members)
 	return nil
 }
 
@@ -103,7 +104,7 @@ func newest[T any](a *app, option limitOption, key func(T) int64, page func(limi
 	}
 	switch {
 	case limit < 0:
-		return nil, false, usageErrorf("--limit must not be negative; 0 lists all")
+		return nil, false, console.Usagef("--limit must not be negative; 0 lists all")
 	case limit == 0, limit == math.MaxInt32, a.JSON && option.Limit == nil:
 		limit = math.MaxInt32 - 1
 	}
@@ -119,6 +120,6 @@ func newest[T any](a *app, option limitOption, key func(T) int64, page func(limi
 
 func (a *app) noteOlder(more bool) {
 	if more {
-		a.out.line("There are older ones: --limit 0 lists all.")
+		a.Out.Line("There are older ones: --limit 0 lists all.")
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/lnpatience/patience/internal/cli/console"
 	"github.com/lnpatience/patience/patiencerpc"
 )
 
@@ -25,7 +26,7 @@ func (c *ledgerCommand) run(ctx context.Context, a *app) error {
 	case a.JSON:
 		return a.printJSON(&patiencerpc.Ledger{Accounts: accounts, Entries: entries})
 	case len(entries) == 0:
-		a.out.line("The ledger is empty: no round has left a debt to or from this node.")
+		a.Out.Line("The ledger is empty: no round has left a debt to or from this node.")
 		return nil
 	}
 	self, err := a.viewpoint(ctx)
@@ -33,19 +34,19 @@ func (c *ledgerCommand) run(ctx context.Context, a *app) error {
 		return err
 	}
 
-	balances := newTable(column{"ACCOUNT", plain}, column{"IS OWED", number}, column{"OWES", number})
+	balances := console.NewTable(console.Plain("ACCOUNT"), console.Number("IS OWED"), console.Number("OWES"))
 	for _, account := range accounts {
-		balances.add(self.name(account.GetNodeId()), shortfall(account.GetBalanceMsat()), shortfall(-account.GetBalanceMsat()))
+		balances.Add(self.name(account.GetNodeId()), shortfall(account.GetBalanceMsat()), shortfall(-account.GetBalanceMsat()))
 	}
-	a.out.line("Debts to and from this node, in sat:")
-	a.out.table(balances)
+	a.Out.Line("Debts to and from this node, in sat:")
+	a.Out.Table(balances)
 
-	t := newTable(column{"WHEN", plain}, column{"AMOUNT", number}, column{"FEE", number}, column{"WHAT", wrapped})
+	t := console.NewTable(console.Plain("WHEN"), console.Number("AMOUNT"), console.Number("FEE"), console.Wrapped("WHAT"))
 	for _, e := range entries {
-		t.add(a.fromNow(e.GetTimeUnix()), bareSat(e.GetAmountMsat()), shortfall(e.GetFeeMsat()), describeEntry(e, self))
+		t.Add(a.fromNow(e.GetTimeUnix()), console.BareSat(e.GetAmountMsat()), shortfall(e.GetFeeMsat()), describeEntry(e, self))
 	}
-	a.out.heading("Entries, newest first:")
-	a.out.table(t)
+	a.Out.Heading("Entries, newest first:")
+	a.Out.Table(t)
 	a.noteOlder(more)
 	return nil
 }

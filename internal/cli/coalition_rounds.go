@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/lnpatience/patience/internal/cli/console"
 	"github.com/lnpatience/patience/internal/server/rpcjson"
 	"github.com/lnpatience/patience/patiencerpc"
 )
@@ -23,20 +24,20 @@ func (c *roundsCommand) run(ctx context.Context, a *app) error {
 	case a.JSON:
 		return a.printJSON(&patiencerpc.ListRoundsResponse{Rounds: rounds})
 	case len(rounds) == 0:
-		a.out.line("No rounds. To offer a payment to one: patience pay --coalition")
+		a.Out.Line("No rounds. To offer a payment to one: patience pay --coalition")
 		return nil
 	}
-	t := newTable(column{"ROUND", plain}, column{"STARTED", plain}, column{"PHASE", plain}, column{"ALL SAVED", number},
-		column{"YOU SAVED", number}, column{"WHY", clipped})
+	t := console.NewTable(console.Plain("ROUND"), console.Plain("STARTED"), console.Plain("PHASE"), console.Number("ALL SAVED"),
+		console.Number("YOU SAVED"), console.Clipped("WHY"))
 	for _, r := range rounds {
-		all, own := absent, absent
+		all, own := console.Absent, console.Absent
 		if isSettled(r) {
-			all, own = bareSat(r.GetSavingMsat()), bareSat(r.GetOwnSavingMsat())
+			all, own = console.BareSat(r.GetSavingMsat()), console.BareSat(r.GetOwnSavingMsat())
 		}
-		t.add(strconv.FormatInt(r.GetNumber(), 10), a.fromNow(r.GetNumber()), rpcjson.EnumName(r.GetPhase()), all, own, r.GetReason())
+		t.Add(strconv.FormatInt(r.GetNumber(), 10), a.fromNow(r.GetNumber()), rpcjson.EnumName(r.GetPhase()), all, own, r.GetReason())
 	}
-	a.out.table(t)
-	a.out.heading(count(int64(len(rounds)), "round") + ", in sat. For the whole of one: patience coalition show NUMBER")
+	a.Out.Table(t)
+	a.Out.Heading(console.Count(int64(len(rounds)), "round") + ", in sat. For the whole of one: patience coalition show NUMBER")
 	a.noteOlder(more)
 	return nil
 }
@@ -54,7 +55,7 @@ type roundCommand struct {
 func (c *roundCommand) run(ctx context.Context, a *app) error {
 	round, err := strconv.ParseInt(strings.TrimSpace(c.Args.Number), 10, 64)
 	if err != nil || round <= 0 {
-		return usageErrorf("%.40q is not a round's number; patience coalition rounds lists them", c.Args.Number)
+		return console.Usagef("%.40q is not a round's number; patience coalition rounds lists them", c.Args.Number)
 	}
 	r, err := call(ctx, a, toRead, (*client).GetRound, &patiencerpc.GetRoundRequest{Number: round})
 	if err != nil {
@@ -68,31 +69,31 @@ func (c *roundCommand) run(ctx context.Context, a *app) error {
 		return err
 	}
 
-	fields := newFields()
-	fields.addField("Round", fmt.Sprintf("%d (%s)", r.GetNumber(), a.clockTime(r.GetNumber())))
-	fields.addField("Phase", rpcjson.EnumName(r.GetPhase()))
-	fields.addField("Why", r.GetReason())
-	fields.addField("You offered", strings.Join(r.GetOffered(), ", "))
+	fields := console.NewFields()
+	fields.AddField("Round", fmt.Sprintf("%d (%s)", r.GetNumber(), a.clockTime(r.GetNumber())))
+	fields.AddField("Phase", rpcjson.EnumName(r.GetPhase()))
+	fields.AddField("Why", r.GetReason())
+	fields.AddField("You offered", strings.Join(r.GetOffered(), ", "))
 	if len(r.GetLegs()) > 0 {
-		fields.addField("Planned saving", sat(r.GetPlannedSavingMsat()))
+		fields.AddField("Planned saving", console.Sat(r.GetPlannedSavingMsat()))
 	}
 	if isSettled(r) {
-		fields.addField("All saved", sat(r.GetSavingMsat()))
-		fields.addField("You saved", sat(r.GetOwnSavingMsat()))
+		fields.AddField("All saved", console.Sat(r.GetSavingMsat()))
+		fields.AddField("You saved", console.Sat(r.GetOwnSavingMsat()))
 	}
 	for _, out := range r.GetLeftOut() {
-		fields.addField("Left out", self.name(out.GetMember())+": "+out.GetReason())
+		fields.AddField("Left out", self.name(out.GetMember())+": "+out.GetReason())
 	}
-	a.out.table(fields)
+	a.Out.Table(fields)
 	a.printLegs(r.GetLegs(), self)
 
 	if len(r.GetDebts()) > 0 {
-		debts := newTable(column{"DEBTOR", plain}, column{"CREDITOR", plain}, column{"AMOUNT", number})
+		debts := console.NewTable(console.Plain("DEBTOR"), console.Plain("CREDITOR"), console.Number("AMOUNT"))
 		for _, debt := range r.GetDebts() {
-			debts.add(self.name(debt.GetDebtor()), self.name(debt.GetCreditor()), bareSat(debt.GetAmountMsat()))
+			debts.Add(self.name(debt.GetDebtor()), self.name(debt.GetCreditor()), console.BareSat(debt.GetAmountMsat()))
 		}
-		a.out.heading("The transfers, netted, in sat:")
-		a.out.table(debts)
+		a.Out.Heading("The transfers, netted, in sat:")
+		a.Out.Table(debts)
 	}
 	return nil
 }
@@ -101,26 +102,26 @@ func (a *app) printLegs(legs []*patiencerpc.Round_Leg, self viewpoint) {
 	if len(legs) == 0 {
 		return
 	}
-	order := newTable(column{"LEG", number}, column{"ARRIVAL", number}, column{"PAYMENT", clipped}, column{"FROM", plain},
-		column{"TO", plain}, column{"AMOUNT", number}, column{"OUTCOME", plain})
-	costs := newTable(column{"LEG", number}, column{"FROM", plain}, column{"FCFS", number}, column{"COST", number},
-		column{"PLANNED SHARE", number}, column{"TRANSFER", number}, column{"FINAL", number})
+	order := console.NewTable(console.Number("LEG"), console.Number("ARRIVAL"), console.Clipped("PAYMENT"), console.Plain("FROM"),
+		console.Plain("TO"), console.Number("AMOUNT"), console.Plain("OUTCOME"))
+	costs := console.NewTable(console.Number("LEG"), console.Plain("FROM"), console.Number("FCFS"), console.Number("COST"),
+		console.Number("PLANNED SHARE"), console.Number("TRANSFER"), console.Number("FINAL"))
 	for i, leg := range legs {
-		outcome, transfer, final := rpcjson.EnumName(leg.GetOutcome()), absent, absent
+		outcome, transfer, final := rpcjson.EnumName(leg.GetOutcome()), console.Absent, console.Absent
 		switch leg.GetOutcome() {
 		case patiencerpc.LegOutcome_LEG_OUTCOME_UNSPECIFIED:
-			outcome = absent
+			outcome = console.Absent
 		case patiencerpc.LegOutcome_LEG_OUTCOME_PAID, patiencerpc.LegOutcome_LEG_OUTCOME_UNROUTED:
-			transfer, final = bareSat(leg.GetTransferMsat()), bareSat(leg.GetFinalCostMsat())
+			transfer, final = console.BareSat(leg.GetTransferMsat()), console.BareSat(leg.GetFinalCostMsat())
 		case patiencerpc.LegOutcome_LEG_OUTCOME_DROPPED:
 		}
 		place, from := strconv.Itoa(i+1), self.name(leg.GetMember())
-		order.add(place, strconv.FormatInt(leg.GetArrival()+1, 10), leg.GetPaymentId(), from, self.name(leg.GetDestination()),
-			bareSat(leg.GetAmountMsat()), outcome)
-		costs.add(place, from, bareSat(leg.GetFcfsCostMsat()), bareSat(leg.GetCostMsat()), bareSat(leg.GetPlannedShareMsat()), transfer, final)
+		order.Add(place, strconv.FormatInt(leg.GetArrival()+1, 10), leg.GetPaymentId(), from, self.name(leg.GetDestination()),
+			console.BareSat(leg.GetAmountMsat()), outcome)
+		costs.Add(place, from, console.BareSat(leg.GetFcfsCostMsat()), console.BareSat(leg.GetCostMsat()), console.BareSat(leg.GetPlannedShareMsat()), transfer, final)
 	}
-	a.out.heading("Legs, in the order to run, in sat:")
-	a.out.table(order)
-	a.out.heading("Costs in sat. FCFS is the estimate for first come, first served. FINAL is COST plus the TRANSFER to the other members.")
-	a.out.table(costs)
+	a.Out.Heading("Legs, in the order to run, in sat:")
+	a.Out.Table(order)
+	a.Out.Heading("Costs in sat. FCFS is the estimate for first come, first served. FINAL is COST plus the TRANSFER to the other members.")
+	a.Out.Table(costs)
 }

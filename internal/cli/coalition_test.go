@@ -12,6 +12,7 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/lnpatience/patience/internal/cli/console"
 	"github.com/lnpatience/patience/patiencerpc"
 )
 
@@ -68,7 +69,7 @@ func (d *daemon) runCoalition(text string) string {
 func TestCoalitionOutputFitsEightyColumns(t *testing.T) {
 	got := newDaemon(t).runCoalition("a peer's text, which runs on past the end of any column")
 	for line := range strings.SplitSeq(got, "\n") {
-		require.LessOrEqual(t, cells(line), 80, line)
+		require.LessOrEqual(t, console.Cells(line), 80, line)
 	}
 	if *update {
 		require.NoError(t, os.WriteFile("testdata/coalition.txt", []byte(got), 0o600))

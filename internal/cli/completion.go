@@ -8,6 +8,7 @@ import (
 
 	"github.com/jessevdk/go-flags"
 
+	"github.com/lnpatience/patience/internal/cli/console"
 	"github.com/lnpatience/patience/internal/files/textfile"
 )
 
@@ -40,10 +41,10 @@ type completionCommand struct {
 func (c *completionCommand) run(_ context.Context, a *app) error {
 	name := string(c.Args.Shell)
 	if !slices.Contains(shells, name) {
-		return usageErrorf("the shell %.40q is not one of %s", name, strings.Join(shells, ", "))
+		return console.Usagef("the shell %.40q is not one of %s", name, strings.Join(shells, ", "))
 	}
 	script, err := completionScripts.ReadFile("completion/patience." + name)
-	a.out.write(string(script))
+	a.Out.Write(string(script))
 	return err
 }
 
@@ -51,6 +52,6 @@ func (c *completionCommand) run(_ context.Context, a *app) error {
 // description after a tab.
 func (a *app) printCandidates(candidates []flags.Completion) {
 	for _, c := range candidates {
-		a.out.write(strings.TrimSuffix(textfile.Inert(c.Item)+"\t"+textfile.Inert(c.Description), "\t") + "\n")
+		a.Out.Write(strings.TrimSuffix(textfile.Inert(c.Item)+"\t"+textfile.Inert(c.Description), "\t") + "\n")
 	}
 }

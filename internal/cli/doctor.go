@@ -14,6 +14,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	"github.com/lnpatience/patience/config"
+	"github.com/lnpatience/patience/internal/cli/console"
 	"github.com/lnpatience/patience/internal/files/textfile"
 	"github.com/lnpatience/patience/internal/server/rpcjson"
 	"github.com/lnpatience/patience/internal/version"
@@ -36,7 +37,7 @@ type doctorCommand struct{}
 func (*doctorCommand) run(ctx context.Context, a *app) error {
 	paths, err := config.PathsFor(a.DataDir, ln.Network(strings.ToLower(a.Network)))
 	if err != nil {
-		return codedError{err, exitUsage}
+		return console.WithCode(err, exitUsage)
 	}
 	d := &doctor{app: a}
 	if d.checkDataDir(paths) && d.checkCredentials(paths) {
@@ -56,7 +57,7 @@ func (*doctorCommand) run(ctx context.Context, a *app) error {
 		}
 	}
 	if len(failures) > 0 {
-		return fmt.Errorf("%s failed: %s", count(int64(len(failures)), "check"), strings.Join(failures, ", "))
+		return fmt.Errorf("%s failed: %s", console.Count(int64(len(failures)), "check"), strings.Join(failures, ", "))
 	}
 	return err
 }
@@ -129,7 +130,7 @@ func (d *doctor) checkDaemon(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, doctorTimeout)
 	defer cancel()
 	status, err := call(ctx, d.app, toRead, (*client).GetStatus, &patiencerpc.GetStatusRequest{})
-	if errors.As(err, new(codedError)) {
+	if errors.As(err, new(console.CodedError)) {
 		return err
 	}
 	if err != nil {
@@ -155,20 +156,20 @@ func (d *doctor) checkDaemon(ctx context.Context) error {
 }
 
 func (d *doctor) print() {
-	findings := &table{columns: []column{{style: plain}, {style: plain}, {style: wrapped}}}
+	findings := console.Untitled(console.Plain(""), console.Plain(""), console.Wrapped(""))
 	for _, check := range d.checks {
-		findings.add(rpcjson.EnumName(check.GetVerdict()), check.GetName(), check.GetFinding())
+		findings.Add(rpcjson.EnumName(check.GetVerdict()), check.GetName(), check.GetFinding())
 	}
-	d.out.table(findings)
+	d.Out.Table(findings)
 	for _, check := range d.checks {
 		if check.GetFix() == "" {
 			continue
 		}
-		d.out.heading("To fix " + check.GetName() + ":")
+		d.Out.Heading("To fix " + check.GetName() + ":")
 		// A fix is never wrapped, so that a command can be pasted. Its comment
 		// gets a line of its own, because zsh would take it for arguments.
 		for part := range strings.SplitSeq(textfile.Inert(check.GetFix()), " # ") {
-			d.out.write(gap + part + "\n")
+			d.Out.Write(console.Gap + part + "\n")
 		}
 	}
 }

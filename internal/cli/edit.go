@@ -5,6 +5,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/lnpatience/patience/internal/cli/console"
 	"github.com/lnpatience/patience/internal/files/sheet"
 	"github.com/lnpatience/patience/internal/server/books"
 	"github.com/lnpatience/patience/internal/units"
@@ -26,17 +27,17 @@ func (c *editCommand) run(ctx context.Context, a *app) (err error) {
 		Id: c.Args.ref().GetId(), MaxFee: books.FeeLimit(c.MaxFee), TargetFee: books.FeeLimit(c.TargetFee), RemoveTargetFee: c.NoTarget, Label: c.Label,
 	}
 	if *c == (editCommand{Args: c.Args}) {
-		return usageErrorf("give something to change: --max-fee, --target-fee, --within, --deadline or --label")
+		return console.Usagef("give something to change: --max-fee, --target-fee, --within, --deadline or --label")
 	}
 	if c.Deadline != "" {
 		_, last, err := sheet.ParseTime(c.Deadline)
 		if err != nil {
-			return usageErrorf("--deadline: %w; for a time from now, use --within", err)
+			return console.Usagef("--deadline: %w; for a time from now, use --within", err)
 		}
 		request.DeadlineUnix = max(last.Unix(), 1)
 	}
 	if c.Within != nil {
-		request.WithinSeconds, err = wholeSeconds(time.Duration(*c.Within))
+		request.WithinSeconds, err = console.WholeSeconds(time.Duration(*c.Within))
 	}
 	if err := cmp.Or(err, checkUTF8("--label", request.GetLabel())); err != nil {
 		return err

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/lnpatience/patience/internal/cli/console"
 	"github.com/lnpatience/patience/internal/server/books"
 )
 
@@ -20,9 +21,9 @@ type exportCommand struct {
 
 func (c *exportCommand) run(ctx context.Context, a *app) error {
 	if a.JSON && c.Format == "csv" {
-		return usageErrorf("--json and --format csv conflict; leave out one")
+		return console.Usagef("--json and --format csv conflict; leave out one")
 	}
-	if err := checkOutput("--output", c.Output, ""); err != nil {
+	if err := console.CheckOutput("--output", c.Output, ""); err != nil {
 		return err
 	}
 	payments, err := c.entries(ctx, a)
@@ -35,12 +36,12 @@ func (c *exportCommand) run(ctx context.Context, a *app) error {
 		for _, p := range payments {
 			entries = append(entries, books.NewEntry(p))
 		}
-		if text, err = marshal(map[string][]books.Entry{"payments": entries}); err != nil {
+		if text, err = console.Marshal(map[string][]books.Entry{"payments": entries}); err != nil {
 			return err
 		}
 	}
 	if c.Output == "" {
-		a.out.write(string(text))
+		a.Out.Write(string(text))
 		return nil
 	}
 	// A file that is already there would keep its mode, and preimages are proof.
@@ -49,14 +50,14 @@ func (c *exportCommand) run(ctx context.Context, a *app) error {
 			return fmt.Errorf("cannot keep the file to its owner: %w; give another --output", err)
 		}
 	}
-	if err := saveFile(c.Output, text); err != nil {
+	if err := console.SaveFile(c.Output, text); err != nil {
 		return err
 	}
 	if a.JSON {
-		return a.printDocument(struct {
+		return a.PrintDocument(struct {
 			Exported int `json:"exported"`
 		}{len(payments)})
 	}
-	a.out.line(fmt.Sprintf("Wrote %s to %s.", count(int64(len(payments)), "payment"), c.Output))
+	a.Out.Line(fmt.Sprintf("Wrote %s to %s.", console.Count(int64(len(payments)), "payment"), c.Output))
 	return nil
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"strings"
 
+	"github.com/lnpatience/patience/internal/cli/console"
 	"github.com/lnpatience/patience/internal/files/sheet"
 	"github.com/lnpatience/patience/internal/server/books"
 	"github.com/lnpatience/patience/internal/units"
@@ -36,7 +37,7 @@ func (f filter) request(a *app) (*patiencerpc.ListPaymentsRequest, error) {
 	_, r.UntilUnix, untilErr = a.readBound("--until", f.Until)
 	err := cmp.Or(stateErr, kindErr, sinceErr, untilErr, checkUTF8("--label", f.Label), checkUTF8("--batch", f.Batch))
 	if err == nil && f.Since != "" && f.Until != "" && r.SinceUnix >= r.UntilUnix {
-		err = usageErrorf("--since must be before --until")
+		err = console.Usagef("--since must be before --until")
 	}
 	return r, err
 }
@@ -52,10 +53,10 @@ func (f filter) entries(ctx context.Context, a *app) ([]*patiencerpc.Payment, er
 }
 
 func readEnums[Enum ~int32](flag string, names []string, values map[string]int32, choices string) (all []Enum, err error) {
-	for _, name := range splitList(names) {
+	for _, name := range console.SplitList(names) {
 		value := values[strings.ToUpper(flag+"_"+name)]
 		if value == 0 {
-			return nil, usageErrorf("--%s: %.40q is not one of %s", flag, name, choices)
+			return nil, console.Usagef("--%s: %.40q is not one of %s", flag, name, choices)
 		}
 		all = append(all, Enum(value))
 	}
@@ -74,21 +75,10 @@ func (a *app) readBound(flag, text string) (start, end int64, err error) {
 	}
 	first, last, err := sheet.ParseTime(text)
 	if err != nil {
-		return 0, 0, usageErrorf("%s: %w", flag, err)
+		return 0, 0, console.Usagef("%s: %w", flag, err)
 	}
 	if start = max(first.Unix(), 1); last.After(first) {
 		return start, max(last.Unix()+1, 2), nil
 	}
 	return start, start, nil
-}
-
-// splitList flattens a flag that may be repeated or comma-separated.
-func splitList(values []string) []string {
-	var items []string
-	for _, value := range values {
-		for item := range strings.SplitSeq(value, ",") {
-			items = append(items, strings.TrimSpace(item))
-		}
-	}
-	return items
 }

@@ -9,6 +9,7 @@ import (
 
 	"google.golang.org/grpc/codes"
 
+	"github.com/lnpatience/patience/internal/cli/console"
 	"github.com/lnpatience/patience/internal/server/rpcjson"
 	"github.com/lnpatience/patience/patiencerpc"
 )
@@ -39,7 +40,7 @@ func (a *app) report(ctx context.Context, payment *patiencerpc.Payment, follow b
 		}
 	}
 	if final.GetState() != patiencerpc.State_STATE_PAID {
-		return codedError{fmt.Errorf("payment %s ended unpaid (%s): %s", final.GetId(), rpcjson.EnumName(final.GetState()), final.GetReason()), exitUnpaid}
+		return console.WithCode(fmt.Errorf("payment %s ended unpaid (%s): %s", final.GetId(), rpcjson.EnumName(final.GetState()), final.GetReason()), exitUnpaid)
 	}
 	return nil
 }
@@ -56,7 +57,7 @@ type follower struct {
 // daemon, since the payment does too.
 func (f *follower) follow(ctx context.Context) error {
 	if !f.JSON && !isFinal(f.latest.GetState()) {
-		f.out.heading("Following. Ctrl-C leaves the payment in the queue.")
+		f.Out.Heading("Following. Ctrl-C leaves the payment in the queue.")
 	}
 	for !isFinal(f.latest.GetState()) {
 		err := f.stream(ctx)
@@ -64,7 +65,7 @@ func (f *follower) follow(ctx context.Context) error {
 			return err
 		}
 		if f.pause == 0 {
-			f.warn.line(fmt.Sprintf("patience: %v; still following payment %s", err, f.latest.GetId()))
+			f.Warn.Line(fmt.Sprintf("patience: %v; still following payment %s", err, f.latest.GetId()))
 		}
 		f.pause = min(max(2*f.pause, firstRetry), lastRetry)
 		select {
@@ -121,8 +122,8 @@ func (f *follower) update(payment *patiencerpc.Payment) {
 	if f.JSON || !changed {
 		return
 	}
-	f.out.line(fmt.Sprintf("%s  %s: %s", f.now().Format(time.TimeOnly), rpcjson.EnumName(payment.GetState()), payment.GetReason()))
-	receipt := newFields()
+	f.Out.Line(fmt.Sprintf("%s  %s: %s", f.now().Format(time.TimeOnly), rpcjson.EnumName(payment.GetState()), payment.GetReason()))
+	receipt := console.NewFields()
 	addReceipt(receipt, payment)
-	f.out.table(receipt)
+	f.Out.Table(receipt)
 }

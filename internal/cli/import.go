@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/lnpatience/patience/internal/cli/console"
 	"github.com/lnpatience/patience/internal/files/payouts"
 	"github.com/lnpatience/patience/internal/server/books"
 	"github.com/lnpatience/patience/patiencerpc"
@@ -35,10 +36,10 @@ func (c *importCommand) run(ctx context.Context, a *app) error {
 		return err
 	}
 	for _, heading := range list.Ignored {
-		a.warn.line(fmt.Sprintf("patience: ignoring the column %.40q; the columns are payee, amount, deadline, cap and label", heading))
+		a.Warn.Line(fmt.Sprintf("patience: ignoring the column %.40q; the columns are payee, amount, deadline, cap and label", heading))
 	}
 	for _, skipped := range list.Skipped {
-		a.warn.line("patience: skipping " + skipped.Text)
+		a.Warn.Line("patience: skipping " + skipped.Text)
 	}
 	request := books.Request(list, c.Batch, c.Retry, c.Fallback != "")
 
@@ -78,7 +79,7 @@ func (c *importCommand) run(ctx context.Context, a *app) error {
 	if err != nil {
 		return err
 	}
-	return a.endImport(queued, fmt.Sprintf("Queued %s. To watch them: patience list --batch %s", count(queued.New, "payment"), shellWord(queued.Batch)))
+	return a.endImport(queued, fmt.Sprintf("Queued %s. To watch them: patience list --batch %s", console.Count(queued.New, "payment"), shellWord(queued.Batch)))
 }
 
 // checkBatch sums up the daemon's answer, or reports every bad row: those of
@@ -99,12 +100,12 @@ func (a *app) checkBatch(list *payouts.List, response *patiencerpc.PayBatchRespo
 	slices.SortStableFunc(problems, func(a, b payouts.Problem) int { return cmp.Compare(a.Row, b.Row) })
 	a.printProblems(problems)
 	rows := slices.CompactFunc(problems, func(a, b payouts.Problem) bool { return a.Row == b.Row })
-	return nil, fmt.Errorf("nothing was queued, because of %s; correct the file, and import it again", count(int64(len(rows)), "bad row"))
+	return nil, fmt.Errorf("nothing was queued, because of %s; correct the file, and import it again", console.Count(int64(len(rows)), "bad row"))
 }
 
 func (a *app) printProblems(problems []payouts.Problem) {
 	for _, problem := range problems {
-		a.warn.line(problem.Text)
+		a.Warn.Line(problem.Text)
 	}
 }
 
@@ -112,19 +113,19 @@ func (a *app) confirmBatch(ctx context.Context, preview *batchAnswer) error {
 	if a.keyboard == nil {
 		return errors.New("nothing was queued, because there is no terminal to confirm on; add --yes, or --dry-run only to check the file")
 	}
-	if a.JSON || a.out.width == 0 { // The user has not seen the preview.
+	if a.JSON || a.Out.Width == 0 { // The user has not seen the preview.
 		onStderr := *a
-		onStderr.out = a.warn
+		onStderr.Out = a.Warn
 		onStderr.printBatch(preview)
 	}
-	if !a.confirm(ctx, fmt.Sprintf("Queue %s of %s in all?", count(preview.New, "payment"), sat(preview.AmountMsat))) {
+	if !a.confirm(ctx, fmt.Sprintf("Queue %s of %s in all?", console.Count(preview.New, "payment"), console.Sat(preview.AmountMsat))) {
 		return errors.New("not confirmed; nothing was queued")
 	}
 	return nil
 }
 
 func (a *app) confirm(ctx context.Context, question string) bool {
-	a.warn.write(question + " [y/N] ")
+	a.Warn.Write(question + " [y/N] ")
 	typed := make(chan string, 1)
 	go func() {
 		line, _ := bufio.NewReader(a.keyboard).ReadString('\n') // No answer is a no.
@@ -134,15 +135,15 @@ func (a *app) confirm(ctx context.Context, question string) bool {
 	case answer := <-typed:
 		return answer == "y" || answer == "yes"
 	case <-ctx.Done():
-		a.warn.line("")
+		a.Warn.Line("")
 		return false
 	}
 }
 
 func (a *app) endImport(answer *batchAnswer, outcome string) error {
 	if a.JSON {
-		return a.printDocument(answer)
+		return a.PrintDocument(answer)
 	}
-	a.out.heading(outcome)
+	a.Out.Heading(outcome)
 	return nil
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/lnpatience/patience/internal/cli/console"
 	"github.com/lnpatience/patience/internal/files/payouts"
 	"github.com/lnpatience/patience/internal/server/rpcjson"
 	"github.com/lnpatience/patience/ln"
@@ -78,47 +79,47 @@ func endedUnpaid(p *patiencerpc.Payment) bool {
 }
 
 func (a *app) printBatch(b *batchAnswer) {
-	t := newTable(column{"PAYEE", clipped}, column{"AMOUNT", number}, column{"CAP", number},
-		column{"DUE (UTC)", plain}, column{"KNOWN", plain}, column{"LABEL", clipped})
+	t := console.NewTable(console.Clipped("PAYEE"), console.Number("AMOUNT"), console.Number("CAP"),
+		console.Plain("DUE (UTC)"), console.Plain("KNOWN"), console.Clipped("LABEL"))
 	var onchain int64
 	var chainFee string
 	for _, p := range b.Payments {
-		known := absent
+		known := console.Absent
 		if p.Existing {
 			known = p.State
 		} else if p.FallbackAddress != "" {
 			onchain++
 		}
 		if p.OnchainFeeMsat != nil {
-			chainFee = ", for about " + sat(*p.OnchainFeeMsat) + " each now"
+			chainFee = ", for about " + console.Sat(*p.OnchainFeeMsat) + " each now"
 		}
-		t.add(cut(p.Payee, payeeCells), bareSat(p.AmountMsat), bareSat(p.MaxFeeMsat),
-			time.Unix(p.DeadlineUnix, 0).UTC().Format("2006-01-02 15:04"), known, cmp.Or(p.Label, absent))
+		t.Add(console.Cut(p.Payee, payeeCells), console.BareSat(p.AmountMsat), console.BareSat(p.MaxFeeMsat),
+			time.Unix(p.DeadlineUnix, 0).UTC().Format("2006-01-02 15:04"), known, cmp.Or(p.Label, console.Absent))
 	}
-	a.out.table(t)
+	a.Out.Table(t)
 
-	totals := newFields()
-	totals.addField("New", count(b.New, "payment"))
-	totals.addField("Amount", sat(b.AmountMsat))
-	totals.addField("Fees", "at most "+sat(b.MaxFeeMsat))
+	totals := console.NewFields()
+	totals.AddField("New", console.Count(b.New, "payment"))
+	totals.AddField("Amount", console.Sat(b.AmountMsat))
+	totals.AddField("Fees", "at most "+console.Sat(b.MaxFeeMsat))
 	if onchain > 0 {
-		totals.addField("Fallback", count(onchain, "payment")+" may go on chain"+chainFee)
+		totals.AddField("Fallback", console.Count(onchain, "payment")+" may go on chain"+chainFee)
 	}
 	if b.Skipped > 0 {
-		totals.addField("Skipped", count(b.Skipped, "row")+" marked as paid or called off")
+		totals.AddField("Skipped", console.Count(b.Skipped, "row")+" marked as paid or called off")
 	}
 	if b.Known > 0 {
-		totals.addField("Known", count(b.Known, "row")+", not queued again; the first terms stand. "+
+		totals.AddField("Known", console.Count(b.Known, "row")+", not queued again; the first terms stand. "+
 			"To pay an address or a node the same again, give a new --batch NAME.")
 	}
 	if b.KnownUnpaid > 0 {
-		totals.addField("Unpaid", fmt.Sprintf("%d of the known ended unpaid; to queue only those again, add --retry.", b.KnownUnpaid))
+		totals.AddField("Unpaid", fmt.Sprintf("%d of the known ended unpaid; to queue only those again, add --retry.", b.KnownUnpaid))
 	}
 	for _, note := range batchNotes(b.Payments) {
-		totals.addField("Note", note)
+		totals.AddField("Note", note)
 	}
-	a.out.line("")
-	a.out.table(totals)
+	a.Out.Line("")
+	a.Out.Table(totals)
 }
 
 // batchNotes gives each of the daemon's notices once, with whom it is about.
@@ -134,7 +135,7 @@ func batchNotes(payments []batchPayment) []string {
 		}
 	}
 	for i, notice := range notes {
-		who := cut(payees[notice][0], payeeCells)
+		who := console.Cut(payees[notice][0], payeeCells)
 		if others := len(payees[notice]) - 1; others > 0 {
 			who += fmt.Sprintf(" and %d more", others)
 		}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strconv"
 
+	"github.com/lnpatience/patience/internal/cli/console"
 	"github.com/lnpatience/patience/patiencerpc"
 )
 
@@ -11,15 +12,15 @@ func (a *app) printInstalments(p *patiencerpc.Payment) {
 	if len(p.GetInstalments()) == 0 {
 		return
 	}
-	t := newTable(column{"NO.", number}, column{"TIME", plain}, column{"AMOUNT", number}, column{"FEE", number}, column{"PREIMAGE", plain})
+	t := console.NewTable(console.Number("NO."), console.Plain("TIME"), console.Number("AMOUNT"), console.Number("FEE"), console.Plain("PREIMAGE"))
 	for _, i := range p.GetInstalments() {
-		t.add(strconv.Itoa(int(i.GetNumber())), a.clockTime(i.GetTimeUnix()), bareSat(i.GetAmountMsat()), bareSat(i.GetFeeMsat()), i.GetPreimage())
+		t.Add(strconv.Itoa(int(i.GetNumber())), a.clockTime(i.GetTimeUnix()), console.BareSat(i.GetAmountMsat()), console.BareSat(i.GetFeeMsat()), i.GetPreimage())
 	}
-	a.out.heading("Instalments, in sat:")
-	a.out.table(t)
+	a.Out.Heading("Instalments, in sat:")
+	a.Out.Table(t)
 	for _, i := range p.GetInstalments() {
 		if i.GetPayeeMessage() != "" {
-			a.out.line(fmt.Sprintf("For no. %d the payee says: %s", i.GetNumber(), i.GetPayeeMessage()))
+			a.Out.Line(fmt.Sprintf("For no. %d the payee says: %s", i.GetNumber(), i.GetPayeeMessage()))
 		}
 	}
 }

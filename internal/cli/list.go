@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/lnpatience/patience/internal/cli/console"
 	"github.com/lnpatience/patience/internal/server/rpcjson"
 	"github.com/lnpatience/patience/patiencerpc"
 )
@@ -30,7 +31,7 @@ func (c *listCommand) run(ctx context.Context, a *app) error {
 	case a.JSON:
 		return a.printJSON(&patiencerpc.ListPaymentsResponse{Payments: payments}, "next_page_token")
 	case len(payments) == 0:
-		a.out.line("No payments.")
+		a.Out.Line("No payments.")
 	default:
 		a.printList(payments)
 	}
@@ -54,15 +55,15 @@ func (a *app) listPayments(ctx context.Context, request *patiencerpc.ListPayment
 // printList gives each reason lines of its own, unless there is room for all of them in the rows.
 func (a *app) printList(payments []*patiencerpc.Payment) {
 	const shortID = 8
-	columns := []column{{"ID", plain}, {"STATE", plain}, {"KIND", plain}, {"AMOUNT", number}, {"FEE", number}, {"DUE", plain}, {"LABEL", clipped}}
-	wide, narrow := newTable(append(columns, column{"WHY", plain})...), newTable(columns...)
+	columns := []console.Column{console.Plain("ID"), console.Plain("STATE"), console.Plain("KIND"), console.Number("AMOUNT"), console.Number("FEE"), console.Plain("DUE"), console.Clipped("LABEL")}
+	wide, narrow := console.NewTable(append(columns, console.Plain("WHY"))...), console.NewTable(columns...)
 	for _, p := range payments {
-		amount, fee, due, why := bareSat(p.GetAmountMsat()), absent, absent, p.GetReason()
+		amount, fee, due, why := console.BareSat(p.GetAmountMsat()), console.Absent, console.Absent, p.GetReason()
 		if p.GetMinInstalmentMsat() > 0 && p.GetSentMsat() < p.GetAmountMsat() {
-			amount = bareSat(p.GetSentMsat()) + "/" + amount
+			amount = console.BareSat(p.GetSentMsat()) + "/" + amount
 		}
 		if p.GetState() == patiencerpc.State_STATE_PAID || p.GetSentMsat() > 0 {
-			fee = bareSat(p.GetFeeMsat())
+			fee = console.BareSat(p.GetFeeMsat())
 		}
 		if !isFinal(p.GetState()) {
 			due = a.fromNow(p.GetDeadlineUnix())
@@ -70,15 +71,15 @@ func (a *app) printList(payments []*patiencerpc.Payment) {
 		if p.GetAtRisk() {
 			why = "AT RISK: " + p.GetRisk()
 		}
-		row := []string{rpcjson.EnumName(p.GetState()), kindName(p), amount, fee, due, cmp.Or(p.GetLabel(), p.GetDescription(), recipient(p), alias(p, p.GetDestination()), absent)}
-		wide.add(slices.Concat([]string{p.GetId()}, row, []string{why})...)
-		narrow.add(append([]string{fmt.Sprintf("%.*s", shortID, p.GetId())}, row...)...)
-		narrow.note(why)
+		row := []string{rpcjson.EnumName(p.GetState()), kindName(p), amount, fee, due, cmp.Or(p.GetLabel(), p.GetDescription(), recipient(p), alias(p, p.GetDestination()), console.Absent)}
+		wide.Add(slices.Concat([]string{p.GetId()}, row, []string{why})...)
+		narrow.Add(append([]string{fmt.Sprintf("%.*s", shortID, p.GetId())}, row...)...)
+		narrow.Note(why)
 	}
-	if a.out.width == 0 || wide.width() <= a.out.width {
-		a.out.table(wide)
+	if a.Out.Width == 0 || wide.Width() <= a.Out.Width {
+		a.Out.Table(wide)
 	} else {
-		a.out.table(narrow)
+		a.Out.Table(narrow)
 	}
-	a.out.heading(count(int64(len(payments)), "payment") + ", in sat. For the whole of one: patience show ID")
+	a.Out.Heading(console.Count(int64(len(payments)), "payment") + ", in sat. For the whole of one: patience show ID")
 }

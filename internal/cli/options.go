@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/lnpatience/patience/internal/cli/console"
 	"github.com/lnpatience/patience/patiencerpc"
 )
 
@@ -12,8 +13,8 @@ func (a *app) printOptions(p *patiencerpc.Payment) {
 	if len(options) == 0 {
 		return
 	}
-	t := newTable(column{"CHANNEL", plain}, column{"PEER", clipped}, column{"FEE", number},
-		column{"SHORT BY", number}, column{"OUTLOOK", wrapped})
+	t := console.NewTable(console.Plain("CHANNEL"), console.Clipped("PEER"), console.Number("FEE"),
+		console.Number("SHORT BY"), console.Wrapped("OUTLOOK"))
 	for _, option := range options {
 		channel := "split"
 		switch ids := option.GetChannelIds(); {
@@ -31,21 +32,21 @@ func (a *app) printOptions(p *patiencerpc.Payment) {
 		if channel == p.GetRebalance().GetToChannelId() && option.GetFeeMsat() == 0 {
 			prospect = "ordinary traffic does the job: " + prospect
 		}
-		t.add(channel, option.GetPeer(), bareSat(option.GetFeeMsat()), shortfall(option.GetShortfallMsat()), prospect)
+		t.Add(channel, option.GetPeer(), console.BareSat(option.GetFeeMsat()), shortfall(option.GetShortfallMsat()), prospect)
 	}
 	if next := p.GetNextInstalmentMsat(); next > 0 {
-		a.out.heading(fmt.Sprintf("Options for an instalment of %s, cheapest first, in sat:", sat(next)))
+		a.Out.Heading(fmt.Sprintf("Options for an instalment of %s, cheapest first, in sat:", console.Sat(next)))
 	} else {
-		a.out.heading("Options, cheapest first, in sat:")
+		a.Out.Heading("Options, cheapest first, in sat:")
 	}
-	a.out.table(t)
+	a.Out.Table(t)
 }
 
 func shortfall(msat int64) string {
 	if msat <= 0 {
-		return absent
+		return console.Absent
 	}
-	return bareSat(msat)
+	return console.BareSat(msat)
 }
 
 func (a *app) outlook(option *patiencerpc.Option) string {
@@ -64,7 +65,7 @@ func (a *app) outlook(option *patiencerpc.Option) string {
 		parts = append(parts, "open now")
 	case option.GetClosedHop() != nil && len(points) > 0:
 		last := points[len(points)-1]
-		parts = append(parts, fmt.Sprintf("%s to open within %s", chance(last.GetProbability()), span(last.GetSeconds())))
+		parts = append(parts, fmt.Sprintf("%s to open within %s", console.Chance(last.GetProbability()), console.Span(last.GetSeconds())))
 	case option.GetForecast() != nil:
 		parts = append(parts, describeForecast(option.GetForecast()))
 	case len(parts) == 0:
@@ -73,15 +74,15 @@ func (a *app) outlook(option *patiencerpc.Option) string {
 	switch {
 	case option.GetClosedHop() != nil || option.RouteChance == nil:
 	case option.GetSeenUnix() != 0:
-		parts = append(parts, fmt.Sprintf("route seen to work %s ago", span(max(a.now().Unix()-option.GetSeenUnix(), 1))))
+		parts = append(parts, fmt.Sprintf("route seen to work %s ago", console.Span(max(a.now().Unix()-option.GetSeenUnix(), 1))))
 	default:
-		parts = append(parts, fmt.Sprintf("price only in gossip, %s likely to work", chance(option.GetRouteChance())))
+		parts = append(parts, fmt.Sprintf("price only in gossip, %s likely to work", console.Chance(option.GetRouteChance())))
 	}
 	if ahead := option.GetAheadMsat(); ahead > 0 {
-		parts = append(parts, sat(ahead)+" queued ahead")
+		parts = append(parts, console.Sat(ahead)+" queued ahead")
 	}
 	if smaller := option.GetSmallerMsat(); smaller > 0 && !option.GetOpen() {
-		parts = append(parts, sat(smaller)+" in smaller payments may go first")
+		parts = append(parts, console.Sat(smaller)+" in smaller payments may go first")
 	}
 	return strings.Join(parts, "; ")
 }
@@ -95,13 +96,13 @@ func describeForecast(forecast *patiencerpc.Forecast) string {
 		return "no history to forecast from"
 	}
 	last := points[len(points)-1]
-	text := fmt.Sprintf("%s within %s", chance(last.GetProbability()), span(last.GetSeconds()))
+	text := fmt.Sprintf("%s within %s", console.Chance(last.GetProbability()), console.Span(last.GetSeconds()))
 	if forecast.MedianSeconds != nil {
-		text += ", median " + span(forecast.GetMedianSeconds())
+		text += ", median " + console.Span(forecast.GetMedianSeconds())
 	}
 	basis := "from"
 	if !forecast.GetEnoughHistory() {
 		basis = "too little history to rely on:"
 	}
-	return fmt.Sprintf("%s (%s %s in %s)", text, basis, count(forecast.GetHistoryEvents(), "flow"), span(forecast.GetHistorySeconds()))
+	return fmt.Sprintf("%s (%s %s in %s)", text, basis, console.Count(forecast.GetHistoryEvents(), "flow"), console.Span(forecast.GetHistorySeconds()))
 }

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/lnpatience/patience/internal/cli/console"
 	"github.com/lnpatience/patience/patiencerpc"
 )
 
@@ -85,10 +86,10 @@ func TestOutputFitsEightyColumns(t *testing.T) {
 		})
 	var got strings.Builder
 	for _, args := range []string{"pay INVOICE --follow", "show 3f", "show 3f", "wait --amount 500k", "list", "status", oneInflow + "--within 1h,1d"} {
-		got.WriteString(cut("$ patience "+args, 80) + "\n" + d.ok(strings.Fields(args)...) + "\n")
+		got.WriteString(console.Cut("$ patience "+args, 80) + "\n" + d.ok(strings.Fields(args)...) + "\n")
 	}
 	for line := range strings.SplitSeq(got.String(), "\n") {
-		require.LessOrEqual(t, cells(line), 80, line)
+		require.LessOrEqual(t, console.Cells(line), 80, line)
 	}
 	if *update {
 		require.NoError(t, os.WriteFile("testdata/output.txt", []byte(got.String()), 0o600))

@@ -19,9 +19,9 @@ func (c *pauseCommand) run(ctx context.Context, a *app) error {
 	case a.JSON:
 		return a.printJSON(status)
 	case status.GetPaused():
-		a.out.line("Paused. " + pausedText)
+		a.Out.Line("Paused. " + pausedText)
 	default:
-		a.out.line("Resumed. Payments are sent when they are due.")
+		a.Out.Line("Resumed. Payments are sent when they are due.")
 	}
 	return nil
 }

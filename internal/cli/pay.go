@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 
+	"github.com/lnpatience/patience/internal/cli/console"
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/patiencerpc"
 )
@@ -40,21 +41,10 @@ func (c *payCommand) request() (*patiencerpc.PayRequest, error) {
 	}
 	request.Payee, request.Retry, request.Coalition, request.FallbackOnchain = c.Args.Payee, c.Retry, c.Coalition, c.Fallback != ""
 	request.Comment = c.Comment
-	for _, name := range splitList(c.Out) {
+	for _, name := range console.SplitList(c.Out) {
 		request.Out = append(request.Out, plainChannel(name))
 	}
 	return request, nil
-}
-
-// optionalAmount refuses 0, which the API would take for "none given".
-func optionalAmount(amount *units.Amount) (msat int64, err error) {
-	switch {
-	case amount == nil:
-		return 0, nil
-	case *amount == 0:
-		return 0, usageErrorf("--amount must be above zero")
-	}
-	return int64(*amount), nil
 }
 
 func (a *app) preview(ctx context.Context, request *patiencerpc.PayRequest) error {
@@ -69,9 +59,9 @@ func (a *app) printPreview(payment *patiencerpc.Payment) error {
 	switch {
 	case a.JSON:
 	case payment.GetExisting():
-		a.out.line("A preview: nothing was queued. This payment is already known.")
+		a.Out.Line("A preview: nothing was queued. This payment is already known.")
 	default:
-		a.out.line("A preview: nothing was queued.")
+		a.Out.Line("A preview: nothing was queued.")
 	}
 	return a.printPayment(payment)
 }

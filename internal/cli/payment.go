@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/lnpatience/patience/internal/cli/console"
 	"github.com/lnpatience/patience/internal/files/textfile"
 	"github.com/lnpatience/patience/internal/server/rpcjson"
 	"github.com/lnpatience/patience/patiencerpc"
@@ -34,89 +35,89 @@ func (a *app) printPayment(p *patiencerpc.Payment) error {
 	if a.JSON {
 		return a.printJSON(p)
 	}
-	a.out.table(a.summary(p))
+	a.Out.Table(a.summary(p))
 	a.printOptions(p)
 	return nil
 }
 
-func (a *app) summary(p *patiencerpc.Payment) *table {
-	fields := newFields()
-	fields.addField("Payment", p.GetId())
+func (a *app) summary(p *patiencerpc.Payment) *console.Table {
+	fields := console.NewFields()
+	fields.AddField("Payment", p.GetId())
 	if p.GetId() != "" {
-		fields.addField("State", rpcjson.EnumName(p.GetState()))
+		fields.AddField("State", rpcjson.EnumName(p.GetState()))
 	}
-	fields.addField("Why", p.GetReason())
-	fields.addField("At risk", p.GetRisk())
-	fields.addField("Coalition", p.GetCoalition())
-	fields.addField("Kind", kindName(p))
-	fields.addField("Payee", recipient(p))
-	fields.addField("Floor", describeFloor(p.GetRebalance().GetFloor()))
+	fields.AddField("Why", p.GetReason())
+	fields.AddField("At risk", p.GetRisk())
+	fields.AddField("Coalition", p.GetCoalition())
+	fields.AddField("Kind", kindName(p))
+	fields.AddField("Payee", recipient(p))
+	fields.AddField("Floor", describeFloor(p.GetRebalance().GetFloor()))
 	if p.GetRebalance() == nil {
-		fields.addField("Destination", named(p, "", p.GetDestination()))
+		fields.AddField("Destination", named(p, "", p.GetDestination()))
 	}
-	fields.addField("Leaves by", named(p, " or ", p.GetOut()...))
-	fields.addField("Avoids", named(p, ", ", p.GetAvoid()...))
-	if fields.addField("Fallback", p.GetFallbackAddress()); p.OnchainFeeMsat != nil {
-		fields.addField("On-chain fee", "about "+sat(p.GetOnchainFeeMsat())+" now")
+	fields.AddField("Leaves by", named(p, " or ", p.GetOut()...))
+	fields.AddField("Avoids", named(p, ", ", p.GetAvoid()...))
+	if fields.AddField("Fallback", p.GetFallbackAddress()); p.OnchainFeeMsat != nil {
+		fields.AddField("On-chain fee", "about "+console.Sat(p.GetOnchainFeeMsat())+" now")
 	}
-	fields.addField("Amount", sat(p.GetAmountMsat()))
+	fields.AddField("Amount", console.Sat(p.GetAmountMsat()))
 	if least := p.GetMinInstalmentMsat(); least > 0 {
-		fields.addField("Instalments", "of at least "+sat(least))
+		fields.AddField("Instalments", "of at least "+console.Sat(least))
 	}
-	fields.addField("Label", p.GetLabel())
-	fields.addField("Batch", p.GetBatch())
-	fields.addField("Comment", p.GetComment())
-	fields.addField("Description", p.GetDescription())
-	fields.addField("Fee cap", sat(p.GetMaxFeeMsat()))
+	fields.AddField("Label", p.GetLabel())
+	fields.AddField("Batch", p.GetBatch())
+	fields.AddField("Comment", p.GetComment())
+	fields.AddField("Description", p.GetDescription())
+	fields.AddField("Fee cap", console.Sat(p.GetMaxFeeMsat()))
 	if p.TargetFeeMsat != nil {
-		fields.addField("Target fee", sat(p.GetTargetFeeMsat()))
+		fields.AddField("Target fee", console.Sat(p.GetTargetFeeMsat()))
 	}
 	deadline := a.clockTime(p.GetDeadlineUnix())
 	if !isFinal(p.GetState()) {
 		deadline += " (" + a.fromNow(p.GetDeadlineUnix()) + ")"
 	}
-	fields.addField("Deadline", deadline)
+	fields.AddField("Deadline", deadline)
 	if p.OnOfferMsat != nil {
-		fields.addField("Fee at once", fmt.Sprintf("%s, seen to work at %s", sat(p.GetOnOfferMsat()), a.clockTime(p.GetOnOfferUnix())))
+		fields.AddField("Fee at once", fmt.Sprintf("%s, seen to work at %s", console.Sat(p.GetOnOfferMsat()), a.clockTime(p.GetOnOfferUnix())))
 	} else if p.QuoteMsat != nil {
-		fields.addField("Fee at once", "about "+sat(p.GetQuoteMsat())+", by gossip")
+		fields.AddField("Fee at once", "about "+console.Sat(p.GetQuoteMsat())+", by gossip")
 	}
 	addReceipt(fields, p)
 	for _, notice := range p.GetNotices() {
-		fields.addField("Note", notice)
+		fields.AddField("Note", notice)
 	}
 	return fields
 }
 
-func addReceipt(fields *table, p *patiencerpc.Payment) {
+func addReceipt(fields *console.Table, p *patiencerpc.Payment) {
 	if len(p.GetInstalments()) > 0 {
-		fields.addField("Sent", fmt.Sprintf("%s of %s in %s, with fees of %s",
-			sat(p.GetSentMsat()), sat(p.GetAmountMsat()), count(int64(len(p.GetInstalments())), "instalment"), sat(p.GetFeeMsat())))
+		fields.AddField("Sent", fmt.Sprintf("%s of %s in %s, with fees of %s",
+			console.Sat(p.GetSentMsat()), console.Sat(p.GetAmountMsat()), console.Count(int64(len(p.GetInstalments())), "instalment"), console.Sat(p.GetFeeMsat())))
 	}
-	fields.addField("Filled", named(p, ", ", p.GetRebalance().GetFilledChannelIds()...))
+	fields.AddField("Filled", named(p, ", ", p.GetRebalance().GetFilledChannelIds()...))
 	if p.GetState() != patiencerpc.State_STATE_PAID || len(p.GetInstalments()) > 0 {
 		return
 	}
-	fee := sat(p.GetFeeMsat())
+	fee := console.Sat(p.GetFeeMsat())
 	switch saving := p.GetOnOfferMsat() - p.GetFeeMsat(); {
 	case p.OnOfferMsat == nil:
 	case saving > 0:
-		fee += fmt.Sprintf(" (%s less than paying at once)", sat(saving))
+		fee += fmt.Sprintf(" (%s less than paying at once)", console.Sat(saving))
 	case saving < 0:
-		fee += fmt.Sprintf(" (%s more than paying at once)", sat(-saving))
+		fee += fmt.Sprintf(" (%s more than paying at once)", console.Sat(-saving))
 	}
-	fields.addField("Fee paid", fee)
-	fields.addField("Preimage", p.GetPreimage())
-	fields.addField("Payee says", p.GetPayeeMessage())
-	if fields.addField("Txid", p.GetTxid()); p.GetTxid() != "" {
+	fields.AddField("Fee paid", fee)
+	fields.AddField("Preimage", p.GetPreimage())
+	fields.AddField("Payee says", p.GetPayeeMessage())
+	if fields.AddField("Txid", p.GetTxid()); p.GetTxid() != "" {
 		const deepest = 6
-		fields.addField("Confirmations", fmt.Sprint(p.GetConfirmations(), map[bool]string{true: " or more"}[p.GetConfirmations() >= deepest]))
+		fields.AddField("Confirmations", fmt.Sprint(p.GetConfirmations(), map[bool]string{true: " or more"}[p.GetConfirmations() >= deepest]))
 	}
 }
 
 // alias is that of a node, or of a channel's peer, or empty.
 func alias(p *patiencerpc.Payment, name string) string {
-	return cut(strings.TrimSpace(textfile.Inert(p.GetAliases()[name])), maxAlias)
+	return console.Cut(strings.TrimSpace(textfile.Inert(p.GetAliases()[name])), maxAlias)
 }
 
 // named lists keys or channel ids with their aliases, which anyone can choose.

@@ -8,7 +8,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/lnpatience/patience/coalition"
+	"github.com/lnpatience/patience/internal/cli/lab"
 	"github.com/lnpatience/patience/ln"
 )
 
@@ -36,7 +36,7 @@ func TestPlanGivesTheKnownAnswers(t *testing.T) {
 		"negative-share.json":                        {"X0 X2 X1", []ln.Msat{0, 10e6, 25e3}, []ln.Msat{228837, 0, 262663}},
 		"negative-share.json --objective throughput": {"X0 X1 X2", []ln.Msat{0, 516500, 10e6}, []ln.Msat{0, 0, 0}},
 	} {
-		got := decode[planAnswer](t, newDaemon(t).ok(strings.Fields("plan --json "+scenarios+args)...))
+		got := decode[lab.PlanAnswer](t, newDaemon(t).ok(strings.Fields("plan --json "+scenarios+args)...))
 		require.Equal(t, strings.Fields(want.order), got.Order, args)
 		require.True(t, got.Exact)
 		require.Nil(t, got.Coalitions)
@@ -76,22 +76,17 @@ func TestPlanTableShowsThePapersSaving(t *testing.T) {
 	}
 }
 
-func TestPlanSaysWhatIsNotExact(t *testing.T) {
-	require.Regexp(t, `^Searched.*sampled from 40 joining orders`, planMethod(&coalition.Plan{Samples: 40}))
-	require.Regexp(t, `^No order.*sampled`, planMethod(&coalition.Plan{ExactOrder: true, Samples: 40}))
-}
-
 func TestPlanOnAGraphStatesItsBalances(t *testing.T) {
 	d, args := newDaemon(t), []string{"plan", "--graph", smallGraph, "--payments", twoPayments}
 	// The cheap channel can send 500,000 sat, which is not enough for both.
-	got := decode[planAnswer](t, d.ok(append(args, "--json")...))
+	got := decode[lab.PlanAnswer](t, d.ok(append(args, "--json")...))
 	require.Equal(t, []string{"rent", "café"}, got.Order)
 	require.Equal(t, 315*ln.Sat, got.FeeSaving)
 	require.Equal(t, []string{"11", "12"}, got.Payments[1].Channels)
 	require.EqualValues(t, "half", got.Balances)
 	require.Regexp(t, `(?s)02aaaaaa > 02bbbbbb.*each side holds half`, d.ok(args...))
 
-	got = decode[planAnswer](t, d.ok(append(args, "--json", "--balances", "full", "--onchain-cost", "5")...))
+	got = decode[lab.PlanAnswer](t, d.ok(append(args, "--json", "--balances", "full", "--onchain-cost", "5")...))
 	require.Zero(t, got.Saving)
 	require.True(t, got.Payments[0].Onchain)
 	require.Equal(t, (5+45)*ln.Sat, got.Cost)
@@ -105,7 +100,7 @@ func TestPlanKeepsNamesInert(t *testing.T) {
 	d, payments := newDaemon(t), tempFile(t, strings.Replace(readText(t, twoPayments), "rent", id, 1))
 	args := []string{"plan", "--graph", smallGraph, "--payments", payments, "--coalitions"}
 	document := d.ok(append(args, "--json")...)
-	require.Equal(t, id, decode[planAnswer](t, document).Order[0])
+	require.Equal(t, id, decode[lab.PlanAnswer](t, document).Order[0])
 	require.False(t, strings.ContainsAny(document+d.ok(args...), "\x1b\u009b\u202e\U000e0041"))
 }
 

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/lnpatience/patience/internal/cli/console"
 	"github.com/lnpatience/patience/internal/server/books"
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
@@ -23,15 +24,15 @@ type rebalanceCommand struct {
 }
 
 func (c *rebalanceCommand) run(ctx context.Context, a *app) error {
-	to, from := plainChannel(c.To), splitList(c.From)
+	to, from := plainChannel(c.To), console.SplitList(c.From)
 	for i, text := range from {
 		switch from[i] = plainChannel(text); {
 		case strings.EqualFold(text, anyChannel) && len(from) == 1:
 			from[i] = anyChannel
 		case strings.EqualFold(text, anyChannel):
-			return usageErrorf("--from any already covers every channel; give it alone")
+			return console.Usagef("--from any already covers every channel; give it alone")
 		case from[i] == to:
-			return usageErrorf("--from and --to are the same channel; give two")
+			return console.Usagef("--from and --to are the same channel; give two")
 		}
 	}
 	request, err := c.newRequest(c.Amount)
@@ -64,7 +65,7 @@ func describeFloor(floor *patiencerpc.FeeLimit) string {
 	case floor.GetPpm() > 0:
 		return fmt.Sprintf("each channel keeps %s of its capacity", units.RateFee(floor.GetPpm()))
 	case floor.GetMsat() > 0:
-		return "each channel keeps " + sat(floor.GetMsat())
+		return "each channel keeps " + console.Sat(floor.GetMsat())
 	default:
 		return ""
 	}

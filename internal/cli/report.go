@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/lnpatience/patience/internal/cli/console"
 	"github.com/lnpatience/patience/internal/server/rpcjson"
 	"github.com/lnpatience/patience/patiencerpc"
 	"github.com/lnpatience/patience/scheduler"
@@ -66,10 +67,10 @@ func (c *reportCommand) run(ctx context.Context, a *app) error {
 	}
 	r := newSavingsReport(payments)
 	if a.JSON {
-		return a.printDocument(r)
+		return a.PrintDocument(r)
 	}
 	if r.Total.Payments == 0 {
-		a.out.line("No paid payment.")
+		a.Out.Line("No paid payment.")
 	} else {
 		a.printSavings(r)
 	}
@@ -133,38 +134,38 @@ func sumSavings(kind string, payments []*patiencerpc.Payment) savings {
 }
 
 func (a *app) printSavings(r savingsReport) {
-	fees := newTable(column{"KIND", plain}, column{"PAID", number}, column{"AMOUNT", number},
-		column{"FEES", number}, column{"COMPARED", number}, column{"ON OFFER", number}, column{"NET SAVING", number})
-	waits := newTable(column{"KIND", plain}, column{"MEAN", number}, column{"MEDIAN", number}, column{"LONGEST", number})
+	fees := console.NewTable(console.Plain("KIND"), console.Number("PAID"), console.Number("AMOUNT"),
+		console.Number("FEES"), console.Number("COMPARED"), console.Number("ON OFFER"), console.Number("NET SAVING"))
+	waits := console.NewTable(console.Plain("KIND"), console.Number("MEAN"), console.Number("MEDIAN"), console.Number("LONGEST"))
 	total := r.Total
 	total.Kind = "total"
 	for _, s := range append(r.Kinds, total) {
-		fees.add(s.Kind, strconv.FormatInt(s.Payments, 10), bareSat(s.AmountMsat), bareSat(s.FeeMsat),
-			strconv.FormatInt(s.Compared, 10), bareSat(s.QuoteMsat), bareSat(s.SavingMsat))
-		waits.add(s.Kind, span(s.MeanWait), span(s.MedianWait), span(s.LongestWait))
+		fees.Add(s.Kind, strconv.FormatInt(s.Payments, 10), console.BareSat(s.AmountMsat), console.BareSat(s.FeeMsat),
+			strconv.FormatInt(s.Compared, 10), console.BareSat(s.QuoteMsat), console.BareSat(s.SavingMsat))
+		waits.Add(s.Kind, console.Span(s.MeanWait), console.Span(s.MedianWait), console.Span(s.LongestWait))
 	}
-	a.out.line("Fees paid, and for those that can be compared the price on offer, in sat:")
-	a.out.table(fees)
-	a.out.heading(fmt.Sprintf("%d cost less than that, saving %s; %d cost more, losing %s; %d cost the same.",
-		total.Cheaper, sat(total.GainMsat), total.Dearer, sat(total.LossMsat), total.Compared-total.Cheaper-total.Dearer))
-	a.out.line(r.Note)
-	a.out.heading("Time from queued to paid:")
-	a.out.table(waits)
+	a.Out.Line("Fees paid, and for those that can be compared the price on offer, in sat:")
+	a.Out.Table(fees)
+	a.Out.Heading(fmt.Sprintf("%d cost less than that, saving %s; %d cost more, losing %s; %d cost the same.",
+		total.Cheaper, console.Sat(total.GainMsat), total.Dearer, console.Sat(total.LossMsat), total.Compared-total.Cheaper-total.Dearer))
+	a.Out.Line(r.Note)
+	a.Out.Heading("Time from queued to paid:")
+	a.Out.Table(waits)
 }
 
 func (a *app) printApart(r savingsReport) {
-	t := newTable(column{"WHY", plain}, column{"PAYMENTS", number}, column{"AMOUNT", number}, column{"FEES", number})
+	t := console.NewTable(console.Plain("WHY"), console.Number("PAYMENTS"), console.Number("AMOUNT"), console.Number("FEES"))
 	add := func(why string, apart tally) {
 		if apart.Payments > 0 {
-			t.add(why, strconv.FormatInt(apart.Payments, 10), bareSat(apart.AmountMsat), bareSat(apart.FeeMsat))
+			t.Add(why, strconv.FormatInt(apart.Payments, 10), console.BareSat(apart.AmountMsat), console.BareSat(apart.FeeMsat))
 		}
 	}
 	add("paid with no other price seen", r.NoQuote)
 	add("paid by another program", r.PaidElsewhere)
 	add("ended unpaid", r.Unpaid)
 	add("not ended yet", r.Unfinished)
-	if len(t.rows) > 1 {
-		a.out.heading("Not counted as savings or losses, in sat:")
-		a.out.table(t)
+	if r.NoQuote.Payments+r.PaidElsewhere.Payments+r.Unpaid.Payments+r.Unfinished.Payments > 0 {
+		a.Out.Heading("Not counted as savings or losses, in sat:")
+		a.Out.Table(t)
 	}
 }

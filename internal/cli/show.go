@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/lnpatience/patience/internal/cli/console"
 	"github.com/lnpatience/patience/internal/server/rpcjson"
 	"github.com/lnpatience/patience/patiencerpc"
 )
@@ -24,21 +25,21 @@ func (c *showCommand) run(ctx context.Context, a *app) error {
 		return a.printJSON(p)
 	}
 	fields := a.summary(p)
-	fields.addField("Hash", p.GetPaymentHash())
-	fields.addField("Key", p.GetIdempotencyKey())
-	fields.addField("Attempts", strconv.FormatInt(p.GetAttempts(), 10))
-	a.out.table(fields)
+	fields.AddField("Hash", p.GetPaymentHash())
+	fields.AddField("Key", p.GetIdempotencyKey())
+	fields.AddField("Attempts", strconv.FormatInt(p.GetAttempts(), 10))
+	a.Out.Table(fields)
 	a.printInstalments(p)
 	a.printRoutes(p.GetRoutes())
 	a.printOptions(p)
 	a.printTried(p.GetTried())
 
-	history := newTable(column{"TIME", plain}, column{"STATE", plain}, column{"WHY", wrapped})
+	history := console.NewTable(console.Plain("TIME"), console.Plain("STATE"), console.Wrapped("WHY"))
 	for _, event := range p.GetHistory() {
-		history.add(a.clockTime(event.GetTimeUnix()), rpcjson.EnumName(event.GetState()), event.GetReason())
+		history.Add(a.clockTime(event.GetTimeUnix()), rpcjson.EnumName(event.GetState()), event.GetReason())
 	}
-	a.out.heading("History:")
-	a.out.table(history)
+	a.Out.Heading("History:")
+	a.Out.Table(history)
 	return nil
 }
 
@@ -48,12 +49,12 @@ func nodeName(alias, key string) string {
 
 func (a *app) printRoutes(routes []*patiencerpc.Route) {
 	for _, route := range routes {
-		t := newTable(column{"CHANNEL", plain}, column{"TO", clipped}, column{"FEE", number})
+		t := console.NewTable(console.Plain("CHANNEL"), console.Clipped("TO"), console.Number("FEE"))
 		for _, hop := range route.GetHops() {
-			t.add(hop.GetChannelId(), nodeName(hop.GetToAlias(), hop.GetTo()), bareSat(hop.GetFeeMsat()))
+			t.Add(hop.GetChannelId(), nodeName(hop.GetToAlias(), hop.GetTo()), console.BareSat(hop.GetFeeMsat()))
 		}
-		a.out.heading(fmt.Sprintf("Route of %s, with a fee of %s:", sat(route.GetAmountMsat()), sat(route.GetFeeMsat())))
-		a.out.table(t)
+		a.Out.Heading(fmt.Sprintf("Route of %s, with a fee of %s:", console.Sat(route.GetAmountMsat()), console.Sat(route.GetFeeMsat())))
+		a.Out.Table(t)
 	}
 }
 
@@ -61,13 +62,13 @@ func (a *app) printTried(tried *patiencerpc.Tried) {
 	if tried.GetHtlcs() == 0 {
 		return
 	}
-	a.out.heading(fmt.Sprintf("Tried: %s, with %s; %d failed on the way.", count(int64(tried.GetHtlcs()), "HTLC"), count(int64(tried.GetProbes()), "probe"), tried.GetFailed()))
-	t := newTable(column{"TIMES", number}, column{"CHANNEL", plain}, column{"FROM", clipped}, column{"TO", clipped}, column{"ANSWER", plain})
+	a.Out.Heading(fmt.Sprintf("Tried: %s, with %s; %d failed on the way.", console.Count(int64(tried.GetHtlcs()), "HTLC"), console.Count(int64(tried.GetProbes()), "probe"), tried.GetFailed()))
+	t := console.NewTable(console.Number("TIMES"), console.Plain("CHANNEL"), console.Clipped("FROM"), console.Clipped("TO"), console.Plain("ANSWER"))
 	for _, failure := range tried.GetFailures() {
 		hop := failure.GetHop()
-		t.add(strconv.Itoa(int(failure.GetCount())), hop.GetChannelId(), nodeName(hop.GetFromAlias(), hop.GetFrom()), nodeName(hop.GetToAlias(), hop.GetTo()), failure.GetAnswer())
+		t.Add(strconv.Itoa(int(failure.GetCount())), hop.GetChannelId(), nodeName(hop.GetFromAlias(), hop.GetFrom()), nodeName(hop.GetToAlias(), hop.GetTo()), failure.GetAnswer())
 	}
 	if len(tried.GetFailures()) > 0 {
-		a.out.table(t)
+		a.Out.Table(t)
 	}
 }

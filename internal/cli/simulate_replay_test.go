@@ -6,6 +6,8 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/lnpatience/patience/internal/cli/lab"
 )
 
 func TestReplayPrintsAndSaves(t *testing.T) {
@@ -18,7 +20,7 @@ func TestReplayPrintsAndSaves(t *testing.T) {
 	require.Contains(t, readText(t, plot), "Retry loop")
 
 	document := d.ok(append(args, "--json")...)
-	rows := decode[experimentAnswer](t, document).Rows
+	rows := decode[lab.ExperimentAnswer](t, document).Rows
 	require.Len(t, rows, 2)
 	require.EqualValues(t, "2", rows[1]["within_days"])
 	require.Equal(t, document, d.ok(append(args, "--json")...))

@@ -6,6 +6,8 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/lnpatience/patience/internal/cli/lab"
 )
 
 func TestEveryExperimentPrintsAndSaves(t *testing.T) {
@@ -32,13 +34,13 @@ func TestEveryExperimentPrintsAndSaves(t *testing.T) {
 		require.Contains(t, readText(t, plot), "<svg")
 
 		document := d.ok(append(args, "--json")...)
-		require.Len(t, decode[experimentAnswer](t, document).Rows, 2)
+		require.Len(t, decode[lab.ExperimentAnswer](t, document).Rows, 2)
 		require.Equal(t, document, d.ok(append(args, "--json")...))
 	}
 }
 
 func TestRoundsFindTheFeeSavingOnAScarceChannel(t *testing.T) {
-	got := decode[experimentAnswer](t, newDaemon(t).ok("simulate", "rounds", "--graph", smallGraph, "--json",
+	got := decode[lab.ExperimentAnswer](t, newDaemon(t).ok("simulate", "rounds", "--graph", smallGraph, "--json",
 		"--min-channels", "1", "--one-sender", "--payments", "4", "--rounds", "600", "--min-amount", "100k", "--max-amount", "400k"))
 	require.Contains(t, got.Notes[0], "each side holds half")
 	saved, err := got.Rows[0]["fee_saving_msat_low"].Int64()

@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/lnpatience/patience/internal/cli/console"
 	"github.com/lnpatience/patience/internal/server/rpcjson"
 	"github.com/lnpatience/patience/patiencerpc"
 )
@@ -21,12 +22,12 @@ func (*statusCommand) run(ctx context.Context, a *app) error {
 	if a.JSON {
 		err = a.printJSON(status)
 	} else {
-		a.out.table(statusFields(status))
+		a.Out.Table(statusFields(status))
 		if bins := status.GetForecastRecord().GetBins(); len(bins) > 0 {
-			a.printReliability("How the daemon's forecasts of the last 90 days have held:", recordBins(bins))
+			a.PrintReliability("How the daemon's forecasts of the last 90 days have held:", recordBins(bins))
 		}
 		if bins := status.GetRemoteForecastRecord().GetBins(); len(bins) > 0 {
-			a.printReliability("How the chances given to other nodes' channels have held:", recordBins(bins))
+			a.PrintReliability("How the chances given to other nodes' channels have held:", recordBins(bins))
 		}
 	}
 	if !status.GetReady() {
@@ -45,48 +46,50 @@ func describeRecord(r *patiencerpc.ForecastRecord) string {
 	text := fmt.Sprintf("%d scored, %d pending; %.1f expected to come true, and %d did; calibration error %.3f",
 		r.GetScored(), r.GetPending(), r.GetExpected(), r.GetHappened(), r.GetCalibrationError())
 	if r.BrierSkill != nil {
-		text += ", Brier skill " + skill(r.BrierSkill)
+		text += ", Brier skill " + console.Skill(r.BrierSkill)
 	}
 	return text
 }
 
-func recordBins(bins []*patiencerpc.ForecastRecord_Bin) []bin {
-	var rows []bin
+func recordBins(bins []*patiencerpc.ForecastRecord_Bin) []console.Bin {
+	var rows []console.Bin
 	for _, b := range bins {
-		rows = append(rows, bin{b.GetLow(), b.GetHigh(), int(b.GetForecasts()), b.GetMeanProbability(), b.GetShareHappened()})
+		rows = append(rows, console.Bin{
+			Low: b.GetLow(), High: b.GetHigh(), Forecasts: int(b.GetForecasts()), MeanProbability: b.GetMeanProbability(), ShareHappened: b.GetShareHappened(),
+		})
 	}
 	return rows
 }
 
 func budgetUse(used, limit int64, limited bool) string {
 	if !limited {
-		return sat(used) + ", with no limit"
+		return console.Sat(used) + ", with no limit"
 	}
-	return fmt.Sprintf("%s of the %s allowed in a UTC day", sat(used), sat(limit))
+	return fmt.Sprintf("%s of the %s allowed in a UTC day", console.Sat(used), console.Sat(limit))
 }
 
-func statusFields(s *patiencerpc.Status) *table {
-	fields := newFields()
+func statusFields(s *patiencerpc.Status) *console.Table {
+	fields := console.NewFields()
 	readiness := "not ready"
 	if s.GetReady() {
 		readiness = "ready"
 	}
-	fields.addField("Daemon", fmt.Sprintf("%s (%s, on %s)", readiness, s.GetVersion(), s.GetNetwork()))
+	fields.AddField("Daemon", fmt.Sprintf("%s (%s, on %s)", readiness, s.GetVersion(), s.GetNetwork()))
 	if s.GetPaused() {
-		fields.addField("Paused", pausedText)
+		fields.AddField("Paused", pausedText)
 	}
-	fields.addField("Node", strings.TrimSpace(s.GetNodeAlias()+" "+s.GetNodeId()))
-	fields.addField("lnd", s.GetLndVersion())
+	fields.AddField("Node", strings.TrimSpace(s.GetNodeAlias()+" "+s.GetNodeId()))
+	fields.AddField("lnd", s.GetLndVersion())
 	if s.GetReady() {
-		fields.addField("Channels", fmt.Sprintf("%d of %d active, able to send %s", s.GetActiveChannels(), s.GetChannels(), sat(s.GetSendableMsat())))
-		fields.addField("Graph", count(s.GetGraphChannels(), "channel"))
-		fields.addField("History", cmp.Or(map[bool]string{true: "still being read from lnd"}[s.GetLoadingHistory()], count(s.GetHistoryEvents(), "flow")))
+		fields.AddField("Channels", fmt.Sprintf("%d of %d active, able to send %s", s.GetActiveChannels(), s.GetChannels(), console.Sat(s.GetSendableMsat())))
+		fields.AddField("Graph", console.Count(s.GetGraphChannels(), "channel"))
+		fields.AddField("History", cmp.Or(map[bool]string{true: "still being read from lnd"}[s.GetLoadingHistory()], console.Count(s.GetHistoryEvents(), "flow")))
 	}
-	fields.addField("Forecasts", describeRecord(s.GetForecastRecord()))
+	fields.AddField("Forecasts", describeRecord(s.GetForecastRecord()))
 	if record := s.GetRemoteForecastRecord(); record.GetScored() > 0 {
-		fields.addField("Remote hops", describeRecord(record))
+		fields.AddField("Remote hops", describeRecord(record))
 	}
-	fields.addField("Search", s.GetSearchLimitation())
+	fields.AddField("Search", s.GetSearchLimitation())
 	var counts []string
 	for _, state := range allStates {
 		name := rpcjson.EnumName(state)
@@ -94,18 +97,18 @@ func statusFields(s *patiencerpc.Status) *table {
 			counts = append(counts, strconv.FormatInt(n, 10)+" "+name)
 		}
 	}
-	fields.addField("Payments", cmp.Or(strings.Join(counts, ", "), "none"))
+	fields.AddField("Payments", cmp.Or(strings.Join(counts, ", "), "none"))
 	if s.GetAtRisk() > 0 {
-		fields.addField("At risk", count(s.GetAtRisk(), "payment")+"; see patience list --at-risk")
+		fields.AddField("At risk", console.Count(s.GetAtRisk(), "payment")+"; see patience list --at-risk")
 	}
 	if s.GetPendingNotifications() > 0 {
-		fields.addField("Notifications", fmt.Sprint(s.GetPendingNotifications(), " not delivered yet"))
+		fields.AddField("Notifications", fmt.Sprint(s.GetPendingNotifications(), " not delivered yet"))
 	}
 	if b := s.GetBudget(); b != nil {
-		fields.addField("Sent today", budgetUse(b.GetAmountMsat(), b.GetAmountLimitMsat(), b.AmountLimitMsat != nil))
-		fields.addField("Fees today", budgetUse(b.GetFeesMsat(), b.GetFeesLimitMsat(), b.FeesLimitMsat != nil))
+		fields.AddField("Sent today", budgetUse(b.GetAmountMsat(), b.GetAmountLimitMsat(), b.AmountLimitMsat != nil))
+		fields.AddField("Fees today", budgetUse(b.GetFeesMsat(), b.GetFeesLimitMsat(), b.FeesLimitMsat != nil))
 	}
-	fields.addField("Default cap", s.GetDefaultMaxFee())
-	fields.addField("Default wait", span(s.GetDefaultWithinSeconds()))
+	fields.AddField("Default cap", s.GetDefaultMaxFee())
+	fields.AddField("Default wait", console.Span(s.GetDefaultWithinSeconds()))
 	return fields
 }

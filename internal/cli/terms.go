@@ -9,6 +9,7 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/lnpatience/patience/internal/cli/console"
 	"github.com/lnpatience/patience/internal/payee"
 	"github.com/lnpatience/patience/internal/server/books"
 	"github.com/lnpatience/patience/internal/units"
@@ -35,7 +36,7 @@ type fallbackOption struct {
 
 func checkUTF8(name, text string) error {
 	if !utf8.ValidString(text) {
-		return usageErrorf("%s is not UTF-8 text; check your terminal's encoding", name)
+		return console.Usagef("%s is not UTF-8 text; check your terminal's encoding", name)
 	}
 	return nil
 }
@@ -45,16 +46,16 @@ func (t *terms) newRequest(amount *units.Amount) (request *patiencerpc.PayReques
 		return nil, err
 	}
 	request = &patiencerpc.PayRequest{MaxFee: books.FeeLimit(t.MaxFee), TargetFee: books.FeeLimit(t.TargetFee), Label: t.Label, IdempotencyKey: t.IdempotencyKey, Avoid: t.Avoid}
-	if request.AmountMsat, err = optionalAmount(amount); err != nil {
+	if request.AmountMsat, err = console.OptionalAmount(amount); err != nil {
 		return nil, err
 	}
 	if t.Instalments != nil {
 		if request.MinInstalmentMsat = int64(*t.Instalments); *t.Instalments == 0 {
-			return nil, usageErrorf("--instalments must be above zero")
+			return nil, console.Usagef("--instalments must be above zero")
 		}
 	}
 	if t.Within != nil {
-		request.WithinSeconds, err = wholeSeconds(time.Duration(*t.Within))
+		request.WithinSeconds, err = console.WholeSeconds(time.Duration(*t.Within))
 	}
 	return request, err
 }
@@ -62,7 +63,7 @@ func (t *terms) newRequest(amount *units.Amount) (request *patiencerpc.PayReques
 func (t *terms) submit(ctx context.Context, a *app, request *patiencerpc.PayRequest) error {
 	switch {
 	case t.DryRun && t.Follow:
-		return usageErrorf("--dry-run queues nothing to follow; leave out one of --dry-run and --follow")
+		return console.Usagef("--dry-run queues nothing to follow; leave out one of --dry-run and --follow")
 	case t.DryRun:
 		return a.preview(ctx, request)
 	}
@@ -79,7 +80,7 @@ func (t *terms) submit(ctx context.Context, a *app, request *patiencerpc.PayRequ
 		return err
 	}
 	if payment.GetExisting() && !a.JSON {
-		a.out.line("This payment was already known, and keeps its terms. Nothing new was queued.")
+		a.Out.Line("This payment was already known, and keeps its terms. Nothing new was queued.")
 	}
 	return a.report(ctx, payment, t.Follow)
 }

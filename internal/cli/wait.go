@@ -6,27 +6,17 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/lnpatience/patience/internal/cli/chart"
+	"github.com/lnpatience/patience/internal/cli/console"
+	"github.com/lnpatience/patience/internal/cli/lab"
 	"github.com/lnpatience/patience/internal/units"
-	"github.com/lnpatience/patience/ln"
 )
 
 type waitCommand struct {
-	Amount   *units.Amount `long:"amount" value-name:"SAT" description:"The amount to forecast for; with PAYEE, as for pay"`
-	Within   []string      `long:"within" value-name:"TIMES" description:"Times to give the chance for, such as 1h,1d; with PAYEE, one time, as for pay"`
-	Plot     string        `long:"plot" value-name:"FILE.svg" description:"Save the curve"`
-	Channel  string        `long:"channel" value-name:"ID" description:"Only this channel, of the node or of --history"`
-	MaxFee   *units.Fee    `long:"max-fee" value-name:"FEE" description:"With PAYEE, the cap, as for pay"`
-	History  string        `long:"history" value-name:"FILE" description:"Forecast from the output of lncli fwdinghistory, without a daemon"`
-	At       string        `long:"at" value-name:"TIME" description:"With --history, forecast from this time, not from the last event"`
-	Model    string        `long:"model" value-name:"NAME" description:"Solve paper, unbounded or bounded for the traffic given, without a daemon"`
-	Balance  *units.Amount `long:"balance" value-name:"SAT" description:"With --model or --history, what the channel can send now (default: 0)"`
-	Capacity *units.Amount `long:"capacity" value-name:"SAT" description:"With --model or --history, the most that it can send"`
-	InRate   *rate         `long:"in-rate" value-name:"RATE" description:"With --model, how often payments flow in: 2/h, 5/d or 0"`
-	OutRate  *rate         `long:"out-rate" value-name:"RATE" description:"The same for those that flow out"`
-	InSize   *sizes        `long:"in-size" value-name:"SIZES" description:"With --model, their sizes: exp:MEAN, lognormal:MEDIAN,SIGMA or fixed:SIZE"`
-	OutSize  *sizes        `long:"out-size" value-name:"SIZES" description:"The same for those that flow out"`
-	Args     struct {
+	lab.Wait
+
+	Within []string   `long:"within" value-name:"TIMES" description:"Times to give the chance for, such as 1h,1d; with PAYEE, one time, as for pay"`
+	MaxFee *units.Fee `long:"max-fee" value-name:"FEE" description:"With PAYEE, the cap, as for pay"`
+	Args   struct {
 		Payee string `positional-arg-name:"PAYEE" description:"A payee as for pay, to see that payment's options"`
 	} `positional-args:"true"`
 }
@@ -41,18 +31,15 @@ const (
 	byAmount  waitMode = "--amount alone"
 )
 
-// autoModel is the model that the daemon and --history use.
-const autoModel = "auto"
-
 func (c *waitCommand) run(ctx context.Context, a *app) error {
 	mode, err := c.mode()
 	if err != nil {
 		return err
 	}
 	if c.Plot != "" && !strings.EqualFold(filepath.Ext(c.Plot), ".svg") {
-		return usageErrorf("--plot writes SVG; give a name that ends in .svg")
+		return console.Usagef("--plot writes SVG; give a name that ends in .svg")
 	}
-	if err := checkOutput("--plot", c.Plot, c.History); err != nil {
+	if err := console.CheckOutput("--plot", c.Plot, c.History); err != nil {
 		return err
 	}
 	horizons, err := c.horizons(mode)
@@ -60,9 +47,9 @@ func (c *waitCommand) run(ctx context.Context, a *app) error {
 	case err != nil:
 		return err
 	case mode == byModel:
-		return c.forModel(a, horizons)
+		return c.ForModel(&a.Console, horizons)
 	case mode == byHistory:
-		return c.forHistory(a, horizons)
+		return c.ForHistory(&a.Console, horizons)
 	case mode == byPayee:
 		return c.forPayee(ctx, a, horizons)
 	}
@@ -74,7 +61,7 @@ func (c *waitCommand) mode() (waitMode, error) {
 	c.Model = strings.ToLower(strings.TrimSpace(c.Model))
 	mode := byAmount
 	switch {
-	case c.Model != "" && c.Model != autoModel:
+	case c.Model != "" && c.Model != lab.AutoModel:
 		mode = byModel
 	case c.History != "":
 		mode = byHistory
@@ -102,20 +89,20 @@ func (c *waitCommand) mode() (waitMode, error) {
 			continue
 		}
 		if flag.name == string(flag.modes[0]) {
-			return "", usageErrorf("%s does not go with %s; give one of them", flag.name, mode)
+			return "", console.Usagef("%s does not go with %s; give one of them", flag.name, mode)
 		}
 		var needs []string
 		for _, m := range flag.modes {
 			needs = append(needs, strings.Replace(string(m), string(byModel), "--model paper|unbounded|bounded", 1))
 		}
-		return "", usageErrorf("%s does not go with %s; it needs %s", flag.name, mode, strings.Join(needs, ", or "))
+		return "", console.Usagef("%s does not go with %s; it needs %s", flag.name, mode, strings.Join(needs, ", or "))
 	}
 	return mode, nil
 }
 
 // horizons returns the times asked for, in seconds and in the order given.
 func (c *waitCommand) horizons(mode waitMode) ([]int64, error) {
-	texts := splitList(c.Within)
+	texts := console.SplitList(c.Within)
 	if len(texts) == 0 && mode != byPayee {
 		texts = []string{"1h", "6h", "1d", "7d"}
 	}
@@ -123,42 +110,13 @@ func (c *waitCommand) horizons(mode waitMode) ([]int64, error) {
 	for _, text := range texts {
 		d, err := units.ParseDuration(text)
 		if err != nil {
-			return nil, usageErrorf("--within: %w", err)
+			return nil, console.Usagef("--within: %w", err)
 		}
-		seconds, err := wholeSeconds(d)
+		seconds, err := console.WholeSeconds(d)
 		if err != nil {
 			return nil, err
 		}
 		horizons = append(horizons, seconds)
 	}
 	return horizons, nil
-}
-
-func (c *waitCommand) channelID() (ln.ChannelID, error) {
-	id, err := ln.ParseChannelID(c.Channel)
-	if err != nil {
-		return 0, usageErrorf("--channel: %w", err)
-	}
-	return id, nil
-}
-
-// present saves the chart if asked to, prints the answer, and draws the chart
-// below it.
-func (c *waitCommand) present(a *app, drawing chart.Chart, printAnswer func() error) error {
-	if c.Plot != "" {
-		if len(drawing.Series) == 0 {
-			a.warn.line("patience: the plot is empty, since nothing waits on a forecast")
-		}
-		if err := saveChart(c.Plot, drawing); err != nil {
-			return err
-		}
-	}
-	if err := printAnswer(); err != nil || a.JSON {
-		return err
-	}
-	a.out.chart(drawing)
-	if c.Plot != "" {
-		a.out.heading("Saved the curve as " + c.Plot)
-	}
-	return nil
 }

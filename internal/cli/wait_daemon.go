@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/lnpatience/patience/internal/cli/chart"
+	"github.com/lnpatience/patience/internal/cli/console"
 	"github.com/lnpatience/patience/internal/files/textfile"
 	"github.com/lnpatience/patience/patiencerpc"
 )
@@ -24,9 +25,9 @@ var looksLikeAmount = regexp.MustCompile(`^\d[\d_.,]*[a-zA-Z]{0,5}$`)
 func (c *waitCommand) forPayee(ctx context.Context, a *app, horizons []int64) error {
 	switch {
 	case looksLikeAmount.MatchString(c.Args.Payee):
-		return usageErrorf("give an amount as --amount %.40s", c.Args.Payee)
+		return console.Usagef("give an amount as --amount %.40s", c.Args.Payee)
 	case len(horizons) > 1:
-		return usageErrorf("with PAYEE, --within is the payment's deadline; give one time")
+		return console.Usagef("with PAYEE, --within is the payment's deadline; give one time")
 	}
 	pay := payCommand{Amount: c.Amount, terms: terms{MaxFee: c.MaxFee}}
 	pay.Args.Payee = c.Args.Payee
@@ -44,27 +45,27 @@ func (c *waitCommand) forPayee(ctx context.Context, a *app, horizons []int64) er
 	var curves []chart.Series
 	for _, option := range payment.GetOptions() {
 		if len(option.GetForecast().GetWithin()) > 0 && len(curves) < maxCurves {
-			name := fmt.Sprintf("%s, fee %s", channelName(strings.Join(option.GetChannelIds(), "+"), option.GetPeer()), sat(option.GetFeeMsat()))
+			name := fmt.Sprintf("%s, fee %s", channelName(strings.Join(option.GetChannelIds(), "+"), option.GetPeer()), console.Sat(option.GetFeeMsat()))
 			curves = append(curves, daemonCurve(name, option.GetForecast(), option.GetOpen()))
 		}
 	}
-	return c.present(a, waitChart("The chance that each cheaper option opens, by time from now", curves),
+	return a.Present(c.Plot, console.WaitChart("The chance that each cheaper option opens, by time from now", curves),
 		func() error { return a.printPreview(payment) })
 }
 
 func (c *waitCommand) forAmount(ctx context.Context, a *app, horizons []int64) error {
-	amount, err := optionalAmount(c.Amount)
+	amount, err := console.OptionalAmount(c.Amount)
 	switch {
 	case err != nil:
 		return err
 	case amount == 0:
-		return usageErrorf("give an invoice, or --amount for the wait on every channel")
+		return console.Usagef("give an invoice, or --amount for the wait on every channel")
 	}
 	slices.Sort(horizons)
 	horizons = slices.Compact(horizons)
 	request := &patiencerpc.ForecastChannelsRequest{AmountMsat: amount, WithinSeconds: horizons}
 	if !a.JSON || c.Plot != "" {
-		times := slices.Concat(horizons, curveTimes(slices.Max(horizons), min(curvePoints, maxDaemonTimes-len(horizons))))
+		times := slices.Concat(horizons, console.CurveTimes(slices.Max(horizons), min(console.CurvePoints, maxDaemonTimes-len(horizons))))
 		request.WithinSeconds = slices.Compact(slices.Sorted(slices.Values(times)))
 	}
 	request.ChannelId = plainChannel(c.Channel)
@@ -74,18 +75,18 @@ func (c *waitCommand) forAmount(ctx context.Context, a *app, horizons []int64) e
 	}
 
 	channels := response.GetChannels()
-	drawing := waitChart(chanceTitle(amount), promisingCurves(channels))
+	drawing := console.WaitChart(console.ChanceTitle(amount), promisingCurves(channels))
 	for _, channel := range channels {
 		if f := channel.GetForecast(); f != nil {
 			f.Within = slices.DeleteFunc(f.Within, func(p *patiencerpc.Forecast_Point) bool { return !slices.Contains(horizons, p.GetSeconds()) })
 		}
 	}
-	return c.present(a, drawing, func() error {
+	return a.Present(c.Plot, drawing, func() error {
 		switch {
 		case a.JSON:
 			return a.printJSON(response)
 		case len(channels) == 0:
-			a.out.line("The node has no channels.")
+			a.Out.Line("The node has no channels.")
 		default:
 			a.printForecasts(amount, horizons, channels)
 		}
@@ -125,7 +126,7 @@ func promisingCurves(channels []*patiencerpc.ChannelForecast) []chart.Series {
 }
 
 func channelName(id, peer string) string {
-	return strings.TrimSpace(id + " " + cut(textfile.Inert(peer), 20))
+	return strings.TrimSpace(id + " " + console.Cut(textfile.Inert(peer), 20))
 }
 
 func daemonCurve(name string, forecast *patiencerpc.Forecast, open bool) chart.Series {
@@ -148,11 +149,11 @@ const (
 )
 
 func (a *app) printForecasts(amount int64, horizons []int64, channels []*patiencerpc.ChannelForecast) {
-	columns := []column{{"CHANNEL", plain}, {"PEER", clipped}, {"SHORT BY", number}}
+	columns := []console.Column{console.Plain("CHANNEL"), console.Clipped("PEER"), console.Number("SHORT BY")}
 	for _, seconds := range horizons {
-		columns = append(columns, column{span(seconds), number})
+		columns = append(columns, console.Number(console.Span(seconds)))
 	}
-	t := newTable(append(columns, column{"MEDIAN", plain})...)
+	t := console.NewTable(append(columns, console.Plain("MEDIAN"))...)
 
 	var medians string
 	for _, channel := range channels {
@@ -164,12 +165,12 @@ func (a *app) printForecasts(amount int64, horizons []int64, channels []*patienc
 		if !channel.GetActive() {
 			median += markOffline
 		}
-		t.add(append(row, median)...)
+		t.Add(append(row, median)...)
 		medians += median
 	}
 
-	a.out.line(fmt.Sprintf("The chance that each channel can send %s within each time:", sat(amount)))
-	a.out.table(t)
+	a.Out.Line(fmt.Sprintf("The chance that each channel can send %s within each time:", console.Sat(amount)))
+	a.Out.Table(t)
 	for _, note := range [][2]string{
 		{markThin, "too little history to rely on"},
 		{markOffline, "the peer is offline, and must return first"},
@@ -177,7 +178,7 @@ func (a *app) printForecasts(amount int64, horizons []int64, channels []*patienc
 		{"never", "the amount is more than the channel can send when full"},
 	} {
 		if strings.Contains(medians, note[0]) {
-			a.out.line(note[0] + ": " + note[1])
+			a.Out.Line(note[0] + ": " + note[1])
 		}
 	}
 }
@@ -185,10 +186,10 @@ func (a *app) printForecasts(amount int64, horizons []int64, channels []*patienc
 func chanceWithin(forecast *patiencerpc.Forecast, seconds int64) string {
 	for _, point := range forecast.GetWithin() {
 		if point.GetSeconds() == seconds {
-			return chance(point.GetProbability())
+			return console.Chance(point.GetProbability())
 		}
 	}
-	return absent
+	return console.Absent
 }
 
 func medianWait(amount int64, channel *patiencerpc.ChannelForecast) string {
@@ -202,9 +203,9 @@ func medianWait(amount int64, channel *patiencerpc.ChannelForecast) string {
 	case len(points) == 0:
 		return "unknown"
 	}
-	median := ">" + span(points[len(points)-1].GetSeconds())
+	median := ">" + console.Span(points[len(points)-1].GetSeconds())
 	if forecast.MedianSeconds != nil {
-		median = span(forecast.GetMedianSeconds())
+		median = console.Span(forecast.GetMedianSeconds())
 	}
 	if !forecast.GetEnoughHistory() {
 		median += markThin

@@ -13,6 +13,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/lnpatience/patience/estimator"
+	"github.com/lnpatience/patience/internal/cli/console"
+	"github.com/lnpatience/patience/internal/cli/lab"
+	"github.com/lnpatience/patience/internal/files/fwdhistory"
 	"github.com/lnpatience/patience/patiencerpc"
 )
 
@@ -80,7 +83,7 @@ const oneInflow = "wait --model unbounded --balance 0 --amount 1k --in-rate 1/h 
 func TestModelAnswerKeepsTheOrderGiven(t *testing.T) {
 	d := newDaemon(t)
 	for _, rate := range []string{"1/h", "24/d", "0.5/30m", "168/week"} {
-		got := decode[modelAnswer](t, d.ok(strings.Fields(oneInflow+"--json --within 2h,15m,2h --in-rate "+rate)...))
+		got := decode[lab.ModelAnswer](t, d.ok(strings.Fields(oneInflow+"--json --within 2h,15m,2h --in-rate "+rate)...))
 		for i, seconds := range []int64{7200, 900, 7200} {
 			require.Equal(t, seconds, got.Within[i].Seconds)
 			require.InDelta(t, 1-math.Exp(-float64(seconds)/3600), got.Within[i].Probability, 1e-3)
@@ -132,18 +135,18 @@ func historyFile(t *testing.T, days int) string {
 
 func TestWaitForecastsFromAFile(t *testing.T) {
 	d, path := newDaemon(t), historyFile(t, 20)
-	history, err := readHistory(path)
+	history, err := fwdhistory.ReadFile(path)
 	require.NoError(t, err)
 	with := func(args ...string) []string {
 		return append([]string{"wait", "--history", path, "--channel", "1", "--amount", "100k", "--within", "1d"}, args...)
 	}
 	earlier := time.Date(2027, 1, 2, 0, 0, 0, 0, time.UTC)
 	for text, at := range map[string]time.Time{
-		"": testNow, "2027-01-02": earlier, "2027-01-02T01:00:00+01:00": earlier, utcTime(earlier): earlier, fmt.Sprint(earlier.Unix()): earlier,
+		"": testNow, "2027-01-02": earlier, "2027-01-02T01:00:00+01:00": earlier, earlier.UTC().Format(time.DateTime + " MST"): earlier, fmt.Sprint(earlier.Unix()): earlier,
 	} {
 		want, err := estimator.Fit(history, at).Forecast(1, estimator.Question{Balance: 2e7, Amount: 1e8, Horizon: 24 * time.Hour})
 		require.NoError(t, err)
-		got := decode[historyAnswer](t, d.ok(with("--json", "--balance", "20k", "--model", "auto", "--at", text)...))
+		got := decode[lab.HistoryAnswer](t, d.ok(with("--json", "--balance", "20k", "--model", "auto", "--at", text)...))
 		require.Equal(t, at.Unix(), got.At)
 		require.Equal(t, want.Events, got.Events)
 		require.Positive(t, got.Within[0].Probability)
@@ -152,7 +155,7 @@ func TestWaitForecastsFromAFile(t *testing.T) {
 	require.Regexp(t, `(?s)2027-01-15 08:00:00 UTC, the file's last event\nRests on +\d+ flows in .*100% ┤`, d.ok(with()...))
 	require.Contains(t, d.ok(with("--at", "2027-01-20")...), "4d16h since")
 	require.Contains(t, d.ok(with("--history", historyFile(t, 1))...), "too little history")
-	require.Zero(t, decode[historyAnswer](t, d.ok(with("--json", "--capacity", "99k")...)).Within[0].Probability)
+	require.Zero(t, decode[lab.HistoryAnswer](t, d.ok(with("--json", "--capacity", "99k")...)).Within[0].Probability)
 
 	d.fails(exitUsage, "2 channels: 1 (60 flows), 2 (60 flows)", with("--channel", "9")...)
 	d.fails(exitUsage, "needs --channel; the busiest", with("--channel", "")...)
@@ -190,6 +193,6 @@ func TestCurvePointsStayOutOfTheAnswer(t *testing.T) {
 	require.Contains(t, out, `"seconds": 21600`)
 	require.NotContains(t, out, `"seconds": 3600`)
 	request, _ := d.requests[0].(*patiencerpc.ForecastChannelsRequest)
-	require.Len(t, request.GetWithinSeconds(), curvePoints)
-	require.EqualValues(t, 21600, request.GetWithinSeconds()[curvePoints-1])
+	require.Len(t, request.GetWithinSeconds(), console.CurvePoints)
+	require.EqualValues(t, 21600, request.GetWithinSeconds()[console.CurvePoints-1])
 }

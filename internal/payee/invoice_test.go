@@ -10,10 +10,8 @@ import (
 	"time"
 
 	"github.com/btcsuite/btcd/btcec/v2"
-	"github.com/btcsuite/btcd/btcec/v2/ecdsa"
 	"github.com/btcsuite/btcd/btcutil/bech32"
 	"github.com/btcsuite/btcd/chaincfg"
-	"github.com/btcsuite/btcd/chaincfg/chainhash"
 	sphinx "github.com/lightningnetwork/lightning-onion"
 	"github.com/lightningnetwork/lnd/fn/v2"
 	"github.com/lightningnetwork/lnd/lnwire"
@@ -21,6 +19,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/lnpatience/patience/graph"
+	"github.com/lnpatience/patience/internal/payee/payeetest"
 	"github.com/lnpatience/patience/ln"
 )
 
@@ -51,9 +50,7 @@ func encode(tb testing.TB, options ...func(*zpay32.Invoice)) string {
 	usual := []func(*zpay32.Invoice){zpay32.Description("tea"), zpay32.PaymentAddr([32]byte{2}), features()}
 	invoice, err := zpay32.NewInvoice(&chaincfg.RegressionNetParams, [32]byte{7}, created, append(usual, options...)...)
 	require.NoError(tb, err)
-	text, err := invoice.Encode(zpay32.MessageSigner{SignCompact: func(message []byte) ([]byte, error) {
-		return ecdsa.SignCompact(payeeKey, chainhash.HashB(message), true), nil
-	}})
+	text, err := payeetest.Sign(payeeKey, invoice)
 	require.NoError(tb, err)
 	return text
 }

@@ -4,7 +4,6 @@ import (
 	"time"
 
 	"github.com/lnpatience/patience/internal/route"
-	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/scheduler"
@@ -140,13 +139,14 @@ func (q *Queue) weigh(e *entry, everything bool) *assessment {
 	if rival := e.split.rival; rival != nil && !everything && q.prove(e, a, *rival) {
 		return a
 	}
-	overLightning := e.Kind != store.Onchain && e.Coins == ""
+	overLightning := !e.is().chainOnly && e.Coins == ""
 	if overLightning {
 		q.listOptions(e, a, everything)
 	}
 
 	switch {
-	case overLightning && e.Kind == store.LNURL && e.invoice == nil:
+	case overLightning && e.is().fetches && !e.is().staysOurs && e.invoice == nil:
+		// Only an invoice says where the payee is.
 		q.awaitInvoice(e, a)
 	case q.inCoalition(e):
 		a.decision = e.wait(scheduler.CodeCoalition, "the coalition holds it until a round sends or releases it", terms.LastCall)

@@ -73,7 +73,7 @@ func (q *Queue) edit(e *entry, c Change) (notices []string, err error) {
 	}
 	if c.Within != 0 || !c.Deadline.IsZero() {
 		invoice, notice := e.invoice, ""
-		if e.fetches() {
+		if e.is().fetches {
 			invoice = nil
 		}
 		if p.Deadline, notice, err = q.deadline(c.Within, c.Deadline, invoice); err != nil {

@@ -86,7 +86,7 @@ func (e *entry) wait(code scheduler.Code, text string, until time.Time) schedule
 
 // splittable is true of an invoice that is not parsed yet.
 func (e *entry) splittable() bool {
-	return e.Kind != store.Keysend && e.Kind != store.Onchain && (e.invoice == nil || e.invoice.Splittable)
+	return e.is().splits && (e.invoice == nil || e.invoice.Splittable)
 }
 
 const (

@@ -17,7 +17,6 @@ import (
 const (
 	// minInvoiceLife is what a fetched invoice must have left to be sent.
 	minInvoiceLife = 10 * time.Second
-	ownInvoiceLife = time.Hour
 	maxFetchPause  = 10 * time.Minute
 )
 
@@ -32,13 +31,10 @@ type fetching struct {
 	takes payee.RangeError
 }
 
-// fetches reports whether e gets its invoices by itself.
-func (e *entry) fetches() bool { return e.Kind == store.LNURL || e.Kind == store.Rebalance }
-
 // needsInvoice holds only for a waiting payment, which has no HTLC outstanding:
 // its present invoice is unpaid, and can no longer be paid.
 func (e *entry) needsInvoice(now time.Time) bool {
-	return e.fetches() && (e.invoice == nil || e.Invoice == "" || e.invoice.Amount != e.amount() || e.fetch.rejected || e.invoice.Expires.Sub(now) < minInvoiceLife)
+	return e.is().fetches && (e.invoice == nil || e.Invoice == "" || e.invoice.Amount != e.amount() || e.fetch.rejected || e.invoice.Expires.Sub(now) < minInvoiceLife)
 }
 
 // awaitInvoice makes a wait for an invoice, and fetches one when it is time.
@@ -88,28 +84,7 @@ func (q *Queue) fetchInvoice(ctx context.Context, p store.Payment) (*payee.Invoi
 			return nil, errors.New("lnd is paying its earlier invoice")
 		}
 	}
-	if p.Kind == store.Rebalance {
-		text, err := q.cfg.Node.AddInvoice(ctx, p.Amount, "Patience rebalance", ownInvoiceLife)
-		if err != nil {
-			return nil, err
-		}
-		return payee.ParseInvoice(text, q.cfg.Network)
-	}
-	to, err := payee.Parse(p.Payee, q.cfg.Network)
-	if err != nil {
-		return nil, err
-	}
-	invoice, err := q.cfg.Invoices.FetchInvoice(ctx, to.URL, p.Amount, p.Comment)
-	if err != nil {
-		return nil, err
-	}
-	// An invoice that lnd has paid before would make this payment look paid.
-	if known, err := q.lndHas(ctx, invoice.Hash); err != nil {
-		return nil, err
-	} else if known {
-		return nil, errors.New("the server returned an invoice that this node has paid already")
-	}
-	return invoice, nil
+	return kindOf(p.Kind).fetch(ctx, q, p)
 }
 
 // adopt stores a fetched invoice, before any attempt can use it.

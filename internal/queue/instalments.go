@@ -2,8 +2,6 @@ package queue
 
 import (
 	"cmp"
-	"crypto/rand"
-	"crypto/sha256"
 	"fmt"
 	"math/bits"
 	"strings"
@@ -51,7 +49,7 @@ func setInstalments(e *entry, req Request, _ *payee.Payee) (string, error) {
 	switch {
 	case req.MinPiece == 0:
 		return "", nil
-	case e.Kind != store.LNURL && e.Kind != store.Keysend && e.Kind != store.Rebalance || e.Address != "":
+	case !e.is().instalments || e.Address != "":
 		return "", errorOf(ErrInvalid, "only a Lightning address, an LNURL, a keysend or a rebalance can go in instalments; an invoice is paid once, though it may be split")
 	case req.MinPiece < ln.Sat || req.MinPiece > e.Amount:
 		return "", errorOf(ErrInvalid, "an instalment must be from 1 sat to the whole %s", e.Amount)
@@ -156,7 +154,7 @@ func (q *Queue) markPiece(e *entry, result lndclient.Payment, filled store.Chann
 			p.State, p.Reason = scheduler.Waiting, scheduler.Reason{Code: scheduler.CodeInstalment,
 				Text: fmt.Sprintf("an instalment of %s went for %s, and %s is left", piece.Amount, piece.Fee, p.Amount-p.Sent)}
 		}
-		if p.Kind == store.Keysend {
+		if e.is().ownPreimage {
 			newPreimage(p)
 		}
 	}, func(p store.Payment) error { return q.cfg.Store.SavePiece(p, piece) })
@@ -166,12 +164,6 @@ func (q *Queue) markPiece(e *entry, result lndclient.Payment, filled store.Chann
 		e.failures, e.split.basis, e.decideAt, e.danger = scheduler.Failures{}, planBasis{}, time.Time{}, danger{}
 	}
 	return err
-}
-
-// newPreimage is stored with a keysend, so that every attempt has one hash.
-func newPreimage(p *store.Payment) {
-	_, _ = rand.Read(p.Preimage[:])
-	p.Hash = sha256.Sum256(p.Preimage[:])
 }
 
 // endedShort says how much of a payment went, where its reason says that nothing did.

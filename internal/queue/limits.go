@@ -42,7 +42,7 @@ func (q *Queue) barrier(e *entry, feeLimit ln.Msat) (scheduler.Decision, bool) {
 	switch spent, err := q.Spent(); {
 	case err != nil:
 		return e.wait(scheduler.CodeStoreError, "today's budget cannot be read: "+err.Error(), q.market.now.Add(storeRetry)), true
-	case budget.Amount != nil && e.Kind != store.Rebalance && spent.Amount+e.amount() > *budget.Amount:
+	case budget.Amount != nil && !e.is().staysOurs && spent.Amount+e.amount() > *budget.Amount:
 		return e.wait(scheduler.CodeBudget, fmt.Sprintf(over, "amount", e.amount(), max(0, *budget.Amount-spent.Amount)), tomorrow), true
 	case budget.Fees != nil && feeLimit > 0 && spent.Fees+feeLimit > *budget.Fees:
 		return e.wait(scheduler.CodeBudget, fmt.Sprintf(over, "fee", feeLimit, max(0, *budget.Fees-spent.Fees)), tomorrow), true

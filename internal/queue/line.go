@@ -31,7 +31,7 @@ func (q *Queue) lineUp(e *entry, a *assessment) {
 	i := slices.IndexFunc(a.options, func(o scheduler.Option) bool {
 		return o.Availability != scheduler.Unusable && len(o.Channels) == 1 && !o.Split && o.Hop == "" && o.Fee <= e.feeCap()
 	})
-	if i < 0 || e.Coalition == store.Offered || e.Kind == store.Rebalance {
+	if i < 0 || e.Coalition == store.Offered || e.is().staysOurs {
 		q.leaveLine(e)
 		return
 	}
@@ -58,7 +58,7 @@ func (q *Queue) leaveLine(e *entry) {
 // rivals sums what other payments take of a refill before e can: those ahead, which
 // are as large and came earlier, and the smaller ones, unless it comes all at once.
 func (q *Queue) rivals(e *entry, p part) (ahead, smaller ln.Msat) {
-	if e.Kind == store.Rebalance && p.channel == e.To {
+	if p.channel == e.To {
 		return 0, 0
 	}
 	for _, other := range q.lines[p.channel] {

@@ -88,7 +88,7 @@ func (q *Queue) freshChainQuote(e *entry, terms scheduler.Payment, a *assessment
 			transfer, err := q.quoteChain(ctx, p, taken)
 			return func() { e.chain = chainQuote{transfer, err, q.market.now} }
 		}
-		if deciding || e.Kind == store.Onchain {
+		if deciding || e.is().chainOnly {
 			a.decision = e.wait(scheduler.CodeOnchain, "asking lnd what it would cost on chain", e.Deadline)
 		}
 		return false

@@ -7,7 +7,6 @@ import (
 	"github.com/lnpatience/patience/graph"
 	"github.com/lnpatience/patience/internal/forecast"
 	"github.com/lnpatience/patience/internal/route"
-	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/scheduler"
 )
@@ -15,9 +14,7 @@ import (
 // listOptions puts what route has found in the scheduler's terms.
 func (q *Queue) listOptions(e *entry, a *assessment, everything bool) {
 	m := &q.market
-	if e.Kind == store.Rebalance {
-		q.offerTraffic(e, a)
-	}
+	q.offerTraffic(e, a)
 	survey := q.survey(e, a, everything)
 	for i := range survey.Ways {
 		quote, usable := m.quoteOf(e, &survey.Ways[i])

@@ -6,7 +6,6 @@ import (
 	"github.com/lnpatience/patience/graph"
 	"github.com/lnpatience/patience/internal/payee"
 	"github.com/lnpatience/patience/internal/route"
-	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
 	"github.com/lnpatience/patience/scheduler"
@@ -52,23 +51,7 @@ func (q *Queue) parse(e *entry) (err error) {
 	return err
 }
 
-func (q *Queue) target(e *entry) (t route.Target, ok bool) {
-	switch to := q.market.channels[e.To]; {
-	case e.Kind == store.Rebalance:
-		if to != nil {
-			q.cfg.Node.ReadGraph(func(g *graph.Graph) { t = route.Circle(g, to.Peer, to.IDs) })
-		}
-		return t, to != nil
-	case e.Kind == store.Keysend:
-		return route.Keysend(e.Destination), true
-	case e.invoice == nil:
-		return t, false
-	default:
-		t.Node, t.Hints = e.invoice.Target()
-		t.FinalDelta, t.Payload = e.invoice.FinalDelta, e.invoice.Payload()
-		return t, true
-	}
-}
+func (q *Queue) target(e *entry) (_ route.Target, known bool) { return e.kind().target(q, e) }
 
 func (q *Queue) question(e *entry) route.Question {
 	m := &q.market
@@ -102,7 +85,7 @@ func (m *market) quoteOf(e *entry, way *route.Way) (quote, bool) {
 // quickQuote is what paying at once over one route would cost. It takes one search,
 // since a batch holds the queue up for one of these a payment.
 func (q *Queue) quickQuote(e *entry) (fee *ln.Msat) {
-	if !q.market.Ready || e.Kind == store.Onchain {
+	if !q.market.Ready || e.is().chainOnly {
 		return nil
 	}
 	question := q.question(e)

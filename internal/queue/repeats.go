@@ -57,7 +57,7 @@ func (q *Queue) resolve(s *submission) (err error) {
 	}
 	e := s.entry
 	e.Seq, e.ID, e.Attempts, e.IdempotencyKey = old.Seq, old.ID, old.Attempts, old.IdempotencyKey
-	if e.Kind == store.Keysend {
+	if e.is().ownPreimage {
 		e.Hash, e.Preimage = old.Hash, old.Preimage
 	}
 	if old.Coins != "" {
@@ -69,7 +69,7 @@ func (q *Queue) resolve(s *submission) (err error) {
 // noteAlike warns of a new payment that may be an old one under another key.
 func (q *Queue) noteAlike(s *submission) error {
 	const recently = 7 * day
-	if s.entry.Kind == store.Rebalance || s.entry.Kind == store.Invoice && s.entry.Address == "" {
+	if is := s.entry.is(); is.staysOurs || is.oneHash && s.entry.Address == "" {
 		return nil
 	}
 	switch old, err := q.cfg.Store.Alike(s.entry.Payment, q.market.now.Add(-recently)); {
@@ -85,7 +85,7 @@ func (q *Queue) noteAlike(s *submission) error {
 }
 
 func samePayee(p store.Payment, to *payee.Payee) bool {
-	return p.Payee == to.Text || to.Invoice != nil && p.Invoice == to.Invoice.Text || p.Kind == store.Onchain && to.Kind == payee.KindOnchain && p.Address == to.Address
+	return p.Payee == to.Text || to.Invoice != nil && p.Invoice == to.Invoice.Text || sameAddress(p, to)
 }
 
 func otherPayment(p store.Payment) error {
@@ -119,7 +119,7 @@ func (s *submission) repeat(e *entry) error {
 		return otherPayment(e.Payment)
 	case retriable(e.Payment):
 		notice = fmt.Sprintf("this was submitted before, and is %s; add --retry to queue it again", e.State)
-	case e.Kind == store.Onchain:
+	case e.is().chainOnly:
 		notice = "this address and amount, or this key, was submitted before, and nothing new was queued; to pay again, give a new --idempotency-key"
 	}
 	s.entry, s.existing, s.notices = e, true, []string{notice}

@@ -80,7 +80,7 @@ func (r Request) check(network ln.Network) (*payee.Payee, error) {
 	case rebalance && r.From == "":
 		return nil, errorOf(ErrInvalid, "a rebalance needs channels to send from, or any")
 	case rebalance:
-		return &payee.Payee{Kind: payee.Kind(store.Rebalance), Text: rebalanceText(r.From, r.To)}, nil
+		return rebalancePayee(r.From, r.To), nil
 	}
 	to, err := payee.Parse(r.Payee, network)
 	if err != nil {
@@ -111,31 +111,24 @@ func (q *Queue) newEntry(req Request, to *payee.Payee, sent ln.Msat) (*entry, []
 	return e, notices, nil
 }
 
-func (q *Queue) setPayee(e *entry, req Request, to *payee.Payee) (_ string, err error) {
-	if e.Comment != "" && e.Kind != store.LNURL {
+func (q *Queue) setPayee(e *entry, req Request, to *payee.Payee) (string, error) {
+	if e.Comment != "" && !e.is().comments {
 		return "", errorOf(ErrInvalid, "only a Lightning address or an LNURL takes a comment; for your own records, use --label")
 	}
-	switch e.Kind {
-	case store.Rebalance:
-		return "", q.planRebalance(&e.Payment, req)
-	case store.Invoice:
-		if err := to.Invoice.CheckExpiry(e.Created); err != nil {
-			return "", errorOf(ErrInvalid, "%w", err)
-		}
-		e.Invoice, e.Hash, e.Destination = to.Invoice.Text, to.Invoice.Hash, to.Invoice.Destination
-	case store.Keysend:
-		newPreimage(&e.Payment)
-		e.Destination = to.Node
-	}
+	return "", e.kind().setUp(q, e, req, to)
+}
+
+// setAmount is for money that leaves this node.
+func (q *Queue) setAmount(e *entry, req Request, to *payee.Payee) (err error) {
 	switch e.Amount, err = to.AmountToPay(req.Amount); {
 	case err != nil:
-		return "", errorOf(ErrInvalid, "%w", err)
+		return errorOf(ErrInvalid, "%w", err)
 	case e.Destination != "" && e.Destination == q.market.Info.ID:
-		return "", errorOf(ErrInvalid, "the payee is this node itself; to move funds between channels, use `patience rebalance`")
+		return errorOf(ErrInvalid, "the payee is this node itself; to move funds between channels, use `patience rebalance`")
 	case q.cfg.Budget.Amount != nil && cmp.Or(req.MinPiece, e.Amount) > *q.cfg.Budget.Amount:
-		return "", errorOf(ErrInvalid, "%s is more than a whole day's budget of %s; raise --budget.amount", cmp.Or(req.MinPiece, e.Amount), *q.cfg.Budget.Amount)
+		return errorOf(ErrInvalid, "%s is more than a whole day's budget of %s; raise --budget.amount", cmp.Or(req.MinPiece, e.Amount), *q.cfg.Budget.Amount)
 	}
-	return "", nil
+	return nil
 }
 
 func (q *Queue) defaultCap(amount ln.Msat) ln.Msat {
@@ -206,7 +199,7 @@ func (q *Queue) setCoalition(e *entry, req Request, to *payee.Payee) (string, er
 func setFallback(e *entry, req Request, to *payee.Payee) (string, error) {
 	var obstacle string
 	switch {
-	case !req.Onchain && e.Kind == store.Onchain:
+	case !req.Onchain && e.is().chainOnly:
 		return "", errorOf(ErrInvalid, "that payee can be paid only on chain; add --fallback onchain to allow it")
 	case !req.Onchain:
 		return "", nil
@@ -221,7 +214,7 @@ func setFallback(e *entry, req Request, to *payee.Payee) (string, error) {
 		e.Address = to.Address
 		return "", nil
 	}
-	if e.Kind == store.Onchain {
+	if e.is().chainOnly {
 		return "", errorOf(ErrInvalid, "it cannot be paid on chain: %s", obstacle)
 	}
 	return "it cannot fall back on chain: " + obstacle, nil

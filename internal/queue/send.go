@@ -1,7 +1,6 @@
 package queue
 
 import (
-	"encoding/hex"
 	"slices"
 	"strings"
 	"time"
@@ -102,18 +101,7 @@ func (q *Queue) checkRoutes(e *entry, ways []route.Way, amount, feeLimit ln.Msat
 
 func (e *entry) routeRequest(route graph.Route) lndclient.RouteRequest {
 	request := lndclient.RouteRequest{Hash: e.Hash, Route: route}
-	if e.Kind == store.Keysend {
-		request.Preimage = e.Preimage
-	} else {
-		request.Secret, request.Metadata, request.Expires = e.invoice.Secret, e.invoice.Metadata, e.invoice.Expires
-		if path := e.invoice.BlindedPath(route); path != nil {
-			request.Blinded = &lndclient.BlindedPath{Point: path.FirstEphemeralBlindingPoint.SerializeCompressed()}
-			for _, hop := range path.Hops {
-				node := ln.NodeID(hex.EncodeToString(hop.BlindedNodePub.SerializeCompressed()))
-				request.Blinded.Hops = append(request.Blinded.Hops, lndclient.BlindedHop{Node: node, Data: hop.CipherText})
-			}
-		}
-	}
+	e.kind().route(e, &request)
 	return request
 }
 
@@ -132,14 +120,7 @@ func (q *Queue) searchCall(e *entry, quote quote, decision scheduler.Decision) c
 	if len(request.Channels) == 0 && e.steered() {
 		request.Channels = q.market.sources(e)
 	}
-	switch {
-	case e.Kind == store.Keysend:
-		request.Destination, request.Preimage, request.Amount = e.Destination, e.Preimage, e.amount()
-	case e.Kind == store.Rebalance:
-		request.Channels, request.LastHop, request.Split = q.market.sources(e), q.market.channels[e.To].Peer, false
-	case e.invoice.Amount == 0:
-		request.Amount = e.Amount
-	}
+	e.kind().delegate(&q.market, e, &request)
 	return func(progress func(lndclient.Payment)) (lndclient.Payment, error) {
 		return q.cfg.Node.Send(q.ctx, request, progress)
 	}

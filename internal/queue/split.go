@@ -9,7 +9,6 @@ import (
 
 	"github.com/lnpatience/patience/graph"
 	"github.com/lnpatience/patience/internal/route"
-	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/scheduler"
 )
@@ -34,7 +33,7 @@ func (q *Queue) maySplit(e *entry) bool {
 	if e.MinPiece > 0 && e.Piece != slices.Min(q.market.sizes(e)) {
 		return false
 	}
-	return e.splittable() && (e.Kind != store.Rebalance && e.Avoid == "" || q.sendsParts(e)) && e.amount() >= 2*route.MinPart &&
+	return e.splittable() && (!e.is().staysOurs && e.Avoid == "" || q.sendsParts(e)) && e.amount() >= 2*route.MinPart &&
 		!e.setAside(inParts, q.market.now) && !q.inCoalition(e) && q.market.covers(e)
 }
 

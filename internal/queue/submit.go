@@ -46,12 +46,7 @@ type submission struct {
 // A dry run changes nothing.
 func (q *Queue) Submit(ctx context.Context, req Request, dryRun bool) (Detail, error) {
 	s := q.prepare(ctx, req)
-	if s.err == nil && s.to.Kind == payee.KindLNURL && s.Amount == 0 && s.to.Amount == 0 && !s.Retry {
-		// No stranger chooses the amount, but the error can name the server's.
-		if _, err := q.cfg.Invoices.FetchInvoice(ctx, s.to.URL, 0, ""); errors.As(err, new(payee.RangeError)) {
-			s.amountErr = errorOf(ErrInvalid, "%w", err)
-		}
-	}
+	q.askAmount(ctx, s)
 	describe := func() (Detail, error) {
 		detail, err := q.detail(s.entry)
 		if dryRun && !s.existing {
@@ -124,10 +119,7 @@ func (q *Queue) prepare(ctx context.Context, req Request) *submission {
 	if s.to, s.err = req.check(q.cfg.Network); s.err != nil {
 		return s
 	}
-	if s.to.Kind == payee.KindOnchain && s.IdempotencyKey == "" {
-		// An address has no hash, so the same address and amount stand in for one.
-		s.IdempotencyKey = fmt.Sprintf("%s %d", s.to.Address, int64(max(s.Amount, s.to.Amount)))
-	}
+	s.IdempotencyKey = cmp.Or(s.IdempotencyKey, transferKey(s))
 	// If lnd cannot be asked, it refuses a duplicate itself when the time comes.
 	if s.to.Invoice != nil && q.cfg.Node.View().Ready {
 		ctx, cancel := context.WithTimeout(ctx, lookupLimit)

@@ -72,7 +72,7 @@ func (q *Queue) routeWarning(e *entry, fee *ln.Msat, single bool) []string {
 		return nil
 	case fee != nil && *fee > e.feeCap():
 		return []string{fmt.Sprintf("the cheapest open %s costs %s, above the cap of %s"+outcome, route, *fee, e.feeCap())}
-	case fee != nil || e.Kind != store.Rebalance && q.market.total < e.amount():
+	case fee != nil || !e.is().staysOurs && q.market.total < e.amount():
 		// The second has its own warning.
 		return nil
 	case !q.market.covers(e):

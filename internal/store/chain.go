@@ -4,7 +4,6 @@ import (
 	"database/sql"
 	"time"
 
-	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/scheduler"
 )
 
@@ -14,21 +13,6 @@ const (
 	// OverdueAfter is three times as long as the six blocks that a fee rate aims at.
 	OverdueAfter = 3 * time.Hour
 )
-
-// Chain is a payment's way on chain.
-type Chain struct {
-	// Address is set if the payment may go there. Surcharge is what the payee then
-	// asks beyond the amount, which counts as a fee.
-	Address   string
-	Surcharge ln.Msat
-	// Coins, which holds outpoints between spaces, and FeeRate are set once an attempt
-	// has gone there.
-	Coins   string
-	FeeRate int64
-	TxID    string
-	// Confirmations is at most Deep.
-	Confirmations int
-}
 
 // Overdue reports whether p's transaction should have confirmed by now.
 func (p Payment) Overdue(now time.Time) bool {

@@ -20,18 +20,6 @@ const maxEvents = 200
 // PaymentID names a payment.
 type PaymentID string
 
-// Kind says how a payment reaches its payee.
-type Kind string
-
-// The kinds. All but Rebalance are those of package payee.
-const (
-	Invoice   Kind = "invoice"
-	LNURL     Kind = "lnurl"
-	Keysend   Kind = "keysend"
-	Onchain   Kind = "onchain"
-	Rebalance Kind = "rebalance"
-)
-
 // Membership says whether a payment was offered to the coalition.
 type Membership string
 
@@ -73,10 +61,11 @@ type Payment struct {
 	From  Channels
 	Avoid Nodes
 
+	// kinds.go says which kind has which of these three.
+	Served
+	Chain
 	Circle
 	Instalments
-	Chain
-	Served
 
 	State  scheduler.State
 	Reason scheduler.Reason
@@ -93,12 +82,6 @@ type Payment struct {
 	Preimage ln.Preimage
 	Routes   Routes
 	Finished time.Time
-}
-
-// Served is what passes between an LNURL's server and us, beside the invoice.
-type Served struct {
-	// Comment goes to the server. Action and Notice came with the latest invoice.
-	Comment, Action, Notice string
 }
 
 // Event is a change of a payment's state, or of the kind of its reason.

@@ -12,38 +12,23 @@ import (
 	"maps"
 	"math/bits"
 	"slices"
-	"time"
 
+	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/ln"
 )
 
-// Kind says what an entry records.
-type Kind string
+// The store defines what it keeps.
+type (
+	Entry    = store.Entry
+	Balances = store.Balances
+)
 
 const (
 	// Round records that Debited owes Credited.
-	Round Kind = "round"
+	Round store.EntryKind = "round"
 	// Rebate records that Credited has paid Debited.
-	Rebate Kind = "rebate"
+	Rebate store.EntryKind = "rebate"
 )
-
-// Entry takes Amount from one account and adds it to another, so that the
-// accounts always sum to zero.
-type Entry struct {
-	Seq  int64
-	Time time.Time
-	Kind Kind
-	// Reference is the round's number, or the rebate's payment hash.
-	Reference         string
-	Debited, Credited ln.NodeID
-	Amount            ln.Msat
-	// Fee is what this node paid to route a rebate.
-	Fee ln.Msat
-}
-
-// Balances holds each account. In one node's ledger, another member's account
-// is positive by what this node owes it.
-type Balances map[ln.NodeID]ln.Msat
 
 // Leg is one payment of a round.
 type Leg struct {

@@ -17,14 +17,13 @@ import (
 	"time"
 
 	"github.com/btcsuite/btcd/btcec/v2"
-	"github.com/btcsuite/btcd/btcec/v2/ecdsa"
 	"github.com/btcsuite/btcd/chaincfg"
-	"github.com/btcsuite/btcd/chaincfg/chainhash"
 	"github.com/lightningnetwork/lnd/lnwire"
 	"github.com/lightningnetwork/lnd/zpay32"
 	"github.com/stretchr/testify/require"
 
 	"github.com/lnpatience/patience/internal/payee"
+	"github.com/lnpatience/patience/internal/payee/payeetest"
 	"github.com/lnpatience/patience/ln"
 )
 
@@ -45,9 +44,7 @@ func invoice(tb testing.TB, edits ...func(*zpay32.Invoice)) string {
 	}, edits...)...)
 	require.NoError(tb, err)
 	key, _ := btcec.PrivKeyFromBytes([]byte{1})
-	text, err := terms.Encode(zpay32.MessageSigner{SignCompact: func(message []byte) ([]byte, error) {
-		return ecdsa.SignCompact(key, chainhash.HashB(message), true), nil
-	}})
+	text, err := payeetest.Sign(key, terms)
 	require.NoError(tb, err)
 	return text
 }

@@ -30,6 +30,11 @@ func Invoice(key *btcec.PrivateKey, amount ln.Msat, now time.Time, more ...func(
 	if err != nil {
 		return "", err
 	}
+	return Sign(key, invoice)
+}
+
+// Sign encodes any invoice.
+func Sign(key *btcec.PrivateKey, invoice *zpay32.Invoice) (string, error) {
 	return invoice.Encode(zpay32.MessageSigner{SignCompact: func(message []byte) ([]byte, error) {
 		return ecdsa.SignCompact(key, chainhash.HashB(message), true), nil
 	}})

@@ -90,7 +90,7 @@ export function queueView(root, live, signal) {
   addEventListener('hashchange', () => {
     const before = selected;
     draw();
-    (selected ? panel : list.querySelector(`[data-key="${before}"]`))?.focus();
+    (selected ? panel : list.querySelector(`[data-key="${before}"]`))?.focus({ preventScroll: wide.matches && panel.getBoundingClientRect().top > 0 });
   }, { signal });
   wide.addEventListener('change', draw, { signal });
   live.watch(signal, draw);

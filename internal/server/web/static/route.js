@@ -12,7 +12,7 @@ export function describePrices(p) {
   const runs = [[]];
   p.prices.forEach((price, i) => (price.fee_msat == null ? runs.push([]) : runs.at(-1).push(...step('fee_msat')(price, i))));
   const last = p.prices.at(-1), paid = p.state === 'paid' && !p.instalments.length;
-  const price = `Price: ${last.fee_msat == null ? 'no open route' : sat(last.fee_msat)}`, acceptable = `Acceptable: ${sat(last.acceptable_msat)}`;
+  const price = `Price: ${last.fee_msat == null ? 'no open route' : sat(last.fee_msat)}`, acceptable = `Acceptable: ${sat(last.acceptable_msat < 10_000 ? last.acceptable_msat : 1000 * Math.round(last.acceptable_msat / 1000))}`;
   return el('div.prices', el('h3', 'Its price, against the fee that it would accept'),
     chart(`${price}. ${acceptable}.`, axis(start, end, 1, time), roundAxis(p.prices.flatMap((each) => [each.fee_msat ?? 0, each.acceptable_msat]), shortSat),
       line(p.prices.flatMap(step('acceptable_msat')), 'in', { area: true }), runs.filter((run) => run.length).map((run) => line(run, 'out')),

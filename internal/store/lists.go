@@ -7,18 +7,6 @@ import (
 	"github.com/lnpatience/patience/ln"
 )
 
-// Circle is what only a rebalance has.
-type Circle struct {
-	// It is done when channel To has Goal to spare.
-	To   ln.ChannelID
-	Goal ln.Msat
-	// Each channel that it leaves by keeps Floor, and FloorPPM of its capacity.
-	Floor    ln.Msat
-	FloorPPM int64
-	// Filled is where the money has come back, which the peer chooses.
-	Filled Channels
-}
-
 // Channels is a list of ids between spaces, so that a Payment stays comparable.
 type Channels string
 

@@ -1,4 +1,4 @@
-package cli
+package lab
 
 import (
 	"cmp"
@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/lnpatience/patience/coalition"
+	"github.com/lnpatience/patience/internal/cli/console"
 	"github.com/lnpatience/patience/internal/files/scenario"
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
@@ -28,7 +29,7 @@ func (o graphOptions) balances() scenario.Balances {
 
 func (o graphOptions) readGraph(seed uint64) (*scenario.Scenario, error) {
 	if err := o.balances().Check(); err != nil {
-		return nil, usageErrorf("--balances: %w", err)
+		return nil, console.Usagef("--balances: %w", err)
 	}
 	return scenario.ReadGraph(o.Graph, o.balances(), seed)
 }
@@ -44,7 +45,8 @@ func (o graphOptions) balanceNote() string {
 	return fmt.Sprintf("Gossip tells no balances. Assumed: %s (--balances %s).", o.balances().Describe(), o.balances())
 }
 
-type planCommand struct {
+// Plan orders a round of payments.
+type Plan struct {
 	Args struct {
 		Scenario string `positional-arg-name:"SCENARIO" description:"A JSON file of channels and payments"`
 	} `positional-args:"yes"`
@@ -57,35 +59,35 @@ type planCommand struct {
 	graphOptions
 }
 
-func (c *planCommand) run(ctx context.Context, a *app) error {
+func (c *Plan) Run(ctx context.Context, a *console.Console) error {
 	s, err := c.read(a)
 	if err != nil {
 		return err
 	}
-	bar := a.newProgress("Planning")
+	bar := a.NewProgress("Planning")
 	plan, err := coalition.Solve(ctx, s.Graph, s.Payments, coalition.Options{
 		Objective: coalition.Objective(c.Objective), AllowFreeRiders: c.AllowFreeRiders, Coalitions: c.Coalitions,
-		Seed: c.Seed, Budget: int(c.Budget), Progress: bar.update,
+		Seed: c.Seed, Budget: int(c.Budget), Progress: bar.Update,
 	})
-	bar.clear()
+	bar.Clear()
 	if err != nil {
 		return err
 	}
 	if a.JSON {
-		return a.printDocument(c.answer(s, plan))
+		return a.PrintDocument(c.answer(s, plan))
 	}
-	c.print(a.out, s, plan)
+	c.print(a.Out, s, plan)
 	return nil
 }
 
-func (c *planCommand) read(a *app) (*scenario.Scenario, error) {
+func (c *Plan) read(a *console.Console) (*scenario.Scenario, error) {
 	switch {
 	case c.Args.Scenario != "" && (c.graphOptions != graphOptions{} || c.Payments != ""):
-		return nil, usageErrorf("a SCENARIO has its own channels, payments and costs; leave out --graph, --payments, --balances and --onchain-cost")
+		return nil, console.Usagef("a SCENARIO has its own channels, payments and costs; leave out --graph, --payments, --balances and --onchain-cost")
 	case c.Args.Scenario != "":
 		return scenario.ReadFile(c.Args.Scenario)
 	case c.Graph == "" || c.Payments == "":
-		return nil, usageErrorf("give a SCENARIO file, or both --graph FILE and --payments FILE")
+		return nil, console.Usagef("give a SCENARIO file, or both --graph FILE and --payments FILE")
 	}
 	s, err := c.readGraph(c.Seed)
 	if err != nil {
@@ -93,7 +95,7 @@ func (c *planCommand) read(a *app) (*scenario.Scenario, error) {
 	}
 	ignored, err := s.ReadPayments(c.Payments, c.onchainCost())
 	if len(ignored) > 0 {
-		a.warn.line(fmt.Sprintf("patience: ignored these columns of %s: %.200s; the optional ones are joins and onchain_cost",
+		a.Warn.Line(fmt.Sprintf("patience: ignored these columns of %s: %.200s; the optional ones are joins and onchain_cost",
 			c.Payments, strings.Join(ignored, ", ")))
 	}
 	return s, err

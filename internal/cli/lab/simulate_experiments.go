@@ -1,4 +1,4 @@
-package cli
+package lab
 
 import (
 	"context"
@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/lnpatience/patience/internal/cli/console"
 	"github.com/lnpatience/patience/internal/lab/simulation"
 	"github.com/lnpatience/patience/internal/lab/simulation/paper"
 	"github.com/lnpatience/patience/internal/units"
@@ -42,7 +43,7 @@ type gainOptions struct {
 	experimentOptions
 }
 
-func (o gainOptions) sweep(ctx context.Context, a *app, title string, axis simulation.Axis, over numberList, size func(int) paper.Size) error {
+func (o gainOptions) sweep(ctx context.Context, a *console.Console, title string, axis simulation.Axis, over numberList, size func(int) paper.Size) error {
 	gain := simulation.Gain{
 		Title: "Gain from reordering, with " + title, Axis: axis,
 		Networks: o.Networks, Sets: o.Sets, Funding: paper.Funding(o.Funding), Seed: o.Seed,
@@ -60,7 +61,7 @@ type nodesExperiment struct {
 	gainOptions
 }
 
-func (e *nodesExperiment) run(ctx context.Context, a *app) error {
+func (e *nodesExperiment) Run(ctx context.Context, a *console.Console) error {
 	return e.sweep(ctx, a, fmt.Sprintf("%d edges and %d payments", e.Edges, e.Payments), simulation.Nodes, e.Nodes,
 		func(n int) paper.Size { return paper.Size{Nodes: n, Edges: e.Edges, Payments: e.Payments} })
 }
@@ -72,9 +73,9 @@ type densityExperiment struct {
 	gainOptions
 }
 
-func (e *densityExperiment) run(ctx context.Context, a *app) error {
+func (e *densityExperiment) Run(ctx context.Context, a *console.Console) error {
 	if valid := e.Density > 0 && e.Density <= 1; !valid {
-		return usageErrorf("--density must be above 0 and at most 1")
+		return console.Usagef("--density must be above 0 and at most 1")
 	}
 	return e.sweep(ctx, a, fmt.Sprintf("a density of %g and %d payments", e.Density, e.Payments), simulation.Nodes, e.Nodes,
 		func(n int) paper.Size {
@@ -89,7 +90,7 @@ type edgesExperiment struct {
 	gainOptions
 }
 
-func (e *edgesExperiment) run(ctx context.Context, a *app) error {
+func (e *edgesExperiment) Run(ctx context.Context, a *console.Console) error {
 	return e.sweep(ctx, a, fmt.Sprintf("%d nodes and %d payments", e.Nodes, e.Payments), simulation.Edges, e.Edges,
 		func(n int) paper.Size { return paper.Size{Nodes: e.Nodes, Edges: n, Payments: e.Payments} })
 }
@@ -101,7 +102,7 @@ type paymentsExperiment struct {
 	gainOptions
 }
 
-func (e *paymentsExperiment) run(ctx context.Context, a *app) error {
+func (e *paymentsExperiment) Run(ctx context.Context, a *console.Console) error {
 	return e.sweep(ctx, a, fmt.Sprintf("%d nodes and %d edges", e.Nodes, e.Edges), simulation.Payments, e.Payments,
 		func(n int) paper.Size { return paper.Size{Nodes: e.Nodes, Edges: e.Edges, Payments: n} })
 }
@@ -121,7 +122,7 @@ type waitingExperiment struct {
 	pathOptions
 }
 
-func (e *waitingExperiment) run(ctx context.Context, a *app) error {
+func (e *waitingExperiment) Run(ctx context.Context, a *console.Console) error {
 	w := e.waiting([]int{e.Shortfall}, e.Within.values...)
 	return e.report(ctx, a, w, "", w.Compare)
 }
@@ -132,7 +133,7 @@ type shortfallExperiment struct {
 	pathOptions
 }
 
-func (e *shortfallExperiment) run(ctx context.Context, a *app) error {
+func (e *shortfallExperiment) Run(ctx context.Context, a *console.Console) error {
 	w := e.waiting(e.Shortfall.values, time.Duration(e.Within))
 	return e.report(ctx, a, w, "", w.ByShortfall)
 }
@@ -143,7 +144,7 @@ type timeExperiment struct {
 	pathOptions
 }
 
-func (e *timeExperiment) run(ctx context.Context, a *app) error {
+func (e *timeExperiment) Run(ctx context.Context, a *console.Console) error {
 	w := e.waiting(e.Shortfall.values, e.Within.values...)
 	return e.report(ctx, a, w, "", w.ByTime)
 }
@@ -160,9 +161,9 @@ type roundsExperiment struct {
 	experimentOptions
 }
 
-func (e *roundsExperiment) run(ctx context.Context, a *app) error {
+func (e *roundsExperiment) Run(ctx context.Context, a *console.Console) error {
 	if e.Graph == "" {
-		return usageErrorf("give --graph FILE; make the file with `lncli describegraph > graph.json`")
+		return console.Usagef("give --graph FILE; make the file with `lncli describegraph > graph.json`")
 	}
 	rounds := simulation.Rounds{
 		Payments: e.Payments.values, Rounds: e.Rounds, MinAmount: ln.Msat(e.MinAmount), MaxAmount: ln.Msat(e.MaxAmount),

@@ -1,4 +1,4 @@
-package cli
+package lab
 
 import (
 	"context"
@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/lnpatience/patience/internal/cli/console"
 	"github.com/lnpatience/patience/internal/lab/replay"
 	"github.com/lnpatience/patience/internal/lab/simulation"
 	"github.com/lnpatience/patience/internal/units"
@@ -29,9 +30,9 @@ type replayExperiment struct {
 	experimentOptions
 }
 
-func (e *replayExperiment) run(ctx context.Context, a *app) error {
+func (e *replayExperiment) Run(ctx context.Context, a *console.Console) error {
 	if e.History == "" {
-		return usageErrorf("give --history FILE; make the file with `lncli fwdinghistory --start_time=-1y --max_events=50000 > history.json`")
+		return console.Usagef("give --history FILE; make the file with `lncli fwdinghistory --start_time=-1y --max_events=50000 > history.json`")
 	}
 	r := replay.Replay{
 		Part: replay.Part(e.Part), Seed: e.Seed, Seeds: e.Seeds, Payouts: e.Payouts, Within: e.Within.values,
@@ -39,7 +40,7 @@ func (e *replayExperiment) run(ctx context.Context, a *app) error {
 		Routes: e.Routes, Price: e.Price, Spread: e.Spread, CheapIsDry: e.CheapIsDry,
 	}
 	if err := r.Check(); err != nil {
-		return codedError{err, exitUsage}
+		return console.WithCode(err, console.ExitUsage)
 	}
 	if err := e.checkOutputs(e.History); err != nil {
 		return err
@@ -48,39 +49,39 @@ func (e *replayExperiment) run(ctx context.Context, a *app) error {
 	if err != nil {
 		return err
 	}
-	bar := a.newProgress("Replaying")
-	result, err := r.Run(ctx, history, bar.update)
-	bar.clear()
+	bar := a.NewProgress("Replaying")
+	result, err := r.Run(ctx, history, bar.Update)
+	bar.Clear()
 	if err != nil {
 		return err
 	}
 	if !a.JSON {
-		e.printPolicies(a.out, result)
-	} else if err := a.printDocument(e.answer(result)); err != nil {
+		e.printPolicies(a.Out, result)
+	} else if err := a.PrintDocument(e.answer(result)); err != nil {
 		return err
 	}
 	return e.save(result)
 }
 
 // printPolicies gives each time allowed a table, with a row for each policy.
-func (e *replayExperiment) printPolicies(out *printer, r *simulation.Result) {
-	out.line(r.Title)
+func (e *replayExperiment) printPolicies(out *console.Printer, r *simulation.Result) {
+	out.Line(r.Title)
 	for x, within := range e.Within.values {
-		out.line("")
-		out.table(policyTable(r, x, within))
+		out.Line("")
+		out.Table(policyTable(r, x, within))
 	}
-	out.heading(fmt.Sprintf("In brackets: 95%% confidence intervals. Seed: %d.", e.Seed))
+	out.Heading(fmt.Sprintf("In brackets: 95%% confidence intervals. Seed: %d.", e.Seed))
 	for _, note := range r.Notes {
-		out.line(note)
+		out.Line(note)
 	}
 }
 
-func policyTable(r *simulation.Result, x int, within time.Duration) *table {
-	columns := []column{{"WITHIN " + units.FormatDuration(within), plain}}
+func policyTable(r *simulation.Result, x int, within time.Duration) *console.Table {
+	columns := []console.Column{console.Plain("WITHIN " + units.FormatDuration(within))}
 	for _, measure := range replay.Measures {
-		columns = append(columns, column{strings.ToUpper(measure.Label), number})
+		columns = append(columns, console.Number(strings.ToUpper(measure.Label)))
 	}
-	t := newTable(columns...)
+	t := console.NewTable(columns...)
 	for i, policy := range replay.Policies {
 		row := []string{policy.Label}
 		for _, s := range r.Series[i*len(replay.Measures):][:len(replay.Measures)] {
@@ -97,7 +98,7 @@ func policyTable(r *simulation.Result, x int, within time.Duration) *table {
 			v := s.Values[x]
 			row = append(row, fmt.Sprintf(format, scale*v.Value, scale*v.Low, scale*v.High))
 		}
-		t.add(row...)
+		t.Add(row...)
 	}
 	return t
 }

@@ -1,4 +1,4 @@
-package cli
+package lab
 
 import (
 	"encoding/hex"
@@ -9,12 +9,14 @@ import (
 
 	"github.com/lnpatience/patience/coalition"
 	"github.com/lnpatience/patience/graph"
+	"github.com/lnpatience/patience/internal/cli/console"
 	"github.com/lnpatience/patience/internal/files/scenario"
 	"github.com/lnpatience/patience/internal/lab/simulation"
 	"github.com/lnpatience/patience/ln"
 )
 
-type planAnswer struct {
+// PlanAnswer is a document that --json prints.
+type PlanAnswer struct {
 	Order         []string          `json:"order"`
 	FCFSCost      ln.Msat           `json:"fcfs_cost_msat"`
 	Cost          ln.Msat           `json:"cost_msat"`
@@ -49,9 +51,9 @@ type coalitionWorth struct {
 	Worth   ln.Msat  `json:"worth_msat"`
 }
 
-func (c *planCommand) answer(s *scenario.Scenario, plan *coalition.Plan) planAnswer {
+func (c *Plan) answer(s *scenario.Scenario, plan *coalition.Plan) PlanAnswer {
 	account := simulation.AccountOf(plan)
-	answer := planAnswer{
+	answer := PlanAnswer{
 		Order: paymentIDs(s, plan.Order), FCFSCost: plan.FCFSCost, Cost: plan.Cost, Saving: plan.Saving,
 		FeeSaving: account.FeeSaving, OnchainSaving: account.OnchainSaving,
 		Exact: plan.Exact, ExactOrder: plan.ExactOrder, Samples: plan.Samples, Payments: []plannedPayment{},
@@ -98,55 +100,55 @@ func routeNodes(route graph.Route) []ln.NodeID {
 	return nodes
 }
 
-func (c *planCommand) print(out *printer, s *scenario.Scenario, plan *coalition.Plan) {
+func (c *Plan) print(out *console.Printer, s *scenario.Scenario, plan *coalition.Plan) {
 	if len(s.Payments) == 0 {
-		out.line("There are no payments to plan.")
+		out.Line("There are no payments to plan.")
 		return
 	}
-	out.line("Payments in the planned order; amounts in sat; * is an on-chain cost.")
-	out.table(planTable(s, plan))
-	out.line("")
-	out.table(planTotals(plan))
-	out.heading(planMethod(plan))
+	out.Line("Payments in the planned order; amounts in sat; * is an on-chain cost.")
+	out.Table(planTable(s, plan))
+	out.Line("")
+	out.Table(planTotals(plan))
+	out.Heading(planMethod(plan))
 	if slices.ContainsFunc(plan.Payments, func(o coalition.Outcome) bool { return o.Shapley < 0 }) {
-		out.line("A negative Shapley value gets no share, and the others are scaled down, so that no member pays more than under FCFS.")
+		out.Line("A negative Shapley value gets no share, and the others are scaled down, so that no member pays more than under FCFS.")
 	}
 	if c.Graph != "" {
-		out.line(c.balanceNote())
-		out.line(fmt.Sprintf("Going on chain costs %v, unless a payment's row says otherwise.", c.onchainCost()))
+		out.Line(c.balanceNote())
+		out.Line(fmt.Sprintf("Going on chain costs %v, unless a payment's row says otherwise.", c.onchainCost()))
 	}
 	if c.Coalitions {
-		worths := newTable(column{"WORTH", number}, column{"COALITION", wrapped})
+		worths := console.NewTable(console.Number("WORTH"), console.Wrapped("COALITION"))
 		for _, worth := range plan.Coalitions {
-			worths.add(bareSat(int64(worth.Worth)), strings.Join(paymentIDs(s, worth.Members), ", "))
+			worths.Add(console.BareSat(int64(worth.Worth)), strings.Join(paymentIDs(s, worth.Members), ", "))
 		}
-		out.line("")
-		out.table(worths)
+		out.Line("")
+		out.Table(worths)
 	}
 }
 
-func planTable(s *scenario.Scenario, plan *coalition.Plan) *table {
-	t := newTable(column{"ID", clipped}, column{"ARRIVED", number}, column{"AMOUNT", number}, column{"FCFS", number},
-		column{"PLANNED", number}, column{"SHAPLEY", number}, column{"SHARE", number}, column{"FINAL", number}, column{"ROUTE", wrapped})
+func planTable(s *scenario.Scenario, plan *coalition.Plan) *console.Table {
+	t := console.NewTable(console.Clipped("ID"), console.Number("ARRIVED"), console.Number("AMOUNT"), console.Number("FCFS"),
+		console.Number("PLANNED"), console.Number("SHAPLEY"), console.Number("SHARE"), console.Number("FINAL"), console.Wrapped("ROUTE"))
 	for _, i := range plan.Order {
 		p, o := s.Payments[i], plan.Payments[i]
-		shapley, share := bareSat(int64(o.Shapley)), bareSat(int64(o.Share))
+		shapley, share := console.BareSat(int64(o.Shapley)), console.BareSat(int64(o.Share))
 		if p.Outsider {
-			shapley, share = "outsider", absent
+			shapley, share = "outsider", console.Absent
 		} else if o.ShapleyError > 0 {
-			shapley += " ± " + bareSat(int64(o.ShapleyError))
+			shapley += " ± " + console.BareSat(int64(o.ShapleyError))
 		}
-		t.add(p.ID, strconv.Itoa(i+1), bareSat(int64(p.Amount)), markedCost(o.FCFSCost, o.FCFSOnchain), markedCost(o.Cost, o.Onchain),
-			shapley, share, bareSat(int64(o.FinalCost)), routeText(o))
+		t.Add(p.ID, strconv.Itoa(i+1), console.BareSat(int64(p.Amount)), markedCost(o.FCFSCost, o.FCFSOnchain), markedCost(o.Cost, o.Onchain),
+			shapley, share, console.BareSat(int64(o.FinalCost)), routeText(o))
 	}
 	return t
 }
 
 func markedCost(cost ln.Msat, onchain bool) string {
 	if onchain {
-		return "*" + bareSat(int64(cost))
+		return "*" + console.BareSat(int64(cost))
 	}
-	return bareSat(int64(cost))
+	return console.BareSat(int64(cost))
 }
 
 // routeText shortens public keys.
@@ -165,22 +167,22 @@ func routeText(o coalition.Outcome) string {
 	return strings.Join(names, " > ")
 }
 
-func planTotals(plan *coalition.Plan) *table {
+func planTotals(plan *coalition.Plan) *console.Table {
 	account, difference := simulation.AccountOf(plan), plan.FCFSCost-plan.Cost
-	fields := newFields()
-	fields.add("First come, first served (FCFS)", plan.FCFSCost.String())
-	fields.add("Planned", plan.Cost.String())
+	fields := console.NewFields()
+	fields.Add("First come, first served (FCFS)", plan.FCFSCost.String())
+	fields.Add("Planned", plan.Cost.String())
 	saving := difference.String()
 	if difference > 0 {
 		saving += fmt.Sprintf(" (%s)", percent(float64(difference)/float64(plan.FCFSCost)))
 	}
-	fields.add("Saving", saving)
+	fields.Add("Saving", saving)
 	if account.FeeSaving != 0 || account.OnchainSaving != 0 {
-		fields.add("  in routing fees", account.FeeSaving.String())
-		fields.add("  in on-chain costs, net of fees", account.OnchainSaving.String())
+		fields.Add("  in routing fees", account.FeeSaving.String())
+		fields.Add("  in on-chain costs, net of fees", account.OnchainSaving.String())
 	}
 	if plan.Saving != difference {
-		fields.add("Members' saving, shared out", plan.Saving.String())
+		fields.Add("Members' saving, shared out", plan.Saving.String())
 	}
 	return fields
 }
@@ -195,7 +197,7 @@ func planMethod(plan *coalition.Plan) string {
 	}
 	shares := "The Shapley values are not exact."
 	if plan.Samples > 0 {
-		shares = fmt.Sprintf("The Shapley values are sampled from %s; ± is one standard error.", count(int64(plan.Samples), "joining order"))
+		shares = fmt.Sprintf("The Shapley values are sampled from %s; ± is one standard error.", console.Count(int64(plan.Samples), "joining order"))
 	}
 	return order + " " + shares + " A larger --budget does more."
 }

@@ -33,7 +33,7 @@ type example struct {
 	steadyWeight, steadyChance float64
 }
 
-// TestRefit prints the constants for learned.go. First it validates the method
+// TestRefit prints the constants for auto_learned.go. First it validates the method
 // forward in time: it fits on what ended before a date, and scores what follows.
 func TestRefit(t *testing.T) {
 	if *refitFile == "" {

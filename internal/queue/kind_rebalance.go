@@ -6,17 +6,52 @@ import (
 	"strings"
 	"time"
 
+	"github.com/lnpatience/patience/graph"
+	"github.com/lnpatience/patience/internal/payee"
+	"github.com/lnpatience/patience/internal/route"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/lndclient"
 	"github.com/lnpatience/patience/scheduler"
 )
 
-// anyFloorPPM is what each channel keeps if the daemon chooses among them all.
-const anyFloorPPM = 500_000
+const (
+	// anyFloorPPM is what each channel keeps if the daemon chooses among them all.
+	anyFloorPPM    = 500_000
+	ownInvoiceLife = time.Hour
+)
 
-// planRebalance fills in a rebalance. Its goal counts earlier ones into the same
-// channel, so that theirs is not taken for ordinary traffic.
-func (q *Queue) planRebalance(p *store.Payment, req Request) error {
+// rebalanceKind pays this node's own invoice, from some of its channels into another.
+type rebalanceKind struct{ byInvoice }
+
+func (rebalanceKind) traits() traits {
+	return traits{needs: lndclient.Rebalancing, splits: true, instalments: true, fetches: true, staysOurs: true}
+}
+
+func (rebalanceKind) target(q *Queue, e *entry) (t route.Target, known bool) {
+	to := q.market.channels[e.To]
+	if to != nil {
+		q.cfg.Node.ReadGraph(func(g *graph.Graph) { t = route.Circle(g, to.Peer, to.IDs) })
+	}
+	return t, to != nil
+}
+
+func (rebalanceKind) fetch(ctx context.Context, q *Queue, p store.Payment) (*payee.Invoice, error) {
+	text, err := q.cfg.Node.AddInvoice(ctx, p.Amount, "Patience rebalance", ownInvoiceLife)
+	if err != nil {
+		return nil, err
+	}
+	return payee.ParseInvoice(text, q.cfg.Network)
+}
+
+func (rebalanceKind) delegate(m *market, e *entry, request *lndclient.SendRequest) {
+	request.Channels, request.LastHop, request.Split = m.sources(e), m.channels[e.To].Peer, false
+}
+
+// setUp counts earlier rebalances into the same channel in the goal, so that theirs
+// is not taken for ordinary traffic.
+func (rebalanceKind) setUp(q *Queue, e *entry, req Request, _ *payee.Payee) error {
+	p := &e.Payment
 	m := &q.market
 	to := m.channels[req.To]
 	switch {
@@ -56,8 +91,8 @@ func (q *Queue) planRebalance(p *store.Payment, req Request) error {
 	return nil
 }
 
-func rebalanceText(from store.Channels, to ln.ChannelID) string {
-	return fmt.Sprintf("rebalance %s to %s", from, to)
+func rebalancePayee(from store.Channels, to ln.ChannelID) *payee.Payee {
+	return &payee.Payee{Kind: payee.Kind(store.Rebalance), Text: fmt.Sprintf("rebalance %s to %s", from, to)}
 }
 
 // left is what e has yet to send. In instalments, a rebalance leaves out what traffic has moved.
@@ -73,10 +108,10 @@ func (m *market) left(e *entry) ln.Msat {
 // than an instalment of it.
 func (m *market) rebalanced(e *entry) bool {
 	to := m.channels[e.To]
-	return e.Kind == store.Rebalance && to != nil && (to.Spare >= e.Goal || m.left(e) < min(e.MinPiece, e.Amount-e.Sent))
+	return to != nil && (to.Spare >= e.Goal || m.left(e) < min(e.MinPiece, e.Amount-e.Sent))
 }
 
-// offerTraffic adds the cheapest way to rebalance, which is to let traffic do it.
+// offerTraffic adds the cheapest way to rebalance, which is to let traffic do it. Another kind has no To.
 func (q *Queue) offerTraffic(e *entry, a *assessment) {
 	if to := q.market.channels[e.To]; to != nil {
 		option := a.add(quote{parts: []part{{channel: to.ID, amount: e.Goal}}}, scheduler.Short)

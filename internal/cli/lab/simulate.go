@@ -1,4 +1,4 @@
-package cli
+package lab
 
 import (
 	"bytes"
@@ -11,17 +11,22 @@ import (
 	"strings"
 
 	"github.com/lnpatience/patience/internal/cli/chart"
+	"github.com/lnpatience/patience/internal/cli/console"
 	"github.com/lnpatience/patience/internal/files/sheet"
 	"github.com/lnpatience/patience/internal/lab/simulation"
 	"github.com/lnpatience/patience/ln"
 )
 
-// simulateCommand holds the experiments. To add one, embed experimentOptions in
-// a command, hand report a function that measures, and list it here.
-type simulateCommand struct{}
+// Experiment is a subcommand of simulate. To add one, embed experimentOptions in a
+// command, hand report a function that measures, and list it in Experiments.
+type Experiment struct {
+	Name, Summary string
+	Command
+}
 
-func (*simulateCommand) subcommands() []commandEntry {
-	return []commandEntry{
+// Experiments lists them all.
+func Experiments() []Experiment {
+	return []Experiment{
 		{"nodes", "The gain from reordering, against the number of nodes", &nodesExperiment{}},
 		{"density", "The gain against the number of nodes, at a fixed density", &densityExperiment{}},
 		{"edges", "The gain against the number of edges", &edgesExperiment{}},
@@ -32,10 +37,6 @@ func (*simulateCommand) subcommands() []commandEntry {
 		{"rounds", "What reordering saves on random rounds in a given graph", &roundsExperiment{}},
 		{"replay", "The rule for sending against four other policies, on a forwarding history", &replayExperiment{}},
 	}
-}
-
-func (c *simulateCommand) run(context.Context, *app) error {
-	return usageErrorf("give an experiment: %s; see patience simulate --help", commandNames(c.subcommands()))
 }
 
 type experimentOptions struct {
@@ -51,24 +52,24 @@ type checker interface{ Check() error }
 
 // report checks the parameters and the output paths, measures, and prints and
 // saves the result. input is the file that the experiment reads, if any.
-func (o experimentOptions) report(ctx context.Context, a *app, parameters checker, input string, measure measurement) error {
+func (o experimentOptions) report(ctx context.Context, a *console.Console, parameters checker, input string, measure measurement) error {
 	if err := parameters.Check(); err != nil {
-		return codedError{err, exitUsage}
+		return console.WithCode(err, console.ExitUsage)
 	}
 	if err := o.checkOutputs(input); err != nil {
 		return err
 	}
-	bar := a.newProgress("Simulating")
-	result, err := measure(ctx, bar.update)
-	bar.clear()
+	bar := a.NewProgress("Simulating")
+	result, err := measure(ctx, bar.Update)
+	bar.Clear()
 	if err != nil {
 		return err
 	}
 	// Printing first keeps a long run's result if saving fails.
 	if a.JSON {
-		err = a.printDocument(o.answer(result))
+		err = a.PrintDocument(o.answer(result))
 	} else {
-		o.print(a.out, result)
+		o.print(a.Out, result)
 	}
 	if err != nil {
 		return err
@@ -78,15 +79,15 @@ func (o experimentOptions) report(ctx context.Context, a *app, parameters checke
 
 func (o experimentOptions) checkOutputs(input string) error {
 	if o.Plot != "" && !strings.EqualFold(filepath.Ext(o.Plot), ".svg") {
-		return usageErrorf("--plot writes SVG; give a name that ends in .svg")
+		return console.Usagef("--plot writes SVG; give a name that ends in .svg")
 	}
 	if o.Plot != "" && filepath.Clean(o.Plot) == filepath.Clean(o.CSV) {
-		return usageErrorf("--csv and --plot name the same file; give each its own")
+		return console.Usagef("--csv and --plot name the same file; give each its own")
 	}
-	if err := checkOutput("--csv", o.CSV, input); err != nil {
+	if err := console.CheckOutput("--csv", o.CSV, input); err != nil {
 		return err
 	}
-	return checkOutput("--plot", o.Plot, input)
+	return console.CheckOutput("--plot", o.Plot, input)
 }
 
 func (o experimentOptions) save(r *simulation.Result) error {
@@ -95,25 +96,26 @@ func (o experimentOptions) save(r *simulation.Result) error {
 		if err := sheet.Write(&text, r.Rows()); err != nil {
 			return err
 		}
-		if err := saveFile(o.CSV, text.Bytes()); err != nil {
+		if err := console.SaveFile(o.CSV, text.Bytes()); err != nil {
 			return err
 		}
 	}
 	if o.Plot == "" {
 		return nil
 	}
-	return saveChart(o.Plot, resultChart(r))
+	return console.SaveChart(o.Plot, resultChart(r))
 }
 
-type experimentAnswer struct {
+// ExperimentAnswer is a document that --json prints.
+type ExperimentAnswer struct {
 	Title string                   `json:"title"`
 	Seed  uint64                   `json:"seed"`
 	Notes []string                 `json:"notes"`
 	Rows  []map[string]json.Number `json:"rows"`
 }
 
-func (o experimentOptions) answer(r *simulation.Result) experimentAnswer {
-	answer, rows := experimentAnswer{Title: r.Title, Seed: o.Seed, Notes: r.Notes}, r.Rows()
+func (o experimentOptions) answer(r *simulation.Result) ExperimentAnswer {
+	answer, rows := ExperimentAnswer{Title: r.Title, Seed: o.Seed, Notes: r.Notes}, r.Rows()
 	for _, row := range rows[1:] {
 		fields := map[string]json.Number{}
 		for i, name := range rows[0] {
@@ -124,18 +126,18 @@ func (o experimentOptions) answer(r *simulation.Result) experimentAnswer {
 	return answer
 }
 
-func (o experimentOptions) print(out *printer, r *simulation.Result) {
-	out.line(r.Title)
-	out.line("")
-	out.table(resultTable(r))
-	out.heading(fmt.Sprintf("In brackets: 95%% confidence intervals. Seed: %d.", o.Seed))
+func (o experimentOptions) print(out *console.Printer, r *simulation.Result) {
+	out.Line(r.Title)
+	out.Line("")
+	out.Table(resultTable(r))
+	out.Heading(fmt.Sprintf("In brackets: 95%% confidence intervals. Seed: %d.", o.Seed))
 	for _, note := range r.Notes {
-		out.line(note)
+		out.Line(note)
 	}
 }
 
 // resultTable gives the series a row each if they are too many for columns.
-func resultTable(r *simulation.Result) *table {
+func resultTable(r *simulation.Result) *console.Table {
 	const maxSeriesColumns = 5
 	grid := [][]string{{r.XLabel}}
 	for _, x := range r.X {
@@ -148,18 +150,18 @@ func resultTable(r *simulation.Result) *table {
 		}
 		grid = append(grid, row)
 	}
-	first := plain
+	first := console.Plain
 	if len(r.Series) <= maxSeriesColumns || len(r.Series) <= len(r.X) {
-		grid, first = transpose(grid), number
+		grid, first = transpose(grid), console.Number
 	}
-	columns := make([]column, len(grid[0]))
+	columns := make([]console.Column, len(grid[0]))
 	for i, title := range grid[0] {
-		columns[i] = column{strings.ToUpper(title), number}
+		columns[i] = console.Number(strings.ToUpper(title))
 	}
-	columns[0].style = first
-	t := newTable(columns...)
+	columns[0] = first(strings.ToUpper(grid[0][0]))
+	t := console.NewTable(columns...)
 	for _, row := range grid[1:] {
-		t.add(row...)
+		t.Add(row...)
 	}
 	return t
 }

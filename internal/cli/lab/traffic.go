@@ -1,4 +1,4 @@
-package cli
+package lab
 
 import (
 	"fmt"
@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/lnpatience/patience/estimator"
+	"github.com/lnpatience/patience/internal/cli/console"
 	"github.com/lnpatience/patience/internal/units"
 )
 
@@ -94,11 +95,11 @@ func (s *sizes) UnmarshalFlag(text string) error {
 func stream(direction string, perHour *rate, size *sizes) (estimator.Stream, error) {
 	switch {
 	case perHour == nil:
-		return estimator.Stream{}, usageErrorf("--model needs --%s-rate, such as 2/h, or 0 for no traffic", direction)
+		return estimator.Stream{}, console.Usagef("--model needs --%s-rate, such as 2/h, or 0 for no traffic", direction)
 	case *perHour == 0:
 		return estimator.Stream{}, nil
 	case size == nil:
-		return estimator.Stream{}, usageErrorf("--%s-rate needs --%[1]s-size, such as exp:200k", direction)
+		return estimator.Stream{}, console.Usagef("--%s-rate needs --%[1]s-size, such as exp:200k", direction)
 	}
 	return estimator.Stream{PerHour: float64(*perHour), Sizes: size.law}, nil
 }

@@ -1,4 +1,4 @@
-package cli
+package console
 
 import (
 	"io"
@@ -10,33 +10,34 @@ import (
 	"github.com/lnpatience/patience/internal/files/textfile"
 )
 
-// printer writes text for a terminal. It keeps the first error, so that
+// Printer writes text for a terminal. It keeps the first error, so that
 // commands need not check each line.
-type printer struct {
-	to    io.Writer
-	width int
-	err   error
+type Printer struct {
+	To io.Writer
+	// Width is in columns. With 0, nothing is cut or wrapped.
+	Width int
+	Err   error
 }
 
-// write is only for text that is already safe.
-func (p *printer) write(text string) {
-	if p.err == nil {
-		_, p.err = io.WriteString(p.to, text)
+// Write is only for text that is already safe.
+func (p *Printer) Write(text string) {
+	if p.Err == nil {
+		_, p.Err = io.WriteString(p.To, text)
 	}
 }
 
-func (p *printer) line(text string) {
-	p.write(strings.Join(wrap(textfile.Inert(text), p.width), "\n") + "\n")
+func (p *Printer) Line(text string) {
+	p.Write(strings.Join(wrap(textfile.Inert(text), p.Width), "\n") + "\n")
 }
 
-// heading starts a section.
-func (p *printer) heading(text string) {
-	p.line("")
-	p.line(text)
+// Heading starts a section.
+func (p *Printer) Heading(text string) {
+	p.Line("")
+	p.Line(text)
 }
 
-// cells returns how many terminal columns text takes.
-func cells(text string) int {
+// Cells returns how many terminal columns text takes.
+func Cells(text string) int {
 	total := 0
 	for _, r := range text {
 		total += runeCells(r)
@@ -54,9 +55,9 @@ func runeCells(r rune) int {
 	return 1
 }
 
-// cut shortens text to limit columns.
-func cut(text string, limit int) string {
-	if cells(text) <= limit {
+// Cut shortens text to limit columns.
+func Cut(text string, limit int) string {
+	if Cells(text) <= limit {
 		return text
 	}
 	used := 0
@@ -71,7 +72,7 @@ func cut(text string, limit int) string {
 // wrap breaks text at spaces, unless limit is 0. A longer word, such as a hash,
 // stays whole so that it can be copied.
 func wrap(text string, limit int) []string {
-	if limit <= 0 || cells(text) <= limit {
+	if limit <= 0 || Cells(text) <= limit {
 		return []string{text}
 	}
 	lines := []string{""}
@@ -79,7 +80,7 @@ func wrap(text string, limit int) []string {
 		switch last := &lines[len(lines)-1]; {
 		case *last == "":
 			*last = word
-		case cells(*last)+1+cells(word) <= limit:
+		case Cells(*last)+1+Cells(word) <= limit:
 			*last += " " + word
 		default:
 			lines = append(lines, word)
