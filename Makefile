@@ -1,5 +1,5 @@
 # Needs only Go and make, and Docker for image and test-docker.
-# docs/development.md describes the targets.
+# docs/methods/development.md describes the targets.
 
 export CGO_ENABLED = 0
 
@@ -64,7 +64,7 @@ demo-coalition: demo-program
 bench:
 	go test -p 1 -run '^$$' -bench . -benchmem -timeout 60m ./...
 
-# The queue against lnd's pathfinder, in virtual time. docs/search.md lists the variables.
+# The queue against lnd's pathfinder, in virtual time. docs/methods/search.md lists the variables.
 bench-network:
 	@test -n "$(OUT)" || { echo "name the file to write, as in: make bench-network OUT=network.json" >&2; exit 2; }
 	go test -c -o bin/lab/network ./internal/lab/network

@@ -8,7 +8,7 @@
 // negative values set to zero, so that no member pays more than under FCFS.
 //
 // All arithmetic is in integers and all budgets are counts: the same input gives
-// the same plan on any machine. docs/planner.md has the rules and the method.
+// the same plan on any machine. docs/methods/planner.md has the rules and the method.
 package coalition
 
 import (

@@ -121,7 +121,7 @@ func TestHelpAndVersionNeedNoValidFile(t *testing.T) {
 func TestSampleNamesEveryOptionWithItsDefault(t *testing.T) {
 	sample, err := os.ReadFile("../sample-patienced.conf")
 	require.NoError(t, err)
-	manual, err := os.ReadFile("../docs/configuration.md")
+	manual, err := os.ReadFile("../docs/reference/options.md")
 	require.NoError(t, err)
 	for _, top := range newParser(&options{}).Groups() {
 		for _, group := range append(top.Groups(), top) {

@@ -5,7 +5,7 @@
 // the amount leaves by, and the inbound fee of the channel that it came in by.
 // The inbound fee may be negative, but the sum may not. The sender and the
 // recipient charge nothing. A route visits no node twice, and each of its
-// channels must carry the payment with all later fees. docs/routing.md has the
+// channels must carry the payment with all later fees. docs/methods/routing.md has the
 // formulas, the limits and the rule for ties.
 package graph
 

@@ -20,8 +20,8 @@ func TestDoctorsFixMendsAMacaroon(t *testing.T) {
 	paste := func(command string) {
 		shell(t, dir, `lncli() { "$program" $flags "$@"; }; program=$1; shift; flags=$*; `+command, f.payer.Command()...)
 	}
-	documented := regexp.MustCompile(`(?s)lncli bakemacaroon.*?\n\n`).FindString(repositoryFile(t, "docs/lnd.md"))
-	paste(strings.Replace(documented, "uri:/routerrpc.Router/SendPaymentV2", "", 1))
+	documented := regexp.MustCompile(`uri:\S+`).FindAllString(repositoryFile(t, "docs/guide.md"), -1)
+	paste("lncli bakemacaroon --save_to patience.macaroon " + strings.Replace(strings.Join(documented, " "), "uri:/routerrpc.Router/SendPaymentV2", "", 1))
 	lacking := filepath.Join(dir, "lacking.macaroon")
 	f.must(os.Rename(filepath.Join(dir, "patience.macaroon"), lacking))
 	f.must(f.daemon.Stop())

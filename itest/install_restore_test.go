@@ -8,14 +8,14 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// followManual runs the first commands under a heading of docs/install.md.
-func (f *fixture) followManual(heading string) string {
+// followManual runs the first commands under a heading of a page.
+func (f *fixture) followManual(page, heading string) string {
 	f.t.Helper()
-	commands := repositoryFile(f.t, "docs/install.md")
+	commands := repositoryFile(f.t, page)
 	for _, mark := range []string{"\n## " + heading + "\n", "```sh\ncd ~/.patience/mainnet\n"} {
 		var found bool
 		_, commands, found = strings.Cut(commands, mark)
-		require.True(f.t, found, "docs/install.md lacks %q", mark)
+		require.True(f.t, found, "%s lacks %q", page, mark)
 	}
 	commands, _, _ = strings.Cut(commands, "```")
 	return shell(f.t, filepath.Join(f.daemon.DataDir, "regtest"), commands)
@@ -26,7 +26,7 @@ func TestOldBackupPaysNoInvoiceTwice(t *testing.T) {
 	f := start(t, setup{})
 	paidSince, cancelledSince, queuedSince := f.invoice(), f.invoice(), f.invoice()
 	paidID, cancelledID := f.queue(paidSince), f.queue(cancelledSince)
-	require.Equal(t, "ok\n", f.followManual("Backing up"))
+	require.Equal(t, "ok\n", f.followManual("docs/guide.md", "Backing up"))
 
 	patience[printedPayment](f, "cancel", cancelledID)
 	f.refill()
@@ -35,7 +35,7 @@ func TestOldBackupPaysNoInvoiceTwice(t *testing.T) {
 
 	// A crash leaves a write-ahead log, which must not reach the restored copy.
 	f.daemon.Kill()
-	f.followManual("Restoring")
+	f.followManual("docs/reference/install.md", "Restoring")
 	f.daemon.Flags = append(f.daemon.Flags, "--pause")
 	f.must(f.daemon.Start(f.ctx))
 

@@ -31,7 +31,7 @@ func TestInstalledProgramsPayPatiently(t *testing.T) {
 			checked := shell(t, dist, "sha256sum -c SHA256SUMS || shasum -a 256 -c SHA256SUMS")
 			require.Contains(t, checked, ".tar.gz: OK")
 			shell(t, dir, `tar -xzf "$1"/*.tar.gz --strip-components 1`, dist)
-			requireFiles(t, dir, "LICENSE", "README.md", "sample-patienced.conf", "docs/install.md", "monitoring/grafana.json")
+			requireFiles(t, dir, "LICENSE", "README.md", "sample-patienced.conf", "docs/reference/install.md", "monitoring/grafana.json")
 			return dir
 		},
 		"deb": func(t *testing.T, dir string) string {
@@ -45,7 +45,7 @@ func TestInstalledProgramsPayPatiently(t *testing.T) {
 			packaged, err := config.Load([]string{"--configfile", filepath.Join(dir, "etc/patience/patienced.conf")})
 			require.NoError(t, err)
 			require.Equal(t, "/var/lib/patience/.patience/mainnet", packaged.Paths.Dir)
-			require.Contains(t, repositoryFile(t, "docs/install.md"), filepath.Dir(packaged.Lnd.MacaroonPath))
+			require.Contains(t, repositoryFile(t, "docs/reference/install.md"), filepath.Dir(packaged.Lnd.MacaroonPath))
 			return filepath.Join(dir, "usr", "bin")
 		},
 		"make install": func(t *testing.T, dir string) string {

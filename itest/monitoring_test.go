@@ -136,7 +136,7 @@ func TestDaemonServesWhatTheAlertsAndGrafanaRead(t *testing.T) {
 	if runtime.GOOS != "linux" { // The process's own metrics come from /proc.
 		name = regexp.MustCompile(`\bpatience_\w+`)
 	}
-	for _, file := range []string{"monitoring/grafana.json", "monitoring/patience.rules.yml", "docs/monitoring.md"} {
+	for _, file := range []string{"monitoring/grafana.json", "monitoring/patience.rules.yml", "docs/reference/monitoring.md"} {
 		names := name.FindAllString(repositoryFile(t, file), -1)
 		require.NotEmpty(t, names, file)
 		for _, metric := range names {
@@ -144,7 +144,7 @@ func TestDaemonServesWhatTheAlertsAndGrafanaRead(t *testing.T) {
 		}
 	}
 	for _, metric := range regexp.MustCompile(`(?m)^patience_\w+`).FindAllString(metrics, -1) {
-		require.Contains(t, repositoryFile(t, "docs/monitoring.md"), "`"+metric+"`")
+		require.Contains(t, repositoryFile(t, "docs/reference/monitoring.md"), "`"+metric+"`")
 	}
 
 	r.line.Cut()

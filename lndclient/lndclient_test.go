@@ -103,12 +103,17 @@ func TestATransferKnowsItsOwnTransaction(t *testing.T) {
 }
 
 func TestTheManualListsEachFeaturesPermissions(t *testing.T) {
-	for page, features := range map[string][]Feature{"lnd": {Paying, Searching}, "payouts": {Rebalancing, Onchain}, "coalition": {Coalitions}} {
+	var inGuide Permissions
+	for i, features := range [][]Feature{{Paying, Searching, Rebalancing}, {Onchain}, {Coalitions}} {
+		page := []string{"guide", "reference/payouts", "reference/coalition"}[i]
 		text, err := os.ReadFile("../docs/" + page + ".md")
 		require.NoError(t, err)
 		var needed []string
 		for _, feature := range features {
-			needed = append(needed, Permissions{}.Missing(feature)...)
+			needed = append(needed, inGuide.Missing(feature)...)
+		}
+		if i == 0 {
+			inGuide = needed
 		}
 		require.ElementsMatch(t, needed, regexp.MustCompile(`uri:/\S+`).FindAllString(string(text), -1), page)
 	}

@@ -148,7 +148,7 @@ func (n *Node) explain(call string, err error) error {
 	case answer.Code() == codes.Unavailable:
 		return fmt.Errorf("cannot reach lnd at %s: %s", n.cfg.Host, plainCause(answer.Message()))
 	case strings.Contains(answer.Message(), "permission denied"):
-		return fmt.Errorf("lnd's macaroon does not allow %s; bake one with the permissions that the manual lists (docs/lnd.md)", call)
+		return fmt.Errorf("lnd's macaroon does not allow %s; `patience doctor` prints the command that bakes a better one", call)
 	case strings.Contains(answer.Message(), "expected 1 macaroon"):
 		return fmt.Errorf("cannot read lnd's macaroon (--lnd.macaroonpath): %s is missing or empty", n.cfg.MacaroonPath)
 	case strings.Contains(answer.Message(), "verification failed"):

@@ -1,4 +1,4 @@
-# Merge this into Prometheus's configuration. docs/monitoring.md says how to make
+# Merge this into Prometheus's configuration. docs/reference/monitoring.md says how to make
 # the two files that it names. Relative paths start from this file's directory.
 rule_files:
   - patience.rules.yml

@@ -1,4 +1,4 @@
-# patienced beside an lnd that runs on this host. docs/install.md gives the steps.
+# patienced beside an lnd that runs on this host. docs/reference/install.md gives the steps.
 services:
   patienced:
     image: ${IMAGE:-patience}

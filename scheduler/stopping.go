@@ -7,7 +7,7 @@ import (
 	"github.com/lnpatience/patience/ln"
 )
 
-// The rule's parameters. docs/sending.md says how they were chosen.
+// The rule's parameters. docs/methods/sending.md says how they were chosen.
 const (
 	// savingPeriod prices delay: each such period of waiting costs MinSaving.
 	savingPeriod = 16 * 24 * time.Hour

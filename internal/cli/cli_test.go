@@ -170,9 +170,11 @@ func TestFollowThatStopsEarlyDoesNotClaimFailure(t *testing.T) {
 }
 
 func TestManualNamesEveryCommand(t *testing.T) {
-	manual, err := os.ReadFile("../../docs/cli.md")
+	manual, err := os.ReadFile("../../docs/reference/commands.md")
+	require.NoError(t, err)
+	labManual, err := os.ReadFile("../../docs/reference/lab.md")
 	require.NoError(t, err)
 	for _, entry := range commands() {
-		require.Contains(t, string(manual), "`"+entry.name)
+		require.Contains(t, string(manual)+string(labManual), "`"+entry.name)
 	}
 }

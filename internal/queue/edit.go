@@ -72,10 +72,11 @@ func (q *Queue) edit(e *entry, c Change) (notices []string, err error) {
 		notices = append(notices, lavishCap(p))
 	}
 	if c.Within != 0 || !c.Deadline.IsZero() {
-		invoice, notice := e.invoice, ""
+		invoice := e.invoice
 		if e.is().fetches {
 			invoice = nil
 		}
+		var notice string
 		if p.Deadline, notice, err = q.deadline(c.Within, c.Deadline, invoice); err != nil {
 			return nil, err
 		}

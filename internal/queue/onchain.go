@@ -38,11 +38,12 @@ func pinned(p store.Payment) (lndclient.Transfer, bool) {
 
 // weighChain amends the decision about a payment that may go on chain.
 func (q *Queue) weighChain(e *entry, terms scheduler.Payment, a *assessment) {
-	transfer, onchain := e.chain.transfer, false
+	transfer := e.chain.transfer
 	fee := transfer.MaxFee + e.Surcharge
 	if a.chainBlocked = e.chain.err != nil || fee > terms.MaxFee; !q.freshChainQuote(e, terms, a) {
 		return
 	}
+	var onchain bool
 	if a.decision, onchain = scheduler.Fallback(terms, a.weighed, a.decision, fee, q.market.now); onchain {
 		a.decision.Option = len(a.options)
 		a.add(quote{fee: fee, transfer: &transfer}, scheduler.Unusable)

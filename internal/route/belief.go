@@ -3,7 +3,7 @@
 // Gossip gives a direction's price, but not whether it has the money. Knowledge
 // holds what HTLCs have shown of that, and turns it into a chance. A search adds
 // to each fee the price of the HTLCs that the chance will cost, so it works up
-// from the cheap routes and skips the unlikely ones. docs/search.md has the method.
+// from the cheap routes and skips the unlikely ones. docs/methods/search.md has the method.
 package route
 
 import (
@@ -17,7 +17,7 @@ import (
 
 // A direction that has stayed as it is for a time s changes within t with the
 // chance 1 − (1 + t/(head start + s))^−shape: a Lomax law, under which the longer
-// nothing has happened, the less is likely to. docs/search.md has the data.
+// nothing has happened, the less is likely to. docs/methods/search.md has the data.
 const (
 	shape = 0.2
 	// The head starts: of a direction that was just seen to drain, of one found

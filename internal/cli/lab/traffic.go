@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/jessevdk/go-flags"
+
 	"github.com/lnpatience/patience/estimator"
 	"github.com/lnpatience/patience/internal/cli/console"
 	"github.com/lnpatience/patience/internal/units"
@@ -13,6 +15,8 @@ import (
 
 // rate is a flag in payments an hour.
 type rate float64
+
+var _ flags.Unmarshaler = (*rate)(nil)
 
 // IsValidValue lets -1/h through to UnmarshalFlag, which explains it.
 func (*rate) IsValidValue(text string) error {

@@ -1,6 +1,6 @@
 // Package scenario reads what the planner works on: channels with balances, and
 // payments in order of arrival. They come from a scenario file, or from a
-// describegraph file and a CSV file. docs/plan.md gives the formats.
+// describegraph file and a CSV file. docs/reference/lab.md gives the formats.
 package scenario
 
 import (

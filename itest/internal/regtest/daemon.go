@@ -40,14 +40,14 @@ type Daemon struct {
 }
 
 // NewDaemon prepares a daemon with an empty data directory, and with only the
-// lnd permissions that docs/lnd.md lists.
+// lnd permissions that docs/guide.md lists.
 func (n *Node) NewDaemon(ctx context.Context, flags ...string) (*Daemon, error) {
-	return n.newDaemon(ctx, flags, "lnd.md")
+	return n.newDaemon(ctx, flags, "guide.md")
 }
 
-// NewPayoutDaemon is NewDaemon with the permissions of docs/payouts.md too.
+// NewPayoutDaemon is NewDaemon with the permissions of docs/reference/payouts.md too.
 func (n *Node) NewPayoutDaemon(ctx context.Context, flags ...string) (*Daemon, error) {
-	return n.newDaemon(ctx, flags, "lnd.md", "payouts.md")
+	return n.newDaemon(ctx, flags, "guide.md", "reference/payouts.md")
 }
 
 func (n *Node) newDaemon(ctx context.Context, flags []string, pages ...string) (*Daemon, error) {

@@ -73,12 +73,12 @@ func (x *Example) Payments() []ExamplePayment {
 func (x *Example) Members() []*Node { return []*Node{x.A, x.D, x.E} }
 
 // NewMember prepares a member's daemon, with the lnd permissions that
-// docs/coalition.md adds. Its limits suit the example's fees of up to 40%.
+// docs/reference/coalition.md adds. Its limits suit the example's fees of up to 40%.
 func (x *Example) NewMember(ctx context.Context, member *Node, flags ...string) (*Daemon, error) {
 	return member.newDaemon(ctx, append([]string{
 		"--coalition.broker=" + x.D.URI(), "--coalition.member=" + x.A.URI(), "--coalition.member=" + x.E.URI(),
 		"--coalition.share=all", "--coalition.losslimit=100000", "--coalition.creditlimit=400000", "--coalition.rebatefee=25%",
-	}, flags...), "lnd.md", "coalition.md")
+	}, flags...), "guide.md", "reference/coalition.md")
 }
 
 // Reset restores the first balances, and has the members forget what they have
