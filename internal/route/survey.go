@@ -49,7 +49,7 @@ type Way struct {
 	// Seen is the time since which every hop has carried one of our HTLCs of this
 	// size. It is zero if the price rests on gossip.
 	Seen time.Time
-	// Doubtful lists the hops that have carried none in the last minute.
+	// Doubtful lists the hops that have carried none in the last minute, or have failed since.
 	Doubtful []ln.Pair
 	// OwnLimit is our own HTLC maximum, if that is in the way.
 	OwnLimit ln.Msat
@@ -194,7 +194,7 @@ func (s *search) way(t pathfind.Tolled, skip int) Way {
 		if e.seen.Before(w.Seen) {
 			w.Seen = e.seen
 		}
-		if b := s.pairs[link.Pair]; e.cause != nil || b == nil || b.Hearsay || s.Now.Sub(b.CarriedAt) > secondChance {
+		if b := s.pairs[link.Pair]; e.cause != nil || b == nil || b.Hearsay || b.FailedAt.After(b.CarriedAt) || s.Now.Sub(b.CarriedAt) > secondChance {
 			w.Doubtful = append(w.Doubtful, link.Pair)
 		}
 	}

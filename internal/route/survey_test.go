@@ -84,6 +84,48 @@ func flat(random *rand.Rand) graphtest.Case {
 	return simple(c)
 }
 
+func TestNothingCrossesANodeToAvoid(t *testing.T) {
+	random, checked := rand.New(rand.NewPCG(3, 3)), 0
+	for range 1000 {
+		c := flat(random)
+		g, err := c.Graph()
+		require.NoError(t, err)
+		k, q := New(nil), ask(c)
+		q.Avoid = []ln.NodeID{"n2", "n3"}
+		survey := k.Survey(g, q)
+		plan, _ := k.Split(g, q, nil, ln.MaxAmount)
+		ways := slices.Concat(survey.Ways, plan.Parts)
+		for _, hope := range survey.Hopes {
+			ways = append(ways, hope.Way)
+		}
+		crosses := func(r graph.Route) bool {
+			return slices.ContainsFunc(r.Hops, func(hop graph.Hop) bool { return slices.Contains(q.Avoid, hop.To) })
+		}
+		for _, way := range ways {
+			require.False(t, crosses(way.Route))
+			checked++
+		}
+		require.Equal(t, len(slices.DeleteFunc(c.Routes(true), crosses)) > 0, survey.Best >= 0)
+	}
+	require.Greater(t, checked, 1000)
+}
+
+func TestAHopThatFailedSinceItsSuccessIsInDoubt(t *testing.T) {
+	policy := &graph.Policy{}
+	c := graphtest.Case{Channels: []graph.Channel{
+		{ID: 1, Node1: "a", Node2: "b", Balance1: ln.BTC, Policy1: policy}, {ID: 2, Node1: "b", Node2: "c", Balance1: ln.BTC, Policy1: policy},
+	}}
+	g, err := c.Graph()
+	require.NoError(t, err)
+	k, q := New(nil), ask(graphtest.Case{Query: graph.Query{From: "a", To: "c", Amount: 500_000 * ln.Sat}})
+	whole := k.Survey(g, q).Ways[0].Route
+	k.Learn(g, q.To, lndclient.HTLC{Route: whole, Answer: lndclient.UnknownHash, Crossed: 2, At: start})
+	require.Empty(t, k.Survey(g, q).Ways[0].Doubtful)
+	k.Learn(g, q.To, lndclient.HTLC{Route: whole, Answer: lndclient.Empty, Crossed: 1, At: start.Add(time.Second)})
+	q.Amount, q.Now = q.Amount/2, start.Add(time.Second)
+	require.NotEmpty(t, k.Survey(g, q).Ways[0].Doubtful, "half of the amount needs a probe")
+}
+
 // With free HTLCs, the search must end at the cheapest route that works, and know
 // for each hop that failed what its opening would bring.
 func TestTheSearchAgreesWithTryingEveryRoute(t *testing.T) {

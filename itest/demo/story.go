@@ -119,7 +119,7 @@ func (s *story) payPastADryHop(ctx context.Context) (*lnrpc.Payment, error) {
 	if err != nil {
 		return nil, err
 	}
-	drained := ln.Msat(state.LocalBalance-int64(state.LocalConstraints.ChanReserveSat))*ln.Sat - amount/2
+	drained := ln.Msat(state.LocalBalance-int64(state.LocalConstraints.ChanReserveSat))*ln.Sat - amount/100
 	if err := errors.Join(s.alice.Refill(ctx, refill), exit.Move(ctx, s.market.Bob, drained)); err != nil {
 		return nil, err
 	}
