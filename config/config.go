@@ -22,6 +22,8 @@ type Config struct {
 	// ShowVersion asks for the version and nothing else: no other field is set.
 	ShowVersion bool
 
+	// File is the INI file that was read, or "".
+	File      string
 	Network   ln.Network
 	DataDir   string
 	Paths     Paths
@@ -82,13 +84,18 @@ func Load(args []string) (*Config, error) {
 	}
 	var all options
 	parser := newParser(&all)
-	if err := parseFile(parser, &given); err != nil {
+	file, err := parseFile(parser, &given)
+	if err != nil {
 		return nil, err
 	}
 	if err := parseFlags(parser, args); err != nil {
 		return nil, err
 	}
-	return all.resolve()
+	c, err := all.resolve()
+	if err == nil {
+		c.File = file
+	}
+	return c, err
 }
 
 func newParser(into *options) *flags.Parser {

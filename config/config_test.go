@@ -146,5 +146,6 @@ func TestSampleNamesEveryOptionWithItsDefault(t *testing.T) {
 	require.NoError(t, os.WriteFile(path, regexp.MustCompile(`(?m)^; ([a-z.]+=.+)$`).ReplaceAll(sample, []byte("$1")), 0o600))
 	got, err := Load([]string{"--configfile", path})
 	require.NoError(t, err)
+	want.File = path
 	require.Equal(t, want, got)
 }

@@ -29,32 +29,32 @@ var (
 
 // parseFile reads the INI file that the flags point to. Only the default one
 // may be missing.
-func parseFile(parser *flags.Parser, given *options) error {
+func parseFile(parser *flags.Parser, given *options) (read string, _ error) {
 	dataDir, err := dataDirOrDefault(given.DataDir)
 	if err != nil {
-		return err
+		return "", err
 	}
 	path, err := pathOr("configfile", given.ConfigFile, filepath.Join(dataDir, "patienced.conf"))
 	if err != nil {
-		return err
+		return "", err
 	}
 	text, err := readText(path)
 	if errors.Is(err, fs.ErrNotExist) && given.ConfigFile == "" {
-		return nil
+		return "", nil
 	}
 	if err != nil {
-		return fmt.Errorf("cannot read the configuration file: %w", err)
+		return "", fmt.Errorf("cannot read the configuration file: %w", err)
 	}
 	lines := plainINI(parser, string(text))
 	if i := slices.IndexFunc(lines, func(line string) bool { return !utf8.ValidString(line) }); i >= 0 {
-		return fmt.Errorf("%s: line %d is not UTF-8; save the file as UTF-8", path, i+1)
+		return "", fmt.Errorf("%s: line %d is not UTF-8; save the file as UTF-8", path, i+1)
 	}
 	err = flags.NewIniParser(parser).Parse(strings.NewReader(strings.Join(lines, "\n")))
 	var lineErr *flags.IniError
 	if errors.As(err, &lineErr) {
 		lineErr.File = path
 	}
-	return err
+	return path, err
 }
 
 // readText lets through what is not UTF-8, which is harmless in a comment.

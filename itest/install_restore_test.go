@@ -12,7 +12,7 @@ import (
 func (f *fixture) followManual(page, heading string) string {
 	f.t.Helper()
 	commands := repositoryFile(f.t, page)
-	for _, mark := range []string{"\n## " + heading + "\n", "```sh\ncd ~/.patience/mainnet\n"} {
+	for _, mark := range []string{"\n## " + heading + "\n", "```sh\ncd ~/.patience/", "&&\n"} {
 		var found bool
 		_, commands, found = strings.Cut(commands, mark)
 		require.True(f.t, found, "%s lacks %q", page, mark)

@@ -64,15 +64,15 @@ func TestTheGuidesCommandsWork(t *testing.T) {
 	// The daemon's "terminal" is the background, and the reader answers yes.
 	script := fmt.Sprintf(`export HOME=$PWD
 		lncli() { %[1]s "$@"; }
-		patience() { %[2]s --network regtest --datadir ~/.patience --rpcserver %[4]s "$@"; }
+		patience() { %[2]s --datadir ~/.patience --rpcserver %[4]s "$@"; }
 		patienced() {
 			%[3]s --datadir ~/.patience --rpclisten %[4]s --lnurl.allowprivate --lnurl.cafile %[5]s >>daemon.log 2>&1 &
 			trap "kill $! && wait" EXIT
-			until patience status >/dev/null 2>&1; do kill -0 $!; done
+			until patience --network regtest status >/dev/null 2>&1; do kill -0 $!; done
 		}
 		`, strings.Join(f.payer.Command(), " "), f.daemon.Patience, f.daemon.Patienced, f.daemon.RPCAddress, f.shop.caFile)
 	yours := strings.NewReplacer(
-		"mainnet", "regtest", "localhost:10009", f.payer.RPCAddress, "~/.lnd/tls.cert", f.payer.TLSPath(), "localhost:10020", strings.TrimPrefix(dashboard, "https://"),
+		"mainnet", "regtest", "=~/.patience", "="+home+"/.patience", "localhost:10009", f.payer.RPCAddress, "~/.lnd/tls.cert", f.payer.TLSPath(), "localhost:10020", strings.TrimPrefix(dashboard, "https://"),
 		"lnbc...", invoice.Text, " ID", " "+invoice.Text, "alice@example.com", f.shop.address(), "bob@example.org", f.shop.address(), "PEER", "bob",
 		"ntfy.sh/YOUR-SECRET-TOPIC", in.Listener.Addr().String()+"/topic?scheme=http", "import payouts.csv", "import --yes payouts.csv")
 	for _, block := range fenced.FindAllStringSubmatch(repositoryFile(t, "docs/guide.md"), -1)[1:] {

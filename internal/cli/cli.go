@@ -37,7 +37,7 @@ type Env struct {
 }
 
 type globalOptions struct {
-	Network      string `long:"network" value-name:"NAME" default:"mainnet" description:"The network that patienced runs on"`
+	Network      string `long:"network" value-name:"NAME" default:"mainnet" env:"PATIENCE_NETWORK" description:"The network that patienced runs on"`
 	DataDir      string `long:"datadir" value-name:"DIR" default-mask:"~/.patience" description:"patienced's data directory"`
 	RPCServer    string `long:"rpcserver" value-name:"HOST:PORT" default:"localhost:10019" description:"Address of patienced"`
 	TLSCertPath  string `long:"tlscertpath" value-name:"FILE" default-mask:"DATADIR/NETWORK/tls.cert" description:"patienced's certificate"`

@@ -19,7 +19,7 @@ type rebalanceCommand struct {
 
 	From   []string      `long:"from" value-name:"CHANNEL" required:"true" description:"The channels to send from, repeated or comma-separated, or any"`
 	Floor  *units.Fee    `long:"floor" value-name:"SAT" description:"What each of them keeps: 200k, or 30% of its capacity (default: 0, or 50% with --from any)"`
-	To     string        `long:"to" value-name:"CHANNEL" required:"true" description:"The channel to refill"`
+	To     string        `long:"to" value-name:"CHANNEL" required:"true" description:"The channel to refill: its id, or its peer's alias or key"`
 	Amount *units.Amount `long:"amount" value-name:"SAT" required:"true" description:"What to move"`
 }
 

@@ -2,6 +2,7 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
@@ -87,7 +88,7 @@ func Run(ctx context.Context, cfg *config.Config, clock clock.Clock, log *slog.L
 		defer rest.Close()
 		log.Info("serving the dashboard", "url", "https://"+rest.Addr().String())
 	}
-	log.Info("patienced started", "version", version.String(), "network", cfg.Network, "rpc", listener.Addr(), "data", cfg.Paths.Dir)
+	log.Info("patienced started", "version", version.String(), "network", cfg.Network, "rpc", listener.Addr(), "data", cfg.Paths.Dir, "config", cmp.Or(cfg.File, "none"))
 
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error {

@@ -73,7 +73,7 @@ func (q *Queue) selected(s Selection) (entries []*entry, unknown []error, err er
 	if s.Batch != "" && len(entries) == 0 {
 		var some []store.Payment
 		if some, err = q.cfg.Store.Find(0, 1, store.Filter{Batch: s.Batch}); err == nil && len(some) == 0 {
-			err = errorOf(ErrNotFound, "no batch has the name %.60q; `patience show ID` gives a payment's", s.Batch)
+			err = errorOf(ErrNotFound, "no batch has the name %.60q; `patience show ID` names the batch of a payment", s.Batch)
 		}
 	}
 	return entries, unknown, err

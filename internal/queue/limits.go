@@ -19,7 +19,7 @@ func (q *Queue) SetPaused(ctx context.Context, paused bool) error {
 			return err
 		}
 		q.market.paused = paused
-		q.cfg.Log.Info("sending is switched", "paused", paused)
+		q.cfg.Log.Info(map[bool]string{true: "sending is paused", false: "sending is resumed"}[paused])
 		return nil
 	})
 }

@@ -60,7 +60,8 @@ func (s *service) diagnoseMacaroon(d diagnosis) {
 	}
 	granted, err := s.Node.Permissions()
 	if err != nil {
-		report("lnd macaroon", broken, err.Error())
+		// Nothing says that the operator wants the daemon to spend on chain.
+		d.add("lnd macaroon", broken, err.Error(), s.bakeCommand(all[:len(all)-1]))
 		return
 	}
 	for _, feature := range all {
@@ -69,6 +70,8 @@ func (s *service) diagnoseMacaroon(d diagnosis) {
 			d.add(name, sound, "allowed", "")
 		case feature == lndclient.Searching:
 			report(name, warning, searchCost(granted))
+		case feature == lndclient.Onchain:
+			report(name, warning, "only --fallback onchain needs this; the fix adds "+missing.Methods()+", which let the daemon spend on chain")
 		case slices.Contains(required, feature):
 			report(name, broken, "it does not allow "+missing.Methods())
 		default:
@@ -98,6 +101,6 @@ func (s *service) bakeCommand(features []lndclient.Feature) string {
 	for _, feature := range features {
 		permissions = append(permissions, permissions.Missing(feature)...)
 	}
-	return fmt.Sprintf("lncli --network=%s bakemacaroon --save_to patience.macaroon %s # then restart patienced with that file as --lnd.macaroonpath; "+
-		"leave out SendCoins if nothing may go on chain", s.Config.Network, strings.Join(permissions, " "))
+	return fmt.Sprintf("lncli --network=%s bakemacaroon --save_to patience.macaroon %s # then restart patienced with that file as --lnd.macaroonpath",
+		s.Config.Network, strings.Join(permissions, " "))
 }
