@@ -37,6 +37,7 @@ func TestDashboardDrawsPricesAndRoutes(t *testing.T) {
 		var png []byte
 		d.run(chromedp.EmulateViewport(1280, 1020), chromedp.Reload())
 		d.see(".panel .options", "seen to work")
+		d.see(".rows", "at risk")
 		d.run(chromedp.CaptureScreenshot(&png))
 		d.must(os.WriteFile(*picture, png, 0o600))
 	}

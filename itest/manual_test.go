@@ -76,6 +76,9 @@ func TestTheGuidesCommandsWork(t *testing.T) {
 		"lnbc...", invoice.Text, " ID", " "+invoice.Text, "alice@example.com", f.shop.address(), "bob@example.org", f.shop.address(), "PEER", "bob",
 		"ntfy.sh/YOUR-SECRET-TOPIC", in.Listener.Addr().String()+"/topic?scheme=http", "import payouts.csv", "import --yes payouts.csv")
 	for _, block := range fenced.FindAllStringSubmatch(repositoryFile(t, "docs/guide.md"), -1)[1:] {
+		if block[1] != "sh" {
+			continue
+		}
 		commands := yours.Replace(block[2])
 		require.NotRegexp(t, `example\.|ntfy\.sh|https?://`, commands, "nothing may leave this machine")
 		script += commands

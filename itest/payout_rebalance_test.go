@@ -68,7 +68,7 @@ func TestPayoutRebalance(t *testing.T) {
 		payment := f.awaitSent(id, amount/2, paid)
 		f.requireInstalments(f.payer.Node, payment)
 		require.Equal(t, []string{f.payer.Cheap.ID.String()}, payment.Rebalance.FilledChannelIds)
-		require.Regexp(t, `250,000 sat of 1,000,000 sat went.* into channel \d+; ordinary traffic has moved the rest`, payment.Reason)
+		require.Regexp(t, `250,000 sat of 1,000,000 sat went.* into the channel with bob; ordinary traffic has moved the rest`, payment.Reason)
 	})
 	for _, at := range moments {
 		t.Run("killed "+string(at), func(t *testing.T) {

@@ -62,7 +62,7 @@ func (a *app) printTried(tried *patiencerpc.Tried) {
 	if tried.GetHtlcs() == 0 {
 		return
 	}
-	a.Out.Heading(fmt.Sprintf("Tried: %s, with %s; %d failed on the way.", console.Count(int64(tried.GetHtlcs()), "HTLC"), console.Count(int64(tried.GetProbes()), "probe"), tried.GetFailed()))
+	a.Out.Heading(fmt.Sprintf("Tried: %s (%s); %d failed on the way.", console.Count(int64(tried.GetHtlcs()), "HTLC"), console.Count(int64(tried.GetProbes()), "probe"), tried.GetFailed()))
 	t := console.NewTable(console.Number("TIMES"), console.Plain("CHANNEL"), console.Clipped("FROM"), console.Clipped("TO"), console.Plain("ANSWER"))
 	for _, failure := range tried.GetFailures() {
 		hop := failure.GetHop()

@@ -34,7 +34,7 @@ export function describeRoutes({ routes, options, tried }) {
     best && [el('h3', waitsFor ? 'The cheapest route, and the hop that it waits for' : 'The cheapest route'), drawRoute(best.hops, waitsFor)],
     routes.length > 0 && [el('h3', routes.length > 1 ? 'The routes taken' : 'The route taken'), el('div.history.routes', routes.map((route) =>
       [routes.length > 1 && el('p.muted', sat(route.amount_msat)), drawRoute(route.hops)]))],
-    tried?.htlcs > 0 && el('p.muted.tried', `Tried: ${plural(tried.htlcs, 'HTLC')}, with ${plural(tried.probes, 'probe')}; ${tried.failed} failed on the way.`,
+    tried?.htlcs > 0 && el('p.muted.tried', `Tried: ${plural(tried.htlcs, 'HTLC')} (${plural(tried.probes, 'probe')}); ${tried.failed} failed on the way.`,
       tried.failures.map(({ hop, answer, count }) => [` ${sentence(answer.replaceAll('_', ' '))} ${plural(count, 'time')} from `,
         el('bdi', name(hop.from_alias, hop.from)), ' to ', el('bdi', name(hop.to_alias, hop.to)), '.'])),
   ];
