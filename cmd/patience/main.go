@@ -5,6 +5,7 @@ import (
 	"context"
 	"os"
 	"os/signal"
+	"strconv"
 	"syscall"
 	"time"
 
@@ -19,6 +20,8 @@ func main() {
 	env := cli.Env{Stdout: os.Stdout, Stderr: os.Stderr, Now: time.Now}
 	if width, _, err := term.GetSize(int(os.Stdout.Fd())); err == nil {
 		env.Width = width
+	} else if width, err := strconv.Atoi(os.Getenv("COLUMNS")); err == nil {
+		env.Width = max(width, 0)
 	}
 	if width, _, err := term.GetSize(int(os.Stderr.Fd())); err == nil {
 		env.StderrWidth = width

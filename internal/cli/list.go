@@ -71,7 +71,7 @@ func (a *app) printList(payments []*patiencerpc.Payment) {
 		if p.GetAtRisk() {
 			why = "AT RISK: " + p.GetRisk()
 		}
-		row := []string{rpcjson.EnumName(p.GetState()), kindName(p), amount, fee, due, cmp.Or(p.GetLabel(), p.GetDescription(), recipient(p), alias(p, p.GetDestination()), console.Absent)}
+		row := []string{rpcjson.EnumName(p.GetState()), kindName(p), amount, fee, due, cmp.Or(p.GetLabel(), p.GetDescription(), recipient(p), alias(p, p.GetDestination()), shortKey(p.GetDestination()), console.Absent)}
 		wide.Add(slices.Concat([]string{p.GetId()}, row, []string{why})...)
 		narrow.Add(append([]string{fmt.Sprintf("%.*s", shortID, p.GetId())}, row...)...)
 		narrow.Note(why)

@@ -27,7 +27,7 @@ func (a *app) printOptions(p *patiencerpc.Payment) {
 		if option.GetParts() > 0 {
 			prospect = fmt.Sprintf("in %d parts; %s", option.GetParts(), prospect)
 		} else if option.GetAfterRefill() {
-			prospect = "an estimate, in parts; " + prospect
+			prospect = "an estimate, with only a part going this way; " + prospect
 		}
 		if channel == p.GetRebalance().GetToChannelId() && option.GetFeeMsat() == 0 {
 			prospect = "ordinary traffic does the job: " + prospect

@@ -47,7 +47,11 @@ func (a *app) summary(p *patiencerpc.Payment) *console.Table {
 		fields.AddField("State", rpcjson.EnumName(p.GetState()))
 	}
 	fields.AddField("Why", p.GetReason())
-	fields.AddField("At risk", p.GetRisk())
+	if p.GetAtRisk() && p.GetRisk() == p.GetReason() {
+		fields.AddField("At risk", "it expires unpaid unless that changes")
+	} else {
+		fields.AddField("At risk", p.GetRisk())
+	}
 	fields.AddField("Coalition", p.GetCoalition())
 	fields.AddField("Kind", kindName(p))
 	fields.AddField("Payee", recipient(p))
@@ -139,12 +143,12 @@ func kindName(p *patiencerpc.Payment) string {
 	return rpcjson.EnumName(p.GetKind())
 }
 
-// recipient says where the money goes, unless only a long invoice can.
+// recipient says where the money goes, unless the destination says it as well.
 func recipient(p *patiencerpc.Payment) string {
 	if p.GetRebalance() != nil {
 		return describeRebalance(p)
 	}
-	if p.GetKind() == patiencerpc.Kind_KIND_INVOICE {
+	if p.GetKind() == patiencerpc.Kind_KIND_INVOICE || p.GetPayee() == p.GetDestination() {
 		return ""
 	}
 	return p.GetPayee()

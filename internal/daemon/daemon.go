@@ -101,5 +101,6 @@ func Run(ctx context.Context, cfg *config.Config, clock clock.Clock, log *slog.L
 		group.Go(func() error { run(ctx); return nil })
 	}
 	group.Go(func() error { return rpc.Serve(ctx, listener, rest) })
+	defer log.Info("patienced stopped")
 	return group.Wait()
 }

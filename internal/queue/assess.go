@@ -1,6 +1,7 @@
 package queue
 
 import (
+	"fmt"
 	"time"
 
 	"github.com/lnpatience/patience/internal/route"
@@ -115,6 +116,9 @@ func (q *Queue) assess(e *entry, everything bool) *assessment {
 
 	if e.MinPiece > 0 {
 		a = q.assessPiece(e, everything)
+		if r := &a.decision.Reason; r.Code == scheduler.CodeOverCap || r.Code == scheduler.CodeCheaperRoute || r.Code == scheduler.CodeLittleHistory {
+			r.Text = fmt.Sprintf("for an instalment of %s, %s", e.amount(), r.Text)
+		}
 	} else {
 		a = q.weigh(e, everything)
 	}

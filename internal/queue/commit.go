@@ -53,6 +53,9 @@ func (q *Queue) apply(e *entry, changed store.Payment) {
 	if changed.State != e.State {
 		q.cfg.Log.Info("payment "+string(changed.State), "payment", e.ID, "reason", changed.Reason.Text)
 	}
+	if changed.Risk != "" && e.Risk == "" {
+		q.cfg.Log.Warn("payment at risk", "payment", e.ID, "reason", changed.Risk)
+	}
 	news := changed.State != e.State || changed.Reason.Code != e.Reason.Code || changed.Risk != e.Risk
 	if e.Payment = changed; e.State != scheduler.Waiting {
 		q.leaveLine(e)

@@ -40,7 +40,7 @@ func (e *entry) needsInvoice(now time.Time) bool {
 // awaitInvoice makes a wait for an invoice, and fetches one when it is time.
 func (q *Queue) awaitInvoice(e *entry, a *assessment) {
 	now := q.market.now
-	a.decision = e.wait(scheduler.CodeFetchingInvoice, "asking the payee for an invoice", e.Deadline)
+	a.decision = e.wait(scheduler.CodeFetchingInvoice, "asking for an invoice", e.Deadline)
 	if e.fetch.failures > 0 {
 		a.decision.Reason = scheduler.Reason{Code: scheduler.CodeInvoiceUnavailable, Text: "no invoice could be had: " + e.fetch.cause}
 	}

@@ -115,6 +115,7 @@ func (m *market) rebalanced(e *entry) bool {
 func (q *Queue) offerTraffic(e *entry, a *assessment) {
 	if to := q.market.channels[e.To]; to != nil {
 		option := a.add(quote{parts: []part{{channel: to.ID, amount: e.Goal}}}, scheduler.Short)
+		option.Name = "leaving it to traffic on " + q.channelName(to.ID)
 		option.Chance = func(within time.Duration) (float64, bool) {
 			forecast, err := q.cfg.Forecasts.Forecast(to.Channel, e.Goal, 0, within)
 			return q.trust(forecast, err, within)

@@ -48,7 +48,7 @@ func (q *Queue) listOptions(e *entry, a *assessment, everything bool) {
 		a.add(quote{}, scheduler.Open)
 	}
 	for i, option := range a.options {
-		if len(option.Channels) > 0 {
+		if len(option.Channels) > 0 && option.Name == "" {
 			a.options[i].Name = q.channelName(option.Channels[0])
 		}
 	}

@@ -165,7 +165,8 @@ func New(cfg Config) (*Queue, error) {
 		if payment.State == scheduler.Waiting && cfg.Clock.Now().After(payment.Deadline) {
 			payment.Reason.Text = "the daemon was not running at the time"
 		}
-		q.add(&entry{Payment: payment})
+		// Only a review clears an obstacle, or each restart would raise the alarm anew.
+		q.add(&entry{Payment: payment, danger: danger{obstacle: payment.Risk}})
 	}
 	return q, nil
 }

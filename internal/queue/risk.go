@@ -93,8 +93,12 @@ func (q *Queue) riskOf(e *entry, overdrawn string) (why string, at time.Time) {
 		d.since = time.Time{}
 		return "", at
 	}
-	d.since = earliest(d.since, m.now)
-	if at = d.since.Add(min(e.Deadline.Sub(d.since)/10, riskGrace)); own == "" {
+	grace := riskGrace
+	if d.since = earliest(d.since, m.now); e.Attempts == 0 && d.since.Sub(e.Created) < answerTime {
+		// What was in the way on arrival is no passing hitch.
+		grace = answerTime
+	}
+	if at = d.since.Add(min(e.Deadline.Sub(d.since)/10, grace)); own == "" {
 		// Most outages end by themselves, and the operator hears of lnd's apart.
 		at = latest(at, e.Created.Add(e.Deadline.Sub(e.Created)/5*2))
 	}

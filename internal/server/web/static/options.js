@@ -10,7 +10,7 @@ export const curve = (forecast) => [[0, 0], ...forecast.within.map((point) => [p
 const name = (option) => (option.peer ? shortKey(option.peer) : `${option.parts} parts over ${plural(option.channel_ids.length, 'channel')}`);
 
 function basis({ closed_hop, route_chance, seen_unix, after_refill }) {
-  if (after_refill) return 'An estimate, for the payment in parts.';
+  if (after_refill) return 'An estimate, with only a part going this way.';
   if (closed_hop || route_chance == null) return '';
   return seen_unix ? `Route seen to work at ${time(seen_unix)}.` : `Price only in gossip; ${chance(route_chance)} likely to work.`;
 }
