@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/lnpatience/patience/internal/payee"
@@ -51,6 +52,7 @@ func (q *Queue) Submit(ctx context.Context, req Request, dryRun bool) (Detail, e
 		detail, err := q.detail(s.entry)
 		if dryRun && !s.existing {
 			detail.Reason, detail.History, detail.Prices = detail.decided, nil, nil
+			detail.Reason.Text = strings.Replace(detail.Reason.Text, "; sending ", "; it would be sent ", 1)
 		}
 		if detail.Existing, detail.Notices = s.existing, s.notices; !s.existing {
 			detail.Notices = slices.Concat(s.notices, q.routeWarning(s.entry, detail.atOnce, detail.planned != nil))
