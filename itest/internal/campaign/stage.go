@@ -2,9 +2,11 @@ package campaign
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/lightningnetwork/lnd/lnrpc"
@@ -75,7 +77,12 @@ func (s *stage) refill(ctx context.Context, amount ln.Msat) error {
 func (s *stage) mineOutCloses(ctx context.Context) error {
 	// Slowly at first, so that bob claims his HTLCs before they time out.
 	var tries uint32
-	return regtest.Await(ctx, "closed channels to be resolved", func(ctx context.Context) error {
+	step := func(ctx context.Context) error {
+		// A part that dave holds would expire, and take its channel with it.
+		open, err := s.dave.Lightning.ListChannels(ctx, &lnrpc.ListChannelsRequest{})
+		if err != nil || tries > 3 && slices.ContainsFunc(open.Channels, func(c *lnrpc.Channel) bool { return len(c.PendingHtlcs) > 0 }) {
+			return errors.Join(err, errors.New("dave holds a part"))
+		}
 		tries++
 		if err := s.Mine(ctx, 1+tries/10*5); err != nil {
 			return err
@@ -85,7 +92,12 @@ func (s *stage) mineOutCloses(ctx context.Context) error {
 			return fmt.Errorf("alice has %v", pending)
 		}
 		return err
-	})
+	}
+	// Dave holds a part for longer than one wait lasts.
+	if regtest.Await(ctx, "closed channels to be resolved", step) == nil {
+		return nil
+	}
+	return regtest.Await(ctx, "closed channels to be resolved", step)
 }
 
 func (s *stage) clockPath() string { return filepath.Join(s.Dir, "clock-offset") }
