@@ -21,9 +21,9 @@ export function openAddDialog({ status }) {
 export function openRebalanceDialog({ status }) {
   const to = field('to', 'Refill', 'The channel that gets the money.', { required: true }, 'select');
   const from = field('from', 'From', 'With none chosen, from any.', { multiple: true, size: 3 }, 'select');
-  const floor = field('floor', 'Each of those keeps', '200k, or 30% of its capacity. Default: 0, or 50% from any.');
+  const floor = field('floor', 'Each source keeps', '200k, or 30% of its capacity. Default: 0, or 50% from any.');
   get('v1/forecasts?amount_msat=1000').then(({ channels }) => [to, from].forEach(({ input }) => fill(input, channels.map((c) =>
-    el('option', { value: c.channel_id }, `${c.channel_id}, ${wholeSat(c.sendable_msat)} to send: ${shortKey(c.peer)}`)))), (error) => to.complain(error.message));
+    el('option', { value: c.channel_id }, `${shortKey(c.peer)}: can send ${wholeSat(c.sendable_msat)} (${c.channel_id})`)))), (error) => to.complain(error.message));
   openRequest('Rebalance', status, [to.node, from.node], floor.node, null, async () => {
     const [first = 'any', ...others] = [...from.input.selectedOptions].map((option) => option.value);
     return { rebalance: { to_channel_id: to.input.value, from_channel_id: first, also_from_channel_ids: others, floor: await readField('fee', floor) } };
