@@ -165,7 +165,8 @@ func parseEndpoint(link string) (*url.URL, error) {
 	case endpoint.Scheme == "http" && !IsOnion(host) && !IsLoopback(host):
 		return nil, errors.New("it uses http, so anyone on the way could swap the invoice")
 	}
-	return endpoint, nil
+	// Stored text is parsed again, and must give the same.
+	return url.Parse(endpoint.String())
 }
 
 // RangeError says that a server does not take an amount. It is worded to follow its subject.

@@ -290,7 +290,7 @@ func TestPayeeAmountToPay(t *testing.T) {
 func FuzzParse(f *testing.F) {
 	for _, text := range []string{
 		"tea+1@example.com", "a@[::1]:1", "lnurlp://abc.onion:80/a%2F?b=c#d", "https://example.com/a?tag=b", string(nodeID(key(2))),
-		address, uri + "?amount=0.1&label=a%20b&req-message=c", uri + "?lightning=" + encode(f),
+		address, uri + "?amount=0.1&label=a%20b&req-message=c", uri + "?lightning=" + encode(f), `lnurlp:0/000"00000`,
 	} {
 		f.Add(text)
 	}
