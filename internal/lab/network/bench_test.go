@@ -54,13 +54,13 @@ func BenchmarkNextRoute(b *testing.B) {
 }
 
 // BenchmarkPlan times a payment's first plan, and one after each failure until its
-// parts all arrive, beside one search of lnd's for the whole amount.
+// parts all arrive, beside one search of lnd's for a tenth. For the whole, lnd often has no route.
 func BenchmarkPlan(b *testing.B) {
 	const amount, payments, maxPlans = 5_000_000 * ln.Sat, 10, 10
 	w, whole := onWholeGraph(b, Invoice, amount)
 
 	var ours, lnds time.Duration
-	var plans int
+	var plans, found int
 	for random := rand.New(rand.NewPCG(1, 1)); b.Loop(); {
 		for range payments {
 			trial, err := newTrial(w, random, amount, 1)
@@ -72,10 +72,12 @@ func BenchmarkPlan(b *testing.B) {
 				var plan route.Plan
 				ours += timed(func() { plan, _ = known.Split(whole, question, nil, ln.MaxAmount) })
 				lnds += timed(func() {
-					_, _, err = baseline.search(lndclient.SendRequest{Destination: p.to, Amount: amount, FeeLimit: p.cap()})
+					_, _, err = baseline.search(lndclient.SendRequest{Destination: p.to, Amount: amount / 10, FeeLimit: p.cap() / 10})
 				})
 				require.NoError(b, err)
-				failed = false
+				if failed = false; len(plan.Parts) > 0 {
+					found++
+				}
 				for _, part := range plan.Parts {
 					htlc := trial.forward(part.Route, question.Now).HTLC
 					known.Learn(whole, question.To, htlc)
@@ -84,7 +86,9 @@ func BenchmarkPlan(b *testing.B) {
 			}
 		}
 	}
+	require.Greater(b, found, plans/2, "to find nothing takes no time")
 	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(float64(found)/float64(plans), "found")
 	b.ReportMetric(ours.Seconds()*1000/float64(plans), "plan-ms")
 	b.ReportMetric(lnds.Seconds()*1000/float64(plans), "lnd-search-ms")
 	b.ReportMetric(float64(ours)/float64(lnds), "plan/lnd-search")
@@ -95,6 +99,9 @@ func onWholeGraph(b *testing.B, payee Payee, amount ln.Msat) (world, *graph.Grap
 	channels, _, err := routebench.Channels()
 	require.NoError(b, err)
 	w, whole := world{topology: load(b, payee, amount, 1), kind: Priced, redraw: 7 * day}, graph.New()
+	if payee != Keysend {
+		w.rekey(channels)
+	}
 	for _, c := range channels {
 		require.NoError(b, whole.Set(c))
 	}
