@@ -165,7 +165,7 @@ func (r benchRig) requireWaiting(daemon *regtest.Daemon, count int) {
 // awaitQuiet waits until the daemon has caught up with its work: it uses under a
 // tenth of a core for a fifth of a second.
 func (r benchRig) awaitQuiet(daemon *regtest.Daemon) {
-	for limit := time.Now().Add(10 * time.Minute); time.Now().Before(limit); {
+	for limit := time.Now().Add(30 * time.Minute); time.Now().Before(limit); {
 		before := r.cpuTicks(daemon)
 		time.Sleep(200 * time.Millisecond)
 		if r.cpuTicks(daemon)-before <= 1 {

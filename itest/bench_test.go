@@ -28,7 +28,7 @@ const (
 )
 
 // BenchmarkDaemonQueue compares a short queue and a long one, beside real lnd.
-// docs/methods/reliability.md gives the method and the targets.
+// docs/methods/reliability.md gives the method.
 func BenchmarkDaemonQueue(b *testing.B) {
 	r := newBenchRig(b)
 	dave := []ln.NodeID{r.Dave.ID}

@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"syscall"
 
 	"github.com/jessevdk/go-flags"
@@ -16,6 +17,9 @@ import (
 	"github.com/lnpatience/patience/internal/daemon"
 	"github.com/lnpatience/patience/internal/version"
 )
+
+// By default Go lets garbage grow as large as what is live, which is then mostly the queue.
+const hugeQueue, thriftyGC = 50_000, 15
 
 func main() {
 	if err := run(); err != nil {
@@ -35,6 +39,9 @@ func run() error {
 	case cfg.ShowVersion:
 		fmt.Println("patienced", version.String())
 		return nil
+	}
+	if cfg.Queue.MaxWaiting > hugeQueue && os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(thriftyGC)
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()

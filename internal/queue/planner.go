@@ -105,6 +105,23 @@ func (q *Queue) nextPlan() {
 	}
 }
 
+// planOn keeps a backlog of plans going for as long as a pass took. Each pass scans
+// the whole queue, so one after every plan would take quadratic time.
+func (q *Queue) planOn(passTime time.Duration) {
+	if len(q.planner.routine) < longQueue {
+		return
+	}
+	over := q.cfg.Clock.TickAfter(passTime)
+	for q.nextPlan(); q.planner.busy; q.nextPlan() {
+		select {
+		case call := <-q.calls:
+			call()
+		case <-over:
+			return
+		}
+	}
+}
+
 // gathered reports whether the payments that are done need wait for no more plans.
 func (p *planner) gathered(now time.Time) bool {
 	return len(p.urgent) == 0 && (!p.busy || !p.awaited) || len(p.done) >= maxDue || now.Sub(p.since).Abs() >= youngPlan/2

@@ -190,7 +190,9 @@ func (q *Queue) Run(ctx context.Context) {
 		q.attempts.Go(func() { q.cleanUp(hash, false) })
 	}
 	for {
+		began := time.Now()
 		next := q.pass()
+		took := time.Since(began)
 		if q.nextPlan(); len(q.planner.done) > 0 && q.planner.gathered(q.market.now) {
 			q.usePlans()
 			next = q.market.now
@@ -200,6 +202,7 @@ func (q *Queue) Run(ctx context.Context) {
 			return
 		case call := <-q.calls:
 			call()
+			q.planOn(took)
 		case <-q.cfg.Node.Changed():
 		case <-q.cfg.Clock.TickAfter(next.Sub(q.cfg.Clock.Now())):
 		}
