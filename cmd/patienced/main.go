@@ -19,7 +19,7 @@ import (
 )
 
 // By default Go lets garbage grow as large as what is live, which is then mostly the queue.
-const hugeQueue, thriftyGC = 50_000, 15
+const hugeQueue, thriftyGC = 50_000, 10
 
 func main() {
 	if err := run(); err != nil {

@@ -95,7 +95,8 @@ func unwrap(text string) (string, error) {
 	if len(text) > maxText {
 		return "", fmt.Errorf("payee is %d bytes long, far more than any invoice; give one payee", len(text))
 	}
-	text = scheme.ReplaceAllString(strings.TrimFunc(text, invisible), "")
+	text = strings.TrimFunc(text, invisible)
+	text = text[len(scheme.FindString(text)):]
 	text = strings.TrimFunc(text, invisible)
 	if text == "" {
 		return "", errors.New("payee is empty; give " + accepted)

@@ -50,7 +50,8 @@ type entry struct {
 
 	onErrand bool
 	fetch    fetching
-	chain    chainQuote
+	// chain is nil until the fallback is weighed, which keeps a long queue small.
+	chain *chainQuote
 	// chainBlocked means that it waits for the chain, and cannot go there as things stand.
 	chainBlocked bool
 

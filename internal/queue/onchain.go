@@ -1,6 +1,7 @@
 package queue
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -38,6 +39,7 @@ func pinned(p store.Payment) (lndclient.Transfer, bool) {
 
 // weighChain amends the decision about a payment that may go on chain.
 func (q *Queue) weighChain(e *entry, terms scheduler.Payment, a *assessment) {
+	e.chain = cmp.Or(e.chain, new(chainQuote))
 	transfer := e.chain.transfer
 	fee := transfer.MaxFee + e.Surcharge
 	if a.chainBlocked = e.chain.err != nil || fee > terms.MaxFee; !q.freshChainQuote(e, terms, a) {
@@ -87,7 +89,7 @@ func (q *Queue) freshChainQuote(e *entry, terms scheduler.Payment, a *assessment
 		p := e.Payment
 		a.errand = func(ctx context.Context) func() {
 			transfer, err := q.quoteChain(ctx, p, taken)
-			return func() { e.chain = chainQuote{transfer, err, q.market.now} }
+			return func() { e.chain = &chainQuote{transfer, err, q.market.now} }
 		}
 		if deciding || e.is().chainOnly {
 			a.decision = e.wait(scheduler.CodeOnchain, "asking lnd what it would cost on chain", e.Deadline)
@@ -106,7 +108,7 @@ func (q *Queue) freshChainQuote(e *entry, terms scheduler.Payment, a *assessment
 // forgetChainQuotes follows a transfer, whose coins other quotes may name.
 func (q *Queue) forgetChainQuotes() {
 	for _, e := range q.entries {
-		e.chain = chainQuote{}
+		e.chain = nil
 	}
 	select {
 	case q.transferred <- struct{}{}:
