@@ -198,11 +198,12 @@ func (n *Node) FindTransfers(ctx context.Context, transfers []Transfer) ([]Payme
 	return found, nil
 }
 
-// is goes by our label, since two transfers can have one address and amount. If
-// the operator has replaced the label, it goes by those.
+// is goes by our label, since two transfers can have one address and amount. The
+// operator may add a note to the label. If they have replaced it, it goes by those.
 func (t Transfer) is(tx *lnrpc.Transaction) bool {
 	if name, ours := strings.CutPrefix(tx.Label, labelPrefix); ours {
-		return name == t.Name
+		note, named := strings.CutPrefix(name, t.Name)
+		return named && (note == "" || strings.ContainsAny(note[:1], " ,:;"))
 	}
 	return slices.ContainsFunc(tx.OutputDetails, func(out *lnrpc.OutputDetail) bool {
 		return strings.EqualFold(out.Address, t.Address) && sat(out.Amount) == t.Amount
