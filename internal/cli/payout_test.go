@@ -132,6 +132,6 @@ func TestReportCountsLossesAndKeepsTheRestApart(t *testing.T) {
 	require.Len(t, got.Kinds, 2)
 	require.EqualValues(t, 9*3600, got.Kinds[0].MedianWait)
 	require.Equal(t, []tally{{1, 5e8, 5e4}, {1, 5e8, 5e4}, {1, 5e8, 0}, {1, 5e8, 0}}, []tally{got.NoQuote, got.PaidElsewhere, got.Unpaid, got.Unfinished})
-	require.Regexp(t, `(?s)total +5 +2,500,000 +3,550.001 +3 +4,500 +1,049.999.*losing 400.0010 sat.*in gossip does not count.*ended unpaid +1`, d.answer(ended()).ok("report"))
+	require.Regexp(t, `(?s)total +5 +2_500_000 +3_550.001 +3 +4_500 +1_049.999.*losing 400.0010 sat.*in gossip does not count.*ended unpaid +1`, d.answer(ended()).ok("report"))
 	require.Contains(t, d.answer(&patiencerpc.ListPaymentsResponse{}).ok("report"), "No paid payment")
 }

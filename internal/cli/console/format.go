@@ -14,8 +14,11 @@ const Absent = "-"
 
 func Sat(msat int64) string { return ln.Msat(msat).String() }
 
-// BareSat is for tables, which name the unit once.
-func BareSat(msat int64) string { return strings.TrimSuffix(Sat(msat), " sat") }
+// BareSat is for tables, which name the unit once. It gives 1_500, since a command
+// refuses 1,500 without its unit.
+func BareSat(msat int64) string {
+	return strings.ReplaceAll(strings.TrimSuffix(Sat(msat), " sat"), ",", "_")
+}
 
 func Span(seconds int64) string {
 	return units.FormatDuration(time.Duration(seconds) * time.Second)
