@@ -96,6 +96,7 @@ func unwrap(text string) (string, error) {
 		return "", fmt.Errorf("payee is %d bytes long, far more than any invoice; give one payee", len(text))
 	}
 	text = strings.TrimFunc(text, invisible)
+	// Slicing, unlike a replacement, keeps no second copy of a waiting invoice.
 	text = text[len(scheme.FindString(text)):]
 	text = strings.TrimFunc(text, invisible)
 	if text == "" {

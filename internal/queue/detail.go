@@ -82,7 +82,7 @@ func (q *Queue) detail(e *entry) (Detail, error) {
 		if detail.atOnce, detail.decided = a.openFee(), a.decision.Reason; a.price() != noPrice {
 			detail.atOnce = new(a.price())
 		}
-		if e.chain != nil && !e.chain.at.IsZero() && e.chain.err == nil {
+		if e.chain != nil && e.chain.err == nil {
 			detail.ChainFee = new(e.chain.transfer.MaxFee + e.Surcharge)
 		}
 		if detail.Piece = e.Piece; a.wantsPlan {

@@ -50,7 +50,7 @@ type entry struct {
 
 	onErrand bool
 	fetch    fetching
-	// chain is nil until the fallback is weighed, which keeps a long queue small.
+	// chain is nil until lnd has answered. A pointer keeps a long queue small.
 	chain *chainQuote
 	// chainBlocked means that it waits for the chain, and cannot go there as things stand.
 	chainBlocked bool

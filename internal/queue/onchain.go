@@ -1,7 +1,6 @@
 package queue
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -39,10 +38,13 @@ func pinned(p store.Payment) (lndclient.Transfer, bool) {
 
 // weighChain amends the decision about a payment that may go on chain.
 func (q *Queue) weighChain(e *entry, terms scheduler.Payment, a *assessment) {
-	e.chain = cmp.Or(e.chain, new(chainQuote))
-	transfer := e.chain.transfer
+	var last chainQuote
+	if e.chain != nil {
+		last = *e.chain
+	}
+	transfer := last.transfer
 	fee := transfer.MaxFee + e.Surcharge
-	if a.chainBlocked = e.chain.err != nil || fee > terms.MaxFee; !q.freshChainQuote(e, terms, a) {
+	if a.chainBlocked = last.err != nil || fee > terms.MaxFee; !q.freshChainQuote(e, last, terms, a) {
 		return
 	}
 	var onchain bool
@@ -66,17 +68,17 @@ func (q *Queue) quoteChain(ctx context.Context, p store.Payment, taken []string)
 	return repriced, err
 }
 
-// freshChainQuote reports whether e has a quote to go by, and asks for one if due.
-func (q *Queue) freshChainQuote(e *entry, terms scheduler.Payment, a *assessment) bool {
+// freshChainQuote reports whether last is one to go by, and asks for another if due.
+func (q *Queue) freshChainQuote(e *entry, last chainQuote, terms scheduler.Payment, a *assessment) bool {
 	now := q.market.now
 	deciding, life := a.decision.Action == scheduler.Send || terms.Late(now), transferShown
 	switch {
-	case deciding && e.chain.err != nil:
+	case deciding && last.err != nil:
 		life = transferRetry
 	case deciding:
 		life = transferLife
 	}
-	stale := now.Sub(e.chain.at) >= life
+	stale := now.Sub(last.at) >= life
 	var taken []string
 	if (stale || deciding) && e.Coins == "" {
 		for _, other := range q.entries {
@@ -85,7 +87,7 @@ func (q *Queue) freshChainQuote(e *entry, terms scheduler.Payment, a *assessment
 			}
 		}
 	}
-	if stale || slices.ContainsFunc(e.chain.transfer.Coins, func(coin string) bool { return slices.Contains(taken, coin) }) {
+	if stale || slices.ContainsFunc(last.transfer.Coins, func(coin string) bool { return slices.Contains(taken, coin) }) {
 		p := e.Payment
 		a.errand = func(ctx context.Context) func() {
 			transfer, err := q.quoteChain(ctx, p, taken)
@@ -96,13 +98,13 @@ func (q *Queue) freshChainQuote(e *entry, terms scheduler.Payment, a *assessment
 		}
 		return false
 	}
-	if e.chain.err != nil && a.decision.Action == scheduler.Wait {
-		a.decision.Reason.Text += "; it cannot go on chain now: " + e.chain.err.Error()
+	if last.err != nil && a.decision.Action == scheduler.Wait {
+		a.decision.Reason.Text += "; it cannot go on chain now: " + last.err.Error()
 	}
-	if renew := e.chain.at.Add(life); a.decision.Action == scheduler.Wait && renew.Before(a.decision.Until) {
+	if renew := last.at.Add(life); a.decision.Action == scheduler.Wait && renew.Before(a.decision.Until) {
 		a.decision.Until = renew
 	}
-	return e.chain.err == nil
+	return last.err == nil
 }
 
 // forgetChainQuotes follows a transfer, whose coins other quotes may name.
