@@ -9,6 +9,7 @@ linters:
     - depguard
     - durationcheck
     - errorlint
+    - forbidigo
     - misspell
     - nilerr
     - nolintlint
@@ -81,6 +82,48 @@ linters:
             - github.com/lnpatience/patience/internal/route
             - github.com/lnpatience/patience/internal/forecast
             - github.com/lnpatience/patience/internal/store
+            - github.com/lnpatience/patience/internal/queue/
+        # The queue's packages, from the bottom up. Each may import only those before it.
+        payment:
+          files: ["**/internal/queue/payment/*.go"]
+          deny: &inner [{pkg: github.com/lnpatience/patience/internal/queue, desc: "the queue's packages have an order; see docs/methods/architecture.md"}]
+        market:
+          list-mode: lax
+          files: ["**/internal/queue/market/*.go"]
+          deny: *inner
+          allow: [github.com/lnpatience/patience/internal/queue/payment]
+        strategy:
+          list-mode: strict
+          files: ["**/internal/queue/strategy/*.go", "!$test"]
+          allow:
+            - cmp$
+            - errors$
+            - fmt$
+            - math$
+            - slices$
+            - time$
+            - github.com/lnpatience/patience/ln$
+            - github.com/lnpatience/patience/lndclient$
+            - github.com/lnpatience/patience/graph$
+            - github.com/lnpatience/patience/scheduler$
+            - github.com/lnpatience/patience/internal/units$
+            - github.com/lnpatience/patience/internal/payee$
+            - github.com/lnpatience/patience/internal/route$
+            - github.com/lnpatience/patience/internal/queue/payment$
+            - github.com/lnpatience/patience/internal/queue/market$
+        book:
+          list-mode: lax
+          files: ["**/internal/queue/book/*.go", "**/internal/queue/intake/*.go", "**/internal/queue/sender/*.go"]
+          deny: *inner
+          allow:
+            - github.com/lnpatience/patience/internal/queue/payment
+            - github.com/lnpatience/patience/internal/queue/market
+            - github.com/lnpatience/patience/internal/queue/strategy
+            - github.com/lnpatience/patience/internal/queue/book
+        clients:
+          files: ["!**/internal/queue/**"]
+          deny:
+            - {pkg: github.com/lnpatience/patience/internal/queue/, desc: the queue's clients go through package queue}
         services:
           files: ["**/internal/coalition/**", "**/internal/notify/**", "!$test"]
           deny:
@@ -101,8 +144,13 @@ linters:
           files: ["**/internal/cli/*.go", "**/internal/cli/console/**", "!$test"]
           deny:
             - {pkg: github.com/lnpatience/patience/internal/lab, desc: that is for cli/lab}
+    forbidigo:
+      forbid:
+        - {pattern: '^time\.(Now|Since|Until|Sleep|After|AfterFunc|Tick|NewTimer|NewTicker)$', msg: the market and the strategy are told the time}
   exclusions:
     generated: strict
+    rules:
+      - {linters: [forbidigo], path-except: 'internal/queue/(payment|market|strategy)/'}
     presets:
       - std-error-handling
 formatters:

@@ -26,6 +26,7 @@ require (
 	github.com/prometheus/client_golang v1.25.0
 	github.com/standard-webhooks/standard-webhooks/libraries v1.3.0
 	github.com/stretchr/testify v1.12.1
+	github.com/tidwall/btree v1.8.2
 	github.com/tv42/zbase32 v0.0.0-20160707012821-501572607d02
 	go.uber.org/goleak v1.3.0
 	golang.org/x/net v0.59.0

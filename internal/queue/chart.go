@@ -1,53 +1,72 @@
 package queue
 
 import (
+	"github.com/lnpatience/patience/internal/queue/book"
+	"github.com/lnpatience/patience/internal/queue/payment"
+	"github.com/lnpatience/patience/internal/queue/strategy"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/ln"
-	"github.com/lnpatience/patience/scheduler"
 )
 
 // pointsPerWindow bounds how often a waiting payment's price is noted.
 const pointsPerWindow = 100
 
-// chart notes the price and the acceptable fee, if either has moved by a fiftieth.
-func (q *Queue) chart(e *entry, a *assessment) {
-	d, last := a.decision, e.charted
-	if len(a.options) == 0 || a.planning || a.rival != nil || d.Action == scheduler.Expire {
+// chart records how each payment's price and acceptable fee have moved.
+type chart struct {
+	book *book.Book
+	last map[*book.Entry]store.Price
+	// unsaved holds points that wait for one write together.
+	unsaved []store.Price
+}
+
+func newChart(b *book.Book) chart { return chart{book: b, last: map[*book.Entry]store.Price{}} }
+
+// note adds a point if either has moved by a fiftieth.
+func (c *chart) note(e *book.Entry, step *strategy.Step) {
+	if len(step.Board.Offers) == 0 || step.Action == strategy.Plan || step.Search.Phase == strategy.Proving {
 		return
 	}
-	point := store.Price{Payment: e.ID, Time: q.market.now, Fee: a.openFee(), Acceptable: e.feeCap()}
-	if a.price() != noPrice {
-		point.Fee = new(a.price())
-	}
-	if d.Acceptable != nil {
-		point.Acceptable = *d.Acceptable
-	} else if d.Action == scheduler.Send {
-		if point.Acceptable = d.FeeLimit; len(a.quotes[d.Option].parts) > 0 {
-			point.Fee = new(a.quotes[d.Option].fee)
+	point, sending := store.Price{Payment: e.ID, Time: c.book.Market.Now, Fee: step.Board.AtOnce(), Acceptable: e.FeeCap()}, step.Action == strategy.Send
+	if step.Acceptable != nil {
+		point.Acceptable = *step.Acceptable
+	} else if sending {
+		if point.Acceptable = step.Order.FeeLimit; len(step.Order.Parts) > 0 {
+			point.Fee = &step.Order.Fee
 		}
 	}
-	if point.Acceptable = share(point.Acceptable, e.Amount, e.amount()); point.Fee != nil {
-		point.Fee = new(share(*point.Fee, e.Amount, e.amount()))
+	if point.Acceptable = payment.Share(point.Acceptable, e.Amount, e.Due()); point.Fee != nil {
+		point.Fee = new(payment.Share(*point.Fee, e.Amount, e.Due()))
 	}
+	last, charted := c.last[e]
 	near := func(a, b ln.Msat) bool { return max(a-b, b-a) <= b/50 }
 	sameFee := point.Fee == last.Fee || point.Fee != nil && last.Fee != nil && near(*point.Fee, *last.Fee)
-	tooSoon := d.Action == scheduler.Wait && point.Time.Sub(last.Time) < e.Deadline.Sub(e.Created)/pointsPerWindow
-	if last.Payment != "" && sameFee && (tooSoon || near(point.Acceptable, last.Acceptable)) {
+	tooSoon := !sending && point.Time.Sub(last.Time) < e.Deadline.Sub(e.Created)/pointsPerWindow
+	if charted && sameFee && (tooSoon || near(point.Acceptable, last.Acceptable)) {
 		return
 	}
-	e.charted, q.unsaved = point, append(q.unsaved, point)
-	if len(q.unsaved) >= MaxBatch || point.Time.Sub(q.unsaved[0].Time) > quoteWindow {
-		q.savePrices()
+	c.last[e], c.unsaved = point, append(c.unsaved, point)
+	if len(c.unsaved) >= MaxBatch || point.Time.Sub(c.unsaved[0].Time) > quoteWindow {
+		c.save()
 	}
 }
 
-// savePrices guards no money, so a failure is only logged.
-func (q *Queue) savePrices() {
-	if len(q.unsaved) == 0 {
+// save guards no money, so a failure is only logged.
+func (c *chart) save() {
+	if len(c.unsaved) == 0 {
 		return
 	}
-	if err := q.cfg.Store.AddPrices(q.unsaved); err != nil {
-		q.cfg.Log.Error("cannot record prices", "error", err)
+	if err := c.book.Store.AddPrices(c.unsaved); err != nil {
+		c.book.Log.Error("cannot record prices", "error", err)
 	}
-	q.unsaved = nil
+	c.unsaved = nil
+}
+
+func (c *chart) points(id store.PaymentID) ([]store.Price, error) {
+	points, err := c.book.Store.Prices(id)
+	for _, point := range c.unsaved {
+		if point.Payment == id {
+			points = append(points, point)
+		}
+	}
+	return points, err
 }

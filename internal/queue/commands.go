@@ -2,124 +2,145 @@ package queue
 
 import (
 	"context"
-	"encoding/hex"
 	"errors"
-	"strings"
+	"slices"
 	"time"
 
-	"github.com/lnpatience/patience/internal/payee"
+	"github.com/lnpatience/patience/internal/queue/book"
+	"github.com/lnpatience/patience/internal/queue/intake"
+	"github.com/lnpatience/patience/internal/queue/market"
+	"github.com/lnpatience/patience/internal/queue/payment"
 	"github.com/lnpatience/patience/internal/store"
-	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/scheduler"
 )
 
-// Get returns the payment that ref names: by its id or the start of that, its hash or its invoice.
-func (q *Queue) Get(ctx context.Context, ref string) (Detail, error) {
-	return q.withPayment(ctx, ref, func(*entry) error { return nil })
-}
-
-// Watch is Get, with a channel that is closed when the payment's state or kind
-// of reason next changes.
-func (q *Queue) Watch(ctx context.Context, ref string) (Detail, <-chan struct{}, error) {
-	var changed <-chan struct{}
-	detail, err := q.withPayment(ctx, ref, func(e *entry) error {
-		changed = e.nextChange()
-		return nil
-	})
-	return detail, changed, err
-}
-
 // SendNow makes a payment take the best price under its cap from now on.
 func (q *Queue) SendNow(ctx context.Context, ref string) (Detail, error) {
-	return q.withPayment(ctx, ref, func(e *entry) error {
+	return q.showAfter(ctx, ref, func(e *book.Entry) error {
 		if e.State.Final() {
-			return errorOf(ErrConflict, "payment %s cannot be sent: it is already %s", e.ID, e.State)
+			return payment.Errorf(ErrConflict, "payment %s cannot be sent: it is already %s", e.ID, e.State)
 		}
-		if err := q.commit(e, func(p *store.Payment) { p.Hurried = true }); err != nil {
+		if err := q.book.Commit(func(p *store.Payment) { p.Hurried = true }, e); err != nil {
 			return err
 		}
-		if e.search.hurriedAt, e.search.lookAfter = q.market.now, (time.Time{}); e.State == scheduler.Waiting {
-			e.failures, e.fetch.retryAt = scheduler.Failures{}, time.Time{}
-			q.review([]*entry{e})
-		}
+		e.Search = e.Search.AfterHurry(q.market.Now)
+		q.loop.reviewAll(due{Entry: e})
 		return nil
 	})
 }
 
-// List returns up to limit payments after a Seq.
-func (q *Queue) List(ctx context.Context, after int64, limit int, filter store.Filter) ([]store.Payment, error) {
-	var payments []store.Payment
-	err := q.do(ctx, func() (err error) {
-		payments, err = q.cfg.Store.Find(after, limit, filter)
-		for i, stored := range payments {
-			payments[i] = q.entryOf(stored).Payment
+// Edit changes a waiting payment's terms, and decides about it afresh.
+func (q *Queue) Edit(ctx context.Context, ref string, c Change) (Detail, error) {
+	if err := c.Check(); err != nil {
+		return Detail{}, err
+	}
+	var notices []string
+	err := q.betweenAttempts(ctx, func() ([]*book.Entry, error) {
+		e, err := q.book.Find(ref)
+		return []*book.Entry{e}, err
+	}, func(entries []*book.Entry) (err error) {
+		if notices, err = intake.Edit(q.book, entries[0], c); err == nil {
+			q.loop.reviewAll(due{Entry: entries[0]})
+			ref, q.loop.alarm.after = string(entries[0].ID), time.Time{}
 		}
 		return err
 	})
-	return payments, err
+	if err != nil {
+		return Detail{}, err
+	}
+	detail, err := q.Get(ctx, ref)
+	detail.Notices = notices
+	return detail, err
 }
 
-func (q *Queue) withPayment(ctx context.Context, ref string, change func(*entry) error) (Detail, error) {
-	var (
-		e      *entry
-		detail Detail
-	)
-	err := q.do(ctx, func() (err error) {
-		if e, err = q.find(ref); err != nil {
-			return err
+// Selection names payments in one of three ways.
+type Selection struct {
+	Refs  []string
+	Batch string
+	All   bool
+}
+
+// Cancel ends a waiting payment. Cancelling twice is no error.
+func (q *Queue) Cancel(ctx context.Context, ref string) (Detail, error) {
+	cancelled, refusals, err := q.CancelAll(ctx, Selection{Refs: []string{ref}})
+	if err = errors.Join(append(refusals, err)...); err != nil {
+		return Detail{}, err
+	}
+	return q.Get(ctx, string(cancelled[0].ID))
+}
+
+// CancelAll ends those that wait, in one write, and says why not the others.
+func (q *Queue) CancelAll(ctx context.Context, s Selection) (cancelled []store.Payment, refusals []error, err error) {
+	err = q.betweenAttempts(ctx, func() (entries []*book.Entry, err error) {
+		entries, refusals, err = s.in(q.book)
+		return entries, err
+	}, func(entries []*book.Entry) error {
+		waiting := slices.DeleteFunc(slices.Clone(entries), func(e *book.Entry) bool { return e.State != scheduler.Waiting })
+		err := q.book.Move(scheduler.Cancelled, scheduler.Reason{Code: scheduler.CodeCancelled, Text: "you cancelled it, and nothing was paid"}, waiting...)
+		for _, e := range entries {
+			if e.State == scheduler.Cancelled {
+				cancelled = append(cancelled, e.Payment.Payment)
+			} else {
+				refusals = append(refusals, e.NotWaiting("cancelled", "cancel"))
+			}
 		}
-		if err := change(e); err != nil {
-			return err
-		}
-		detail, err = q.detail(e)
 		return err
 	})
-	return q.withForecasts(q.awaitPlan(ctx, detail, func() (Detail, error) { return q.detail(e) })), err
+	return cancelled, refusals, err
 }
 
-func (q *Queue) find(ref string) (*entry, error) {
-	if ref = strings.ToLower(strings.TrimSpace(ref)); ref == "" {
-		return nil, errorOf(ErrInvalid, "give a payment's id; `patience list` shows them")
-	}
-	if hash, named := q.hashIn(ref); named {
-		stored, err := q.cfg.Store.ByHash(hash)
-		if errors.Is(err, ErrNotFound) {
-			err = errorOf(ErrNotFound, "no payment has the hash %s; `patience list` shows them", hash)
+func (s Selection) in(b *book.Book) (entries []*book.Entry, unknown []error, err error) {
+	seen := map[store.PaymentID]bool{}
+	for _, ref := range s.Refs {
+		if e, err := b.Find(ref); err != nil {
+			unknown = append(unknown, err)
+		} else if !seen[e.ID] {
+			entries, seen[e.ID] = append(entries, e), true
 		}
-		return q.entryOf(stored), err
 	}
-	switch found, err := q.cfg.Store.ByPrefix(ref); {
-	case err != nil:
-		return nil, err
-	case len(found) == 0:
-		return nil, errorOf(ErrNotFound, "no payment has the id %.40q; `patience list` shows them", ref)
-	case len(found) > 1:
-		return nil, errorOf(ErrInvalid, "several payments' ids start with %q; give more of it", ref)
-	default:
-		return q.entryOf(found[0]), nil
+	entries = append(entries, b.Where(func(e *book.Entry) bool { return s.All || s.Batch != "" && e.Batch == s.Batch })...)
+	if s.Batch != "" && len(entries) == 0 {
+		var some []store.Payment
+		if some, err = b.Store.Find(0, 1, store.Filter{Batch: s.Batch}); err == nil && len(some) == 0 {
+			err = payment.Errorf(ErrNotFound, "no batch has the name %.60q; `patience show ID` names the batch of a payment", s.Batch)
+		}
 	}
+	return entries, unknown, err
 }
 
-func (q *Queue) hashIn(ref string) (hash ln.Hash, named bool) {
-	if len(ref) < 2*len(hash) {
-		return hash, false
+// betweenAttempts runs change once none of the entries is being sent, or after the time
+// that an HTLC takes. A search leaves no pause between its attempts, so they are detained.
+func (q *Queue) betweenAttempts(ctx context.Context, pick func() ([]*book.Entry, error), change func([]*book.Entry) error) error {
+	var entries []*book.Entry
+	giveUp := q.desk.TickAfter(market.AnswerTime)
+	for picked := false; ; picked = true {
+		var changed <-chan struct{}
+		err := q.desk.Do(ctx, func() (err error) {
+			if !picked {
+				if entries, err = pick(); err != nil {
+					return err
+				}
+			}
+			if i := slices.IndexFunc(entries, func(e *book.Entry) bool { return e.State == scheduler.Sending }); i >= 0 && giveUp != nil {
+				changed = q.book.NextChange(entries[i])
+			}
+			for _, e := range entries {
+				if delete(q.loop.detained, e); changed != nil && !e.State.Final() {
+					q.loop.detained[e] = q.market.Now.Add(market.AnswerTime + time.Second)
+				}
+			}
+			if changed != nil {
+				return nil
+			}
+			return change(entries)
+		})
+		if changed == nil {
+			return err
+		}
+		select {
+		case <-changed:
+		case <-giveUp:
+			giveUp = nil
+		}
 	}
-	if raw, err := hex.DecodeString(ref); err == nil && len(raw) == len(hash) {
-		return ln.Hash(raw), true
-	}
-	if to, err := payee.Parse(ref, q.cfg.Network); err == nil && to.Invoice != nil {
-		return to.Invoice.Hash, true
-	}
-	return hash, false
 }
-
-// entryOf prefers the live entry, whose reason is fresher than the store's.
-func (q *Queue) entryOf(stored store.Payment) *entry {
-	if e, ok := q.byID[stored.ID]; ok {
-		return e
-	}
-	return &entry{Payment: stored}
-}
-
-// Pieces returns the instalments that a payment has paid.
-func (q *Queue) Pieces(p store.Payment) ([]store.Piece, error) { return q.cfg.Store.Pieces(p) }

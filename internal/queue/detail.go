@@ -2,11 +2,17 @@ package queue
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"slices"
 	"time"
 
 	"github.com/lnpatience/patience/internal/forecast"
+	"github.com/lnpatience/patience/internal/queue/book"
+	"github.com/lnpatience/patience/internal/queue/intake"
+	"github.com/lnpatience/patience/internal/queue/market"
+	"github.com/lnpatience/patience/internal/queue/payment"
+	"github.com/lnpatience/patience/internal/queue/strategy"
 	"github.com/lnpatience/patience/internal/route"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/ln"
@@ -29,12 +35,9 @@ type Detail struct {
 	Existing bool
 	Notices  []string
 
-	lastCall time.Time
-	// atOnce is the fee of the cheapest open option, and decided the reason that a review would give.
-	atOnce  *ln.Msat
-	decided scheduler.Reason
-	// planned, unless nil, is closed when a split that Options lacks has been planned.
-	planned <-chan struct{}
+	// next is the reason for its next step, and routeWarning says if no route under the cap is open.
+	next         scheduler.Reason
+	routeWarning []string
 }
 
 // Option is one way to pay a waiting payment.
@@ -69,86 +72,126 @@ func (o Option) Shortfall() ln.Msat {
 	return max(0, o.Need+o.Ahead-o.Channel.Spare)
 }
 
-func (q *Queue) detail(e *entry) (Detail, error) {
-	detail := Detail{Payment: e.Payment, lastCall: e.terms(q.cfg.Queue).LastCall}
-	if e.State == scheduler.Waiting {
-		a := q.assess(e, true)
-		if e.prices != q.prices() && !e.held {
-			e.decideAt = time.Time{}
+// Get returns the payment that ref names: by its id or the start of that, its hash or its invoice.
+func (q *Queue) Get(ctx context.Context, ref string) (Detail, error) {
+	return q.showAfter(ctx, ref, func(*book.Entry) error { return nil })
+}
+
+// Watch is Get, with a channel that is closed when the payment's state or kind
+// of reason next changes.
+func (q *Queue) Watch(ctx context.Context, ref string) (detail Detail, changed <-chan struct{}, err error) {
+	detail, err = q.showAfter(ctx, ref, func(e *book.Entry) error {
+		changed = q.book.NextChange(e)
+		return nil
+	})
+	return detail, changed, err
+}
+
+func (q *Queue) showAfter(ctx context.Context, ref string, change func(*book.Entry) error) (Detail, error) {
+	return q.show(ctx, func() (*book.Entry, error) {
+		e, err := q.book.Find(ref)
+		if err != nil {
+			return nil, err
 		}
-		if detail.Options = q.describe(e, a); a.decision.Action == scheduler.Wait && !a.planning {
-			detail.Reason = a.decision.Reason
+		return e, change(e)
+	})
+}
+
+// show describes the payment that find gives at the desk, and again if a plan that it lacks comes soon.
+func (q *Queue) show(ctx context.Context, find func() (*book.Entry, error)) (detail Detail, err error) {
+	var e *book.Entry
+	var planned <-chan struct{}
+	err = q.desk.Do(ctx, func() (err error) {
+		if e, err = find(); err == nil {
+			detail, planned, err = q.describe(e)
 		}
-		if detail.atOnce, detail.decided = a.openFee(), a.decision.Reason; a.price() != noPrice {
-			detail.atOnce = new(a.price())
-		}
-		if e.chain != nil && e.chain.err == nil {
-			detail.ChainFee = new(e.chain.transfer.MaxFee + e.Surcharge)
-		}
-		if detail.Piece = e.Piece; a.wantsPlan {
-			q.askPlan(e, true)
-			if e.split.ready == nil {
-				e.split.ready = make(chan struct{})
-			}
-			detail.planned = e.split.ready
+		return err
+	})
+	if err != nil {
+		return Detail{}, err
+	}
+	if planned != nil {
+		select {
+		case <-planned:
+			_ = q.desk.Do(ctx, func() error {
+				later, _, err := q.describe(e)
+				if err == nil {
+					detail = later
+				}
+				return err
+			})
+		case <-q.desk.TickAfter(strategy.YoungPlan):
+		case <-ctx.Done():
 		}
 	}
-	var err, piecesErr, pricesErr error
-	detail.Prices, pricesErr = q.cfg.Store.Prices(e.ID)
-	for _, point := range q.unsaved {
-		if point.Payment == e.ID {
-			detail.Prices = append(detail.Prices, point)
+	q.addForecasts(&detail)
+	return detail, nil
+}
+
+// describe also gives a channel if a split is missing, which is closed when that has been planned.
+func (q *Queue) describe(e *book.Entry) (detail Detail, planned <-chan struct{}, err error) {
+	if detail.Payment = e.Payment.Payment; e.State == scheduler.Waiting {
+		_ = e.Parse(q.cfg.Network) // The step says why an invoice is unreadable.
+		step := strategy.Explain(e.Payment, e.Search, q.market)
+		if e.Piece, detail.Piece, detail.next = step.Piece, step.Piece, step.Reason; step.Action != strategy.Send && step.Action != strategy.End {
+			detail.Reason = step.Reason
 		}
+		if step.Action == strategy.Plan {
+			planned = q.loop.planner.ask(due{Entry: e})
+		} else if q.book.Has(e) && (step.Action != strategy.Wait || step.Reason.Code != e.Reason.Code) {
+			// It must not lag behind what is shown.
+			q.loop.wake(e)
+		}
+		detail.Options, detail.ChainFee = options(&e.Payment, step.Board, &q.market.Lines, &q.market.Funds), e.Search.ChainFee(&e.Payment)
+		detail.routeWarning = intake.RouteWarning(q.market, &e.Payment, step.Board.AtOnce(), planned != nil)
 	}
+	var piecesErr, pricesErr error
 	detail.History, err = q.cfg.Store.Events(e.ID)
-	detail.Pieces, piecesErr = q.cfg.Store.Pieces(e.Payment)
-	return detail, errors.Join(err, piecesErr, pricesErr)
+	detail.Pieces, piecesErr = q.cfg.Store.Pieces(e.Payment.Payment)
+	detail.Prices, pricesErr = q.loop.chart.points(e.ID)
+	return detail, planned, errors.Join(err, piecesErr, pricesErr)
 }
 
-func (q *Queue) describe(e *entry, a *assessment) []Option {
-	var options []Option
-	for i, o := range a.options {
-		option := Option{Channels: o.Channels, Fee: o.Fee, Availability: o.Availability, Way: a.quotes[i].way, Hope: a.quotes[i].hope, Obstacle: o.Obstacle}
-		option.OverCap, option.Plan, option.AfterRefill = o.Fee > e.feeCap(), a.quotes[i].plan, a.quotes[i].afterRefill
-		if option.Hope != nil {
-			if option.Obstacle = o.Hop + ": " + o.Obstacle; slices.Index(a.hopes, i) >= shownHopes {
-				continue
-			}
+func options(p *payment.Payment, board *market.Board, lines *market.Lines, funds *market.Funds) (all []Option) {
+	hopes := 0
+	for _, o := range board.Offers {
+		option := Option{
+			Channels: o.Channels, Fee: o.Fee, Availability: o.Availability, OverCap: o.Fee > p.FeeCap(),
+			Plan: o.Plan, AfterRefill: o.Split && o.Plan == nil, Way: o.Way, Hope: o.Hope, Obstacle: o.Obstacle,
 		}
-		if parts := a.quotes[i].parts; len(parts) == 1 {
-			if c := q.market.channels[parts[0].channel]; c != nil {
-				option.Channel, option.Need = c.Channel, parts[0].need()
-				option.Ahead, option.Smaller = q.rivals(e, parts[0])
-			}
+		if o.Hope != nil {
+			option.Obstacle, hopes = o.Hop+": "+o.Obstacle, hopes+1
 		}
-		if len(o.Channels) > 0 {
-			options = append(options, option)
+		if len(o.Parts) == 1 {
+			option.Channel, option.Need = funds.Channel(o.Parts[0].Channel).Channel, o.Parts[0].Need()
+			option.Ahead, option.Smaller = lines.Rivals(p, o.Parts[0], ln.MaxAmount)
+		}
+		if len(o.Parts) > 0 && (o.Hope == nil || hopes <= shownHopes) {
+			all = append(all, option)
 		}
 	}
-	slices.SortStableFunc(options, func(a, b Option) int { return cmp.Compare(a.Fee, b.Fee) })
-	return options
+	slices.SortStableFunc(all, func(a, b Option) int { return cmp.Compare(a.Fee, b.Fee) })
+	return all
 }
 
-// withForecasts runs on the caller's goroutine, so that the queue is not held up.
-func (q *Queue) withForecasts(detail Detail) Detail {
-	now := q.cfg.Clock.Now()
-	horizon := detail.lastCall.Sub(now)
+// addForecasts runs on the caller's goroutine, so that the queue is not held up.
+func (q *Queue) addForecasts(detail *Detail) {
+	now := q.desk.Now()
+	horizon := scheduler.LastCall(detail.Created, detail.Deadline, q.cfg.LastCall).Sub(now)
 	if horizon < time.Second {
 		horizon = max(detail.Deadline.Sub(now), time.Second)
 	}
 	for i := range detail.Options {
-		option := &detail.Options[i]
-		if option.Availability == scheduler.Open || option.OverCap {
-			break
-		}
-		if option.Availability != scheduler.Short {
-			continue
-		}
-		if option.Hope != nil {
+		switch option := &detail.Options[i]; {
+		case option.Availability == scheduler.Open || option.OverCap:
+			return
+		case option.Availability != scheduler.Short:
+		case option.Hope != nil:
 			option.Horizon = horizon
-		} else if forecast, err := q.cfg.Forecasts.Forecast(option.Channel, option.Need, option.Ahead+option.Smaller, horizon); err == nil {
-			option.Forecast, option.Horizon = &forecast, horizon
+		default:
+			if forecast, err := q.cfg.Forecasts.Forecast(option.Channel, option.Need, option.Ahead+option.Smaller, horizon); err == nil {
+				option.Forecast, option.Horizon = &forecast, horizon
+			}
 		}
 	}
-	return detail
 }

@@ -62,6 +62,8 @@ type fakeNode struct {
 	received ln.Msat
 	// flows is the cheap channel's history.
 	flows []estimator.Flow
+	// latency is how long an HTLC over a given route takes.
+	latency time.Duration
 	// study runs before a split is planned.
 	study func()
 	// probes lists each one's hash. While holdProbes is set, none is answered.
@@ -74,6 +76,8 @@ type fakeNode struct {
 	chainFee      ln.Msat
 	confirmations int
 }
+
+func delivered(r graph.Route) ln.Msat { return r.Hops[len(r.Hops)-1].Amount }
 
 func newFakeNode(payee ln.NodeID) *fakeNode {
 	n := &fakeNode{
@@ -154,7 +158,10 @@ func (n *fakeNode) Send(ctx context.Context, req lndclient.SendRequest, progress
 }
 
 func (n *fakeNode) SendToRoute(ctx context.Context, req lndclient.RouteRequest, progress func(lndclient.Payment)) (lndclient.Payment, error) {
-	if req.Total > 0 {
+	n.mu.Lock()
+	latency := n.latency
+	n.mu.Unlock()
+	if time.Sleep(latency); req.Total > 0 {
 		return n.carryPart(ctx, req, progress)
 	}
 	if req.Secret == payeetest.Secret || req.Preimage != (ln.Preimage{}) {

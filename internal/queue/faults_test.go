@@ -1,7 +1,6 @@
 package queue
 
 import (
-	"math/rand/v2"
 	"slices"
 	"testing"
 	"testing/synctest"
@@ -9,6 +8,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/lnpatience/patience/internal/queue/market"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
@@ -70,14 +70,14 @@ func TestABriefJumpOfTheClockExpiresNothing(t *testing.T) {
 		}
 		p := r.expect(r.pay(500_000), scheduler.Waiting, scheduler.CodeLittleHistory)
 		set(day)
-		time.Sleep(jumpDoubt - time.Minute)
+		time.Sleep(market.JumpDoubt - time.Minute)
 		r.expect(p, scheduler.Waiting, scheduler.CodeClock)
 		r.skew.Store(0)
 		time.Sleep(time.Second)
 		r.expect(p, scheduler.Waiting, scheduler.CodeLittleHistory)
 
 		set(day)
-		time.Sleep(jumpDoubt + time.Second)
+		time.Sleep(market.JumpDoubt + time.Second)
 		r.expect(p, scheduler.Expired, scheduler.CodeDeadline)
 		require.Zero(t, r.node.sends)
 	})
@@ -143,22 +143,4 @@ func TestTheShortfallIsWhatARefillMustBring(t *testing.T) {
 		r.expect(small, scheduler.Paid, scheduler.CodePaid)
 		require.Zero(t, r.expect(large, scheduler.Waiting, scheduler.CodeLittleHistory).Options[0].Smaller)
 	})
-}
-
-func TestTheNearestDeadlinesComeFirst(t *testing.T) {
-	random := rand.New(rand.NewPCG(1, 1))
-	for _, count := range []int{maxDue + 1, 5000} {
-		var entries []*entry
-		for _, second := range random.Perm(count) {
-			entries = append(entries, &entry{Payment: store.Payment{Deadline: time.Unix(int64(second), 0)}})
-		}
-		nearestFirst(entries)
-		seen := map[int64]bool{}
-		for i, e := range entries {
-			if seen[e.Deadline.Unix()] = true; i < 1000 {
-				require.EqualValues(t, i, e.Deadline.Unix())
-			}
-		}
-		require.Len(t, seen, count)
-	}
 }

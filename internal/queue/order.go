@@ -1,12 +1,14 @@
 package queue
 
 import (
+	"cmp"
+	"context"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/lnpatience/patience/coalition"
 	"github.com/lnpatience/patience/graph"
+	"github.com/lnpatience/patience/internal/queue/market"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/scheduler"
 )
@@ -14,89 +16,69 @@ import (
 // orderBudget keeps the search for an order to a few milliseconds.
 const orderBudget = 20_000
 
-// duePayment is a payment that the scheduler would send if it were alone.
-type duePayment struct {
-	*entry
-	*assessment
-}
-
-// cheapestOrder keeps a small payment from taking the cheap channel from a large
-// one that is due at the same time.
-func (q *Queue) cheapestOrder(due []duePayment) []duePayment {
-	if !q.contended(due, nil) {
-		return due
+// cheapestOrder keeps a small payment from taking the cheap channel from a large one that is
+// due at the same time. With an error, it leaves the order as it is.
+func cheapestOrder(ctx context.Context, m *market.View, sending []due) ([]due, error) {
+	if len(sending) < 2 || !contended(m, sending, nil) {
+		return sending, nil
 	}
-	g, payments, err := q.round(due)
-	var plan *coalition.Plan
-	if err == nil {
-		plan, err = coalition.Solve(q.ctx, g, payments, coalition.Options{OrderOnly: true, Budget: orderBudget})
-	}
+	g, payments, err := round(m, sending)
 	if err != nil {
-		q.cfg.Log.Warn("cannot plan an order; sending in order of arrival", "error", err)
-		return due
+		return sending, err
 	}
-	ordered := make([]duePayment, len(due))
+	plan, err := coalition.Solve(ctx, g, payments, coalition.Options{OrderOnly: true, Budget: orderBudget})
+	if err != nil {
+		return sending, err
+	}
+	ordered := make([]due, len(sending))
 	for place, arrival := range plan.Order {
-		ordered[place] = due[arrival]
+		ordered[place] = sending[arrival]
 	}
-	return ordered
+	return ordered, nil
 }
 
-// contended reports whether some channel is too small for all that choose it.
-func (q *Queue) contended(due []duePayment, others []part) bool {
+// contended reports whether a channel that some payments would be sent by is too small for them
+// all, and for those that would take it if their plans bring nothing better.
+func contended(m *market.View, sending, planning []due) bool {
 	wanted := map[ln.ChannelID]ln.Msat{}
-	for _, d := range due {
-		others = append(others, d.assessment.quotes[d.decision.Option].parts...)
+	for _, d := range planning {
+		single, _ := d.step.Board.Over(d.step.Board.Best)
+		wanted[single.Parts[0].Channel] += single.Parts[0].Amount
 	}
-	return slices.ContainsFunc(others, func(p part) bool {
-		wanted[p.channel] += p.amount
-		return wanted[p.channel] > q.market.channels[p.channel].free
+	return slices.ContainsFunc(sending, func(d due) bool {
+		return slices.ContainsFunc(d.step.Order.Parts, func(p market.Part) bool {
+			wanted[p.Channel] += p.Amount
+			return wanted[p.Channel] > m.Funds.Channel(p.Channel).Free
+		})
 	})
-}
-
-// awaitOthersPlans reports whether a payment stands back for a moment, so that it is
-// ordered with those that are due as well, and only lack their plans.
-func (q *Queue) awaitOthersPlans(d duePayment) bool {
-	now := q.market.now
-	if now.Sub(d.split.stoodBack).Abs() < time.Minute || !now.Before(q.urgentAt(d.entry)) {
-		return false
-	}
-	d.split.stoodBack, d.entry.seen, d.decideAt = now, q.market.outlook(d.entry), now.Add(youngPlan)
-	q.decideWithPlans(d.entry)
-	return true
 }
 
 // round draws the choice as a small graph. Only our own balances are known, so
 // all that lies beyond a channel is one edge that charges the quoted fee. A
 // payment that finds no room costs its cap.
-func (q *Queue) round(due []duePayment) (*graph.Graph, []coalition.Payment, error) {
+func round(m *market.View, sending []due) (g *graph.Graph, payments []coalition.Payment, err error) {
 	const us ln.NodeID = "us"
-	g := graph.New()
-	var failure error
+	g = graph.New()
 	join := func(from, to ln.NodeID, balance, fee ln.Msat) {
-		edge := graph.Channel{ID: ln.ChannelID(g.Len() + 1), Node1: from, Node2: to, Balance1: balance, Policy1: &graph.Policy{BaseFee: fee}}
-		if err := g.Set(edge); err != nil {
-			failure = err
-		}
+		err = cmp.Or(err, g.Set(graph.Channel{ID: ln.ChannelID(g.Len() + 1), Node1: from, Node2: to, Balance1: balance, Policy1: &graph.Policy{BaseFee: fee}}))
 	}
 	var drawn []ln.ChannelID
-	payments := make([]coalition.Payment, len(due))
-	for i, d := range due {
-		payee := ln.NodeID(fmt.Sprint("payee ", i))
-		payments[i] = coalition.Payment{ID: string(payee), From: us, To: payee, Amount: d.amount(), OnchainCost: d.feeCap()}
+	for i, d := range sending {
+		payee, question := ln.NodeID(fmt.Sprint("payee ", i)), d.step.Board.Question
+		payments = append(payments, coalition.Payment{ID: string(payee), From: us, To: payee, Amount: question.Amount, OnchainCost: question.Cap})
 		// An empty channel puts the payee in the graph, even if it has no route.
 		join(us, payee, 0, 0)
-		for j, option := range d.options {
-			if option.Availability != scheduler.Open || len(option.Channels) != 1 || option.Split {
+		for _, offer := range d.step.Board.Offers {
+			if offer.Availability != scheduler.Open || offer.Way == nil {
 				continue
 			}
-			id := option.Channels[0]
+			id := offer.Channels[0]
 			if !slices.Contains(drawn, id) {
 				drawn = append(drawn, id)
-				join(us, ln.NodeID(id.String()), q.market.channels[id].free, 0)
+				join(us, ln.NodeID(id.String()), m.Funds.Channel(id).Free, 0)
 			}
-			join(ln.NodeID(id.String()), payee, d.amount(), d.assessment.quotes[j].fee)
+			join(ln.NodeID(id.String()), payee, question.Amount, offer.Fee)
 		}
 	}
-	return g, payments, failure
+	return g, payments, err
 }

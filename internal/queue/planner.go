@@ -3,210 +3,90 @@ package queue
 import (
 	"context"
 	"slices"
-	"time"
 
-	"github.com/lnpatience/patience/graph"
-	"github.com/lnpatience/patience/internal/route"
-	"github.com/lnpatience/patience/ln"
-	"github.com/lnpatience/patience/scheduler"
+	"github.com/lnpatience/patience/internal/queue/book"
+	"github.com/lnpatience/patience/internal/queue/market"
+	"github.com/lnpatience/patience/internal/queue/strategy"
 )
 
-// A plan stands for youngPlan even if prices have changed, since some always have, and
-// for oldPlan if nothing has.
-const (
-	youngPlan = 2 * time.Second
-	oldPlan   = time.Hour
-)
-
-// planner works out splits one at a time, beside the queue's goroutine. Payments
-// that wait for theirs go before those that only keep theirs up to date.
+// planner works out splits beside the desk, the most urgent first. Payments that fell due
+// together are planned together, and then reviewed together, so that they go in the cheapest order.
 type planner struct {
-	urgent, routine []*entry
-	// awaited means that it is busy with an urgent one.
-	busy, awaited bool
-	// done holds payments whose plans came in since a time. Those that fell due together
-	// are decided together, so that they go in the cheapest order.
-	done  []*entry
-	since time.Time
+	desk   *book.Desk
+	market *market.View
+	review func(...due)
+
+	asked map[*book.Entry]*planning
+	lists [market.Routine + 1][]*planning
+	// stop is set while a batch of that urgency is being planned. It ends the batch after the present plan.
+	stop    func()
+	urgency market.Urgency
 }
 
-// splitting is a payment's latest plans.
-type splitting struct {
-	// open is the lightest way to pay it in parts now, if that beats one route, and
-	// may be over the cap. full is a lighter way if our channels were full.
-	open, full *route.Plan
-	basis      planBasis
-	at         time.Time
-	// rival is the fee of the single route that open is being proved against.
-	rival *ln.Msat
-
-	// stoodBack is when it last waited for other payments' plans.
-	stoodBack time.Time
-
-	urgent, routine bool
-	// ready is closed when the next plan is in. It is nil unless a caller waits for that.
-	ready chan struct{}
+type planning struct {
+	due
+	// done is closed once the payment has its plans, and has been reviewed.
+	done     chan struct{}
+	finished bool
 }
 
-type planBasis struct {
-	amount, gained ln.Msat
-	misses         int
-	prices         uint64
-}
-
-func (q *Queue) planBasis(e *entry) planBasis {
-	return planBasis{e.amount(), q.market.gained, e.search.misses, q.prices()}
-}
-
-// planned reports whether e's plans are recent enough to act on.
-func (q *Queue) planned(e *entry) bool {
-	s, now := &e.split, q.planBasis(e)
-	age := q.market.now.Sub(s.at).Abs()
-	return s.basis.amount == now.amount && s.basis.misses == now.misses && now.gained-s.basis.gained < route.MinPart &&
-		(age < youngPlan || s.basis == now && age < oldPlan) && (s.open == nil || q.market.fits(e, s.open))
-}
-
-func (q *Queue) askPlan(e *entry, urgent bool) {
-	switch p, s := &q.planner, &e.split; {
-	case s.urgent:
-	case urgent && e.terms(q.cfg.Queue).Late(q.market.now):
-		p.urgent, s.urgent = slices.Insert(p.urgent, 0, e), true
-	case urgent:
-		p.urgent, s.urgent = append(p.urgent, e), true
-	case !s.routine:
-		p.routine, s.routine = append(p.routine, e), true
+// ask has a payment planned, unless that is under way.
+func (p *planner) ask(d due) <-chan struct{} {
+	job := p.asked[d.Entry]
+	switch {
+	case job == nil || job.finished:
+		job = &planning{due: due{Entry: d.Entry}, done: make(chan struct{})}
+		p.asked[d.Entry] = job
+	case job.urgency <= d.urgency:
+		return job.done
 	}
+	job.urgency, p.lists[d.urgency] = d.urgency, append(p.lists[d.urgency], job)
+	if p.stop != nil && d.urgency < p.urgency {
+		p.stop()
+	}
+	return job.done
 }
 
-// nextPlan starts the planner if it is idle.
-func (q *Queue) nextPlan() {
-	for p := &q.planner; !p.busy && len(p.urgent)+len(p.routine) > 0; {
-		var e *entry
-		if len(p.urgent) > 0 {
-			e, p.urgent = p.urgent[0], p.urgent[1:]
-		} else {
-			e, p.routine = p.routine[0], p.routine[1:]
-			e.split.routine = false
+// start begins a batch, if none is running.
+func (p *planner) start() {
+	var batch []*planning
+	var work []func() strategy.Plans
+	for urgency := range p.lists {
+		list := &p.lists[urgency]
+		for ; p.stop == nil && len(*list) > 0 && len(batch) < maxTogether; *list = (*list)[1:] {
+			// One that became more urgent was in two lists.
+			if job := (*list)[0]; !job.finished {
+				batch, work = append(batch, job), append(work, strategy.PlanWork(job.Payment, job.Search, p.market))
+			}
 		}
-		if e.State != scheduler.Waiting || !q.market.Ready || !q.maySplit(e) || q.planned(e) {
-			q.decideWithPlans(e)
-			continue
-		}
-		work, basis := q.planWork(e), q.planBasis(e)
-		p.busy, p.awaited = true, e.split.urgent
-		q.attempts.Go(func() {
-			open, full := work()
-			_ = q.do(q.ctx, func() error {
-				p.busy, e.split.open, e.split.full, e.split.basis, e.split.at = false, open, full, basis, q.market.now
-				q.decideWithPlans(e)
-				return nil
-			})
-		})
-	}
-}
-
-// planOn keeps a backlog of plans going for as long as a pass took. Each pass scans
-// the whole queue, so one after every plan would take quadratic time.
-func (q *Queue) planOn(passTime time.Duration) {
-	if len(q.planner.routine) < longQueue {
-		return
-	}
-	over := q.cfg.Clock.TickAfter(passTime)
-	for q.nextPlan(); q.planner.busy; q.nextPlan() {
-		select {
-		case call := <-q.calls:
-			call()
-		case <-over:
+		if len(batch) > 0 {
+			p.run(market.Urgency(urgency), batch, work)
 			return
 		}
 	}
 }
 
-// gathered reports whether the payments that are done need wait for no more plans.
-func (p *planner) gathered(now time.Time) bool {
-	return len(p.urgent) == 0 && (!p.busy || !p.awaited) || len(p.done) >= maxDue || now.Sub(p.since).Abs() >= youngPlan/2
-}
-
-func (q *Queue) usePlans() {
-	done := q.planner.done
-	q.planner.done = nil
-	for _, e := range done {
-		e.split.urgent, e.decideAt = false, time.Time{}
-	}
-	q.review(slices.DeleteFunc(slices.Clone(done), func(e *entry) bool { return e.State != scheduler.Waiting || q.byID[e.ID] != e }))
-	for _, e := range done {
-		e.split.wake()
-	}
-}
-
-func (q *Queue) decideWithPlans(e *entry) {
-	p := &q.planner
-	if len(p.done) == 0 {
-		p.since = q.market.now
-	}
-	if !slices.Contains(p.done, e) {
-		p.done = append(p.done, e)
-	}
-}
-
-func (s *splitting) wake() {
-	if s.ready != nil {
-		close(s.ready)
-		s.ready = nil
-	}
-}
-
-// planWork copies what planning needs.
-func (q *Queue) planWork(e *entry) func() (open, full *route.Plan) {
-	known, question, minSaving := q.knowledge.Snapshot(), q.question(e), e.terms(q.cfg.Queue).MinSaving
-	free, most, probes := q.market.rooms(e, false), q.market.rooms(e, true), q.probesParts(e)
-	return func() (open, full *route.Plan) {
-		bound := ln.MaxAmount
-		if plan, ok := q.split(known, question, free, nil, bound); ok {
-			if bound = plan.Weight() - minSaving; len(plan.Parts) > 1 {
-				open = &plan
-			}
-		} else if len(plan.Parts) > 1 {
-			open = &plan
+func (p *planner) run(urgency market.Urgency, batch []*planning, work []func() strategy.Plans) {
+	ctx, stop := context.WithTimeout(p.desk.Ctx, strategy.YoungPlan/2)
+	p.stop, p.urgency = stop, urgency
+	p.desk.Go(func() {
+		defer stop()
+		plans := []strategy.Plans{work[0]()}
+		for len(plans) < len(batch) && ctx.Err() == nil {
+			plans = append(plans, work[len(plans)]())
 		}
-		// A refill is weighed only against a price that has been proved.
-		if open == nil || open.Fee > question.Cap || !probes || len(unproved(open)) == 0 {
-			if plan, ok := q.split(known, question, most, nil, bound); ok {
-				full = &plan
+		p.desk.Tell(func() {
+			p.stop, p.lists[urgency] = nil, slices.Insert(p.lists[urgency], 0, batch[len(plans):]...)
+			var planned []due
+			for i, job := range batch[:len(plans)] {
+				job.finished, job.Search, planned = true, job.Search.AfterPlans(plans[i], p.market.Now), append(planned, job.due)
 			}
-		}
-		return open, full
-	}
-}
-
-// split may run on any goroutine.
-func (q *Queue) split(known *route.Knowledge, question route.Question, room rooms, held route.Loads, bound ln.Msat) (plan route.Plan, ok bool) {
-	question.Open = func(channel ln.ChannelID, amount ln.Msat) bool {
-		return room[channel] != nil && amount <= *room[channel]
-	}
-	q.cfg.Node.StudyGraph(func(g *graph.Graph) { plan, ok = known.Split(g, question, held, bound) })
-	slices.SortStableFunc(plan.Parts, func(a, b route.Way) int { return int(delivered(b.Route) - delivered(a.Route)) })
-	return plan, ok
-}
-
-func delivered(r graph.Route) ln.Msat { return r.Hops[len(r.Hops)-1].Amount }
-
-// awaitPlan makes a detail again if a plan that it lacks comes soon.
-func (q *Queue) awaitPlan(ctx context.Context, detail Detail, again func() (Detail, error)) Detail {
-	if detail.planned == nil {
-		return detail
-	}
-	select {
-	case <-detail.planned:
-		_ = q.do(ctx, func() error {
-			later, err := again()
-			if err == nil {
-				detail = later
+			p.review(planned...)
+			for _, job := range batch[:len(plans)] {
+				if close(job.done); p.asked[job.Entry] == job {
+					delete(p.asked, job.Entry)
+				}
 			}
-			return err
 		})
-	case <-q.cfg.Clock.TickAfter(youngPlan):
-	case <-ctx.Done():
-	}
-	return detail
+	})
 }

@@ -32,6 +32,15 @@ var (
 	payeeID               = hex.EncodeToString(payeePublic.SerializeCompressed())
 )
 
+// What the queue's packages keep to themselves, and the manual states.
+const (
+	day           = units.Day
+	maxStrikes    = 3
+	requestGrace  = 3 * time.Second
+	slowestLook   = time.Minute
+	transferShown = 10 * time.Minute
+)
+
 // rig runs a queue in a synctest bubble, where time passes only when all is idle.
 type rig struct {
 	*Queue

@@ -1,7 +1,6 @@
 package queue
 
 import (
-	"context"
 	"slices"
 	"testing"
 	"testing/synctest"
@@ -251,17 +250,9 @@ func TestTheLimitInFlightHoldsButNeverPastTheBudget(t *testing.T) {
 	})
 }
 
-// slowNode answers each HTLC after a while.
-type slowNode struct{ *fakeNode }
-
-func (n slowNode) SendToRoute(ctx context.Context, req lndclient.RouteRequest, progress func(lndclient.Payment)) (lndclient.Payment, error) {
-	time.Sleep(2 * time.Second)
-	return n.fakeNode.SendToRoute(ctx, req, progress)
-}
-
 func TestASearchCanBeCancelledBetweenItsAttempts(t *testing.T) {
 	withRig(t, func(t *testing.T, r *rig) {
-		require.NoError(t, r.do(t.Context(), func() error { r.cfg.Node = slowNode{r.node}; return nil }))
+		r.node.change(func() { r.node.latency = 2 * time.Second })
 		r.node.refill(cheap, ln.BTC)
 		r.close(cheap, lndclient.Empty)
 		p := r.submit(Request{Payee: r.invoice(500_000), TargetFee: new(units.RateFee(3000))})

@@ -1,6 +1,7 @@
 package route
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"maps"
@@ -61,6 +62,11 @@ func New(records map[string][]byte) *Knowledge {
 
 // Version changes whenever a belief does.
 func (k *Knowledge) Version() uint64 { return k.version }
+
+// CarriedAt is when a direction was last seen to carry anything, or zero.
+func (k *Knowledge) CarriedAt(pair ln.Pair) time.Time {
+	return cmp.Or(k.pairs[pair], &belief{}).CarriedAt
+}
 
 // Len is the number of beliefs.
 func (k *Knowledge) Len() int { return len(k.pairs) + len(k.channels) + len(k.nodes) }

@@ -16,6 +16,8 @@ type Question struct {
 	Amount, Cap ln.Msat
 	// HTLCPrice is the saving that is worth one more HTLC.
 	HTLCPrice ln.Msat
+	// MinSaving is the least that a split must save on a single route.
+	MinSaving ln.Msat
 	// Open says whether one of our channels can send an amount now.
 	Open func(channel ln.ChannelID, amount ln.Msat) bool
 	// Avoid lists nodes that must not forward it.
@@ -58,6 +60,14 @@ type Way struct {
 // Weight is what ways are ordered by.
 func (w Way) Weight() ln.Msat { return w.Fee + w.Toll }
 
+// Delivered is what reaches the payee.
+func (w Way) Delivered() ln.Msat { return w.Hops[len(w.Hops)-1].Amount }
+
+// Doubts reports whether any of pairs is among its doubtful hops.
+func (w Way) Doubts(pairs []ln.Pair) bool {
+	return slices.ContainsFunc(w.Doubtful, func(p ln.Pair) bool { return slices.Contains(pairs, p) })
+}
+
 // Survey is the answer to a Question.
 type Survey struct {
 	// Ways has the lightest through each of our channels, open or not, lightest
@@ -67,6 +77,14 @@ type Survey struct {
 	Best int
 	// Hopes would beat it, but for one closed hop. The most promising comes first.
 	Hopes []Hope
+}
+
+// BestWay is nil if there is none.
+func (s Survey) BestWay() *Way {
+	if s.Best < 0 {
+		return nil
+	}
+	return &s.Ways[s.Best]
 }
 
 // maxTimeLock leaves lnd's limit room for the blocks that arrive meanwhile.

@@ -35,7 +35,7 @@ func (s *service) ListPayments(ctx context.Context, req *patiencerpc.ListPayment
 		reply.NextPageToken = strconv.FormatInt(payments[size-1].Seq, 10)
 	}
 	for _, payment := range payments {
-		pieces, err := s.Queue.Pieces(payment)
+		pieces, err := s.Store.Pieces(payment)
 		if err != nil {
 			return nil, err
 		}

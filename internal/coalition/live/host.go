@@ -27,10 +27,10 @@ func (h host) Candidates() ([]round.Candidate, error) {
 	self := h.Node.View().Info.ID
 	var candidates []round.Candidate
 	for _, offer := range offers {
-		to, hints := offer.Invoice.Target()
+		to, hints := offer.Bill.Target()
 		candidates = append(candidates, round.Candidate{Hints: hints, Payment: &wire.Payment{
 			Id: string(offer.ID), From: string(self), To: string(to), Amount: int64(offer.Amount), OnchainCost: int64(offer.MaxFee),
-			ArrivedUnixMs: offer.Created.UnixMilli(), FinalDelta: uint32(offer.Invoice.FinalDelta) + routing.BlockPadding,
+			ArrivedUnixMs: offer.Created.UnixMilli(), FinalDelta: uint32(offer.Bill.FinalDelta) + routing.BlockPadding,
 		}})
 	}
 	return candidates, err

@@ -1,0 +1,206 @@
+package market
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/lnpatience/patience/graph"
+	"github.com/lnpatience/patience/internal/forecast"
+	"github.com/lnpatience/patience/internal/queue/payment"
+	"github.com/lnpatience/patience/internal/route"
+	"github.com/lnpatience/patience/internal/store"
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/lndclient"
+	"github.com/lnpatience/patience/scheduler"
+)
+
+// NoPrice is more than any cap.
+const NoPrice = ln.MaxAmount + 1
+
+// Offer is one way to pay. With no Parts and no Transfer, it leaves the whole search to lnd.
+type Offer struct {
+	scheduler.Option
+	Parts []Part
+	// Way is set if it has one route, and Hope if a hop of that is closed.
+	Way  *route.Way
+	Hope *route.Hope
+	// Plan is set for a split that is open. A Split without one is an estimate for after a refill.
+	Plan     *route.Plan
+	Transfer *lndclient.Transfer
+}
+
+// Board lists the offers for one payment. It lasts until the view changes.
+type Board struct {
+	m *View
+	p *payment.Payment
+	// aside lists channels of ours that the payment is not to use.
+	aside    []ln.ChannelID
+	Question route.Question
+
+	Offers []Offer
+	// Best is the way to try next, if any is open and under the cap, and Plan a split that beats it.
+	Best *route.Way
+	Plan *route.Plan
+	// watch holds the first hops whose opening or closing would change the price.
+	watch []Part
+}
+
+// Board starts an empty one. htlcPrice is the saving that is worth one more HTLC.
+func (m *View) Board(p *payment.Payment, htlcPrice ln.Msat, aside []ln.ChannelID) *Board {
+	to, _ := m.Target(p)
+	return &Board{m: m, p: p, aside: aside, Question: route.Question{
+		From: m.Info.ID, To: to, Amount: p.Due(), Cap: p.FeeCap(), HTLCPrice: htlcPrice, Now: m.Now, Avoid: p.Avoid.List(),
+		Open: func(channel ln.ChannelID, amount ln.Msat) bool {
+			part, usable := m.Funds.FirstHop(p, graph.Hop{Channel: channel, Amount: amount})
+			return usable && m.Funds.Availability(part) == scheduler.Open && !slices.Contains(aside, part.Channel)
+		},
+	}}
+}
+
+// Survey searches for routes, and lists nothing.
+func (b *Board) Survey(depth route.Depth) (survey route.Survey) {
+	b.Question.Depth = depth
+	b.m.Gossip.ReadGraph(func(g *graph.Graph) { survey = b.m.Known.Survey(g, b.Question) })
+	return survey
+}
+
+// Price is the fee of the way or plan to try next, and Seen the time since which that has
+// been seen to work, or zero.
+func (b *Board) Price() (fee ln.Msat, seen time.Time) {
+	switch {
+	case b.Plan != nil:
+		return b.Plan.Fee, b.Plan.Seen()
+	case b.Best != nil:
+		return b.Best.Fee, b.Best.Seen
+	default:
+		return NoPrice, seen
+	}
+}
+
+// Cheapest is the lowest fee of any open route, whatever the cap, or nil.
+func (b *Board) Cheapest() (fee *ln.Msat) {
+	for _, o := range b.Offers {
+		if o.Availability == scheduler.Open && len(o.Parts) > 0 && (fee == nil || o.Fee < *fee) {
+			fee = new(o.Fee)
+		}
+	}
+	return fee
+}
+
+// AtOnce is what paying now would cost, or nil.
+func (b *Board) AtOnce() *ln.Msat {
+	if fee, _ := b.Price(); fee != NoPrice {
+		return &fee
+	}
+	return b.Cheapest()
+}
+
+// add returns the new offer, which holds until the next add.
+func (b *Board) add(o Offer, availability scheduler.Availability) *Offer {
+	for _, part := range o.Parts {
+		if !slices.Contains(o.Channels, part.Channel) {
+			o.Channels, o.Name = append(o.Channels, part.Channel), cmp.Or(o.Name, b.m.channelName(part.Channel))
+		}
+	}
+	o.Availability = availability
+	b.Offers = append(b.Offers, o)
+	return &b.Offers[len(b.Offers)-1]
+}
+
+// Over is the offer of one way, if the payment may use its first hop.
+func (b *Board) Over(way *route.Way) (Offer, bool) {
+	part, usable := b.m.Funds.FirstHop(b.p, way.Hops[0])
+	part.limited = way.OwnLimit > 0
+	return Offer{Option: scheduler.Option{Fee: way.Fee}, Parts: []Part{part}, Way: way}, usable && !slices.Contains(b.aside, part.Channel)
+}
+
+// ListWays adds a survey's routes and, for a rebalance, the cheapest way of all, which is to
+// let traffic do it. It forecasts only when the scheduler asks.
+func (b *Board) ListWays(survey route.Survey) {
+	m := b.m
+	if to := m.Funds.byID[b.p.To]; to != nil {
+		traffic := b.add(Offer{Parts: []Part{{Channel: to.ID, Amount: b.p.Goal}}}, scheduler.Short)
+		traffic.Name = "leaving it to traffic on " + traffic.Name
+		traffic.Chance = trusted(func(within time.Duration) (forecast.Forecast, error) {
+			return m.Forecasts.Forecast(to.Channel, b.p.Goal, 0, within)
+		})
+	}
+	for i := range survey.Ways {
+		way := &survey.Ways[i]
+		offer, usable := b.Over(way)
+		if !usable {
+			continue
+		}
+		part := offer.Parts[0]
+		if b.Best == nil {
+			b.watch = append(b.watch, part)
+		}
+		availability := m.Funds.Availability(part)
+		if i == survey.Best {
+			b.Best, offer.Risk = way, b.risk(b.Question, *way)
+		} else if availability == scheduler.Open && b.Best != nil && way.Fee < b.Best.Fee {
+			// It is cheaper, but so unlikely to work that it is not worth an HTLC.
+			continue
+		}
+		offer.Doubt, offer.Chance, offer.Drain = 1-way.Chance, m.refill(b.p, part), m.drain(part)
+		if part.limited {
+			offer.Obstacle = fmt.Sprintf("our own max_htlc limit of %s is in the way", way.OwnLimit)
+			if part.Amount <= m.Funds.byID[part.Channel].Spare {
+				// No flow can say when the operator will raise it.
+				offer.Chance = nil
+			}
+		}
+		b.add(offer, availability)
+	}
+}
+
+// risk gives what the whole payment is expected to lose in a wait, if it fares as a way for q does.
+func (b *Board) risk(q route.Question, way route.Way) func(time.Duration) ln.Msat {
+	var risk func(time.Duration) ln.Msat
+	return func(within time.Duration) ln.Msat {
+		if risk == nil {
+			b.m.Gossip.ReadGraph(func(g *graph.Graph) { risk = b.m.Known.Risk(g, q, way) })
+		}
+		return payment.Share(risk(within), b.Question.Amount, q.Amount)
+	}
+}
+
+// ListOthers adds the routes that would beat the price but for a stranger's closed channel,
+// the most promising first, and then lnd's own search, which cannot avoid a node.
+func (b *Board) ListOthers(survey route.Survey) {
+	price, _ := b.Price()
+	for i := range survey.Hopes {
+		hope := &survey.Hopes[i]
+		if offer, usable := b.Over(&hope.Way); usable && hope.Fee < price {
+			offer.Hope, offer.Hop, offer.Obstacle, offer.Doubt = hope, b.m.hopName(hope.Hop), obstacles[hope.Answer], 1-hope.Chance
+			offer.Chance = func(within time.Duration) (float64, bool) { return hope.Opens(b.Question.Now.Add(within)), true }
+			b.add(offer, scheduler.Short)
+		}
+	}
+	if b.m.Funds.Covers(b.p) && b.p.Avoid == "" {
+		b.add(Offer{}, scheduler.Open)
+	}
+}
+
+// Hopes indexes the offers that have one.
+func (b *Board) Hopes() (hopes []int) {
+	for i := range b.Offers {
+		if b.Offers[i].Hope != nil {
+			hopes = append(hopes, i)
+		}
+	}
+	return hopes
+}
+
+// Wanted is the offer whose channel a waiting payment counts against: its cheapest, or nil.
+func (b *Board) Wanted() *Offer {
+	i := slices.IndexFunc(b.Offers, func(o Offer) bool {
+		return o.Availability != scheduler.Unusable && o.Way != nil && o.Hope == nil && o.Fee <= b.Question.Cap
+	})
+	if i < 0 || b.p.Coalition == store.Offered || b.p.Is().StaysOurs {
+		return nil
+	}
+	return &b.Offers[i]
+}

@@ -1,0 +1,170 @@
+package market
+
+import (
+	"slices"
+	"time"
+
+	"github.com/lnpatience/patience/internal/route"
+	"github.com/lnpatience/patience/internal/units"
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/lndclient"
+	"github.com/lnpatience/patience/scheduler"
+)
+
+// offlinePatience is how long a channel stays worth waiting for after its peer
+// has gone. It rides out restarts, but not a dead peer.
+const offlinePatience = time.Hour
+
+// Funds is the node's channels, less what our own HTLCs have claimed and lnd does not show yet.
+type Funds struct {
+	own []lndclient.Channel
+	now time.Time
+	// byID has an element under each of a channel's ids.
+	byID map[ln.ChannelID]*Channel
+	// total and largest are over what the channels have free.
+	total, largest ln.Msat
+	// gained sums every rise in what one of them can send.
+	gained ln.Msat
+	claims []*Claim
+	// released counts the claims that have ended.
+	released int64
+}
+
+// Channel is one of ours.
+type Channel struct {
+	lndclient.Channel
+	// Free is what no claim has. out is in our own young HTLCs, and may be back in a moment.
+	Free, out ln.Msat
+}
+
+// room is what c can send now, and leave floor.
+func (c *Channel) room(floor ln.Msat) ln.Msat {
+	if floor == 0 {
+		return c.Free
+	}
+	return c.Free + min(c.Spare-floor-c.Sendable, 0)
+}
+
+// claimed is what our young HTLCs keep from c's room.
+func (c *Channel) claimed() ln.Msat { return c.Sendable - c.Free + c.out }
+
+// Part is an amount, with its fees, that crosses one of our channels.
+type Part struct {
+	Channel ln.ChannelID
+	Amount  ln.Msat
+	// limited means that our own HTLC maximum is below it.
+	limited bool
+	// floor is what must stay in the channel.
+	floor ln.Msat
+}
+
+// Need is what the channel must have to spare.
+func (p Part) Need() ln.Msat { return p.Amount + p.floor }
+
+// Claim stands for an attempt or a probe, until it is over or counts as stuck.
+type Claim struct {
+	hash ln.Hash
+	// One of Parts moves to shown once lnd's balances allow for it.
+	Parts, shown   []Part
+	doubtful       []ln.Pair
+	since, expires time.Time
+}
+
+func (f *Funds) observe(channels []lndclient.Channel, now time.Time) {
+	before := f.byID
+	f.own, f.now, f.byID = channels, now, make(map[ln.ChannelID]*Channel, len(channels))
+	for _, own := range channels {
+		if f.gained += own.Sendable; before[own.ID] != nil {
+			f.gained -= min(before[own.ID].Sendable, own.Sendable)
+		}
+		c := &Channel{Channel: own, Free: own.Sendable}
+		for _, id := range own.IDs {
+			f.byID[id] = c
+		}
+	}
+	for _, claim := range slices.Clone(f.claims) {
+		if !now.Before(claim.expires) {
+			f.Release(claim)
+			continue
+		}
+		claim.Parts = slices.DeleteFunc(claim.Parts, func(p Part) bool {
+			c := f.byID[p.Channel]
+			if c == nil || slices.Contains(c.Outgoing, claim.hash) {
+				claim.shown = append(claim.shown, p)
+				return true
+			}
+			c.Free -= p.Amount
+			return false
+		})
+		for _, p := range claim.shown {
+			if c := f.byID[p.Channel]; c != nil {
+				c.out += p.Amount
+			}
+		}
+	}
+	f.total, f.largest = 0, 0
+	for _, own := range channels {
+		free := max(0, f.byID[own.ID].Free)
+		f.total, f.largest = f.total+free, max(f.largest, free)
+	}
+}
+
+// Channel finds one by any of its ids, or returns nil.
+func (f *Funds) Channel(id ln.ChannelID) *Channel { return f.byID[id] }
+
+// Total is what the channels have free.
+func (f *Funds) Total() ln.Msat { return f.total }
+
+// InFlight counts the claims.
+func (f *Funds) InFlight() int { return len(f.claims) }
+
+// Claim sets an offer's money aside for a time.
+func (f *Funds) Claim(hash ln.Hash, o Offer, life time.Duration) *Claim {
+	c := &Claim{hash: hash, Parts: slices.Clone(o.Parts), since: f.now, expires: f.now.Add(life)}
+	if o.Way != nil {
+		c.doubtful = o.Way.Doubtful
+	}
+	f.claims = append(f.claims, c)
+	f.observe(f.own, f.now)
+	return c
+}
+
+// Release ends a claim, from the next observation on.
+func (f *Funds) Release(c *Claim) {
+	if i := slices.Index(f.claims, c); i >= 0 {
+		f.claims, f.released = slices.Delete(f.claims, i, i+1), f.released+1
+	}
+}
+
+// Contested gives the time until which way should wait for the answer to another
+// HTLC over one of its doubtful hops, or zero. Two would learn the same, and if the
+// hop's fee has risen, mission control would blame a good channel for the second.
+func (f *Funds) Contested(way *route.Way) (until time.Time) {
+	for _, c := range f.claims {
+		if end := c.since.Add(AnswerTime); f.now.Before(end) && way.Doubts(c.doubtful) {
+			until = units.Latest(until, end)
+		}
+	}
+	return until
+}
+
+// Availability says whether a part can leave now, or why not.
+func (f *Funds) Availability(p Part) scheduler.Availability {
+	c := f.byID[p.Channel]
+	switch {
+	case c == nil || p.Amount > c.MaxSendable || p.floor > 0 && p.Need() > c.MaxSpare:
+		return scheduler.Unusable
+	case p.limited && c.Active():
+		return scheduler.Short
+	case p.Amount <= c.room(p.floor):
+		return scheduler.Open
+	case p.Amount <= c.room(p.floor)+c.claimed() && c.Active():
+		return scheduler.Busy
+	case c.Active():
+		return scheduler.Short
+	case f.now.Sub(c.OfflineSince) < offlinePatience:
+		return scheduler.Offline
+	default:
+		return scheduler.Unusable
+	}
+}

@@ -1,0 +1,100 @@
+package sender
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/lnpatience/patience/internal/queue/book"
+	"github.com/lnpatience/patience/internal/queue/market"
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/lndclient"
+)
+
+// slowestCleanUp is the longest pause between two tries to delete a probe's record.
+const slowestCleanUp = time.Minute
+
+// ProbingNode is what a Prober needs of lnd.
+type ProbingNode interface {
+	SendToRoute(context.Context, lndclient.RouteRequest, func(lndclient.Payment)) (lndclient.Payment, error)
+	Track(context.Context, ln.Hash, func(lndclient.Payment)) (lndclient.Payment, error)
+	Delete(context.Context, ln.Hash) error
+	RefreshChannels(context.Context) error
+}
+
+// Prober sends HTLCs that nobody can settle, since their hashes are random. Each hash is
+// on disk first, so that lnd's record of it is deleted even after a crash.
+type Prober struct {
+	desk    *book.Desk
+	lessons *Lessons
+	node    ProbingNode
+	wake    func(*book.Entry)
+	// leftovers lists an earlier run's.
+	leftovers []ln.Hash
+}
+
+// NewProber returns one that tells wake of each payment whose probe has ended.
+func NewProber(desk *book.Desk, lessons *Lessons, node ProbingNode, wake func(*book.Entry)) (*Prober, error) {
+	leftovers, err := lessons.store.Probes()
+	return &Prober{desk, lessons, node, wake, leftovers}, err
+}
+
+// Resume cleans up after an earlier run.
+func (p *Prober) Resume() {
+	for _, hash := range p.leftovers {
+		p.lessons.market.HTLCs.Probes++
+		p.desk.Go(func() { p.cleanUp(hash, false) })
+	}
+}
+
+// Probe sends one over an offer's way.
+func (p *Prober) Probe(e *book.Entry, offer market.Offer) error {
+	m, request := p.lessons.market, lndclient.RouteRequest{Route: offer.Way.Route}
+	_, _ = rand.Read(request.Hash[:])
+	_, _ = rand.Read(request.Secret[:])
+	if err := p.lessons.store.AddProbe(request.Hash); err != nil {
+		return err
+	}
+	claim := m.Funds.Claim(request.Hash, offer, m.AttemptTimeout)
+	e.Search, m.HTLCs.Probes = e.Search.Probing(), m.HTLCs.Probes+1
+	m.HTLCs.Spend(m.Now)
+
+	// over runs at the answer, and before that if the probe is stuck.
+	var first sync.Once
+	over := func(trail *lndclient.Trail) {
+		p.desk.Tell(func() {
+			m.Funds.Release(claim)
+			p.lessons.learn(&e.Payment, trail, true, nil)
+			first.Do(func() {
+				e.Search = e.Search.AfterProbe(trail, m.Now)
+				p.wake(e)
+			})
+		})
+	}
+	p.desk.Beside(m.AttemptTimeout, func() {
+		result, err := p.node.SendToRoute(p.desk.Ctx, request, func(lndclient.Payment) {})
+		// Without fresh balances, the next step only waits for lnd's own report.
+		_ = p.node.RefreshChannels(p.desk.Ctx)
+		over(result.Trail)
+		p.cleanUp(request.Hash, err == nil)
+	}, func() {
+		over(&lndclient.Trail{HTLCs: []lndclient.HTLC{{Route: request.Route, Answer: lndclient.Unreadable}}})
+	})
+	return nil
+}
+
+// cleanUp deletes lnd's record of a probe, once that has ended.
+func (p *Prober) cleanUp(hash ln.Hash, ended bool) {
+	for pause := requestGrace; ended || p.desk.Sleep(pause); pause, ended = min(2*pause, slowestCleanUp), false {
+		_, err := p.node.Track(p.desk.Ctx, hash, func(lndclient.Payment) {})
+		if err == nil {
+			err = p.node.Delete(p.desk.Ctx, hash)
+		}
+		if (err == nil || errors.Is(err, lndclient.ErrUnknownPayment)) && p.lessons.store.DropProbe(hash) == nil {
+			p.desk.Tell(func() { p.lessons.market.HTLCs.Probes-- })
+			return
+		}
+	}
+}

@@ -1,0 +1,249 @@
+package strategy
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/lnpatience/patience/internal/queue/market"
+	"github.com/lnpatience/patience/internal/route"
+	"github.com/lnpatience/patience/internal/units"
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/lndclient"
+	"github.com/lnpatience/patience/scheduler"
+)
+
+const (
+	// lastLooks is how many closed hops get one more look at the last call.
+	lastLooks = 3
+	// offerLife is how long a price that was seen to work counts as on offer.
+	offerLife = 10 * time.Minute
+	// acceptedLife is how long a decision to pay a fee stands without a new weighing.
+	acceptedLife = time.Minute
+)
+
+// overLightning is the best step over Lightning, and sets the phase that goes with it.
+func (t *turn) overLightning() Step {
+	// While a split is being proved, nothing else needs pricing.
+	if t.s.Phase == Proving && t.depth != route.Everything {
+		if step, ok := t.prove(t.s.rival); ok {
+			return step
+		}
+	}
+	planned := t.listOffers()
+	switch t.s.Phase = t.phase(); {
+	case t.s.Phase == LndsTurn:
+		return t.explore()
+	case !planned:
+		// Without its plan, a payment could be sent too dear, or wait for the wrong reason.
+		return t.plan()
+	case t.board.Plan != nil:
+		if step, ok := t.prove(singleFee(t.board.Best)); ok {
+			return step
+		}
+	}
+	step := t.explore()
+	if t.s.Phase == Exploring && step.Action != Send {
+		t.s.Phase = Waiting
+	}
+	return step
+}
+
+func singleFee(best *route.Way) ln.Msat {
+	if best == nil {
+		return market.NoPrice
+	}
+	return best.Fee
+}
+
+// listOffers fills the board, and reports whether it has the plans that it needs. It spares the
+// deeper search while the next route costs too little more than nothing, or than a fee just
+// accepted, for a wait to have become worthwhile.
+func (t *turn) listOffers() (planned bool) {
+	survey := t.board.Survey(t.depth)
+	single := singleFee(survey.BestWay())
+	splits := t.maySplit() && single > 0 && single >= t.terms.MinSaving
+	planned = !splits || t.planned()
+	if planned && t.depth == route.Next && single != market.NoPrice && single >= t.m.MinSaving+t.s.accepted.at(t.m.Now) {
+		survey = t.board.Survey(route.Weighing)
+	}
+	if t.board.ListWays(survey); splits {
+		t.listSplits()
+	}
+	t.board.ListOthers(survey)
+	return planned
+}
+
+// choice is the board as the scheduler is to weigh it in this phase.
+func (t *turn) choice() (scheduler.Payment, []scheduler.Option) {
+	lnds, offline := t.s.Phase == LndsTurn, t.offline() != nil && !t.late()
+	options := make([]scheduler.Option, len(t.board.Offers))
+	for i, o := range t.board.Offers {
+		switch options[i] = o.Option; {
+		case o.Availability != scheduler.Open || o.Fee > t.terms.MaxFee:
+		case lnds && len(o.Parts) > 0, offline && o.Way == nil, o.Plan != nil && t.board.Plan == nil:
+			options[i].Availability = scheduler.Unusable
+		case o.Way != nil && !t.routes():
+			options[i].Fee = max(o.Fee, t.s.lndsLimit.at(t.m.Now))
+		}
+	}
+	terms := t.terms
+	if price, _ := t.board.Price(); price != market.NoPrice && t.routes() && !lnds {
+		terms.Failures = t.s.ownFailures
+	}
+	return terms, options
+}
+
+// offline gives the hope that rests on the payee's coming back, if there is nothing better.
+func (t *turn) offline() *route.Hope {
+	price, _ := t.board.Price()
+	if hopes := t.board.Hopes(); t.s.Phase != LndsTurn && price == market.NoPrice && len(hopes) > 0 && t.board.Offers[hopes[0]].Hope.AtPayee() {
+		return t.board.Offers[hopes[0]].Hope
+	}
+	return nil
+}
+
+// explore has the scheduler weigh the offers, and picks what to look at meanwhile.
+func (t *turn) explore() Step {
+	terms, options := t.choice()
+	d := scheduler.Decide(terms, options, t.m.Now)
+	if d.Action == scheduler.Send && t.board.Offers[d.Option].Plan != nil {
+		var sound bool
+		if d, sound = t.asSet(d, options); !sound {
+			t.board.Plan = nil
+			return t.explore()
+		}
+	}
+	var probe *route.Way
+	if t.s.Phase != LndsTurn && !t.throttled() {
+		d, probe = t.look(d, options)
+	}
+	if d.Action == scheduler.Send {
+		return t.send(d)
+	}
+	t.s.accepted = lasting{}
+	step := Step{Action: Wait, Reason: t.whyWait(d.Reason), Until: d.Until, Acceptable: d.Acceptable}
+	if probe != nil {
+		offer, _ := t.board.Over(probe)
+		step.Action, step.Probes = Probe, []market.Offer{offer}
+	}
+	return step
+}
+
+// look gives a waiting payment a probe of the route that it would fall back on, or else of a
+// closed hop that is due. A look at a fee that would be accepted is a real attempt instead.
+func (t *turn) look(d scheduler.Decision, options []scheduler.Option) (_ scheduler.Decision, probe *route.Way) {
+	now, b, waiting := t.m.Now, t.board, d.Action == scheduler.Wait
+	price, seen := b.Price()
+	if waiting && price != market.NoPrice && d.Reason.Code != scheduler.CodeBackoff {
+		if now.Sub(seen) < offerLife {
+			t.onOffer = &price
+		} else if b.Plan == nil && (seen.IsZero() || t.p.OnOffer == nil && t.p.MinPiece == 0) && t.mayProbe(b.Best) {
+			return d, b.Best
+		}
+	}
+	lateSince := t.s.hurriedAt
+	if !now.Before(t.terms.LastCall) {
+		lateSince = units.Latest(lateSince, t.terms.LastCall)
+	}
+	for rank, i := range b.Hopes() {
+		hope := b.Offers[i].Hope
+		due := hope.Due
+		if rank == 0 && (waiting || price == market.NoPrice) {
+			due, t.marks = hope.Recheck(t.p.Created), append(t.marks, t.m.Carries(hope.Hop))
+		}
+		if rank < lastLooks && hope.Checked.Before(lateSince) && hope.Answer != lndclient.WrongPolicy && price-hope.Fee >= t.terms.MinSaving {
+			due = now
+		}
+		if due = units.Latest(due, t.s.restUntil); now.Before(due) {
+			t.lookAt = units.Earliest(t.lookAt, due)
+			continue
+		}
+		asOpen := slices.Clone(options)
+		asOpen[i].Availability = scheduler.Open
+		trial, mayProbe := t.afresh(asOpen), t.mayProbe(&hope.Way)
+		// lnd will not try a hop that mission control has given up, until a probe has crossed it.
+		if trial.Action == scheduler.Send && trial.Option == i && (t.routes() || !mayProbe) {
+			trial.Reason.Text = fmt.Sprintf("looking again at %s, at a fee of %s", b.Offers[i].Hop, hope.Fee)
+			return trial, nil
+		}
+		if waiting && mayProbe {
+			return d, &hope.Way
+		}
+	}
+	return d, nil
+}
+
+// afresh is what the scheduler would decide if no attempt had failed.
+func (t *turn) afresh(options []scheduler.Option) scheduler.Decision {
+	return scheduler.Decide(t.p.Terms(t.m.Queue), options, t.m.Now)
+}
+
+// send turns a decision to send into an order, unless its HTLC would do harm.
+func (t *turn) send(d scheduler.Decision) Step {
+	m, offer := t.m, t.board.Offers[d.Option]
+	order := Order{
+		Offer: offer, FeeLimit: d.FeeLimit, Routed: offer.Way != nil && t.routes() || offer.Plan != nil && t.sendsParts(),
+		MaySplit: d.Split && t.p.Splittable() && (offer.Plan != nil || t.late()),
+	}
+	switch spent, safe := m.HTLCs.LastHour(m.Now), m.Known.SafeForLnd(t.board.Question.To); {
+	case t.throttled() && !t.late():
+		return wait(scheduler.CodeThrottled, slices.MinFunc(spent, time.Time.Compare).Add(time.Hour),
+			"%d probes and failed HTLCs in the last hour have reached --search.perhour; the last call ignores that", len(spent))
+	case !order.Routed && t.p.Avoid != "":
+		return wait(scheduler.CodeNoLiquidity, never, "only lnd's own search could send it, and that cannot avoid a node")
+	case !order.Routed && m.Now.Before(safe):
+		return wait(scheduler.CodeBackoff, safe, "a fee in the invoice is out of date, and if lnd met it twice in a minute it would blame a good channel")
+	case t.board.Question.Depth > route.Next && offer.Way != nil && offer.Way == t.board.Best:
+		t.s.accepted = lasting{offer.Fee, m.Now.Add(acceptedLife)}
+	}
+	return Step{Action: Send, Reason: d.Reason, Order: order}
+}
+
+// whyWait adds to the scheduler's reason what only the search knows.
+func (t *turn) whyWait(r scheduler.Reason) scheduler.Reason {
+	switch hopes, offline := t.board.Hopes(), t.offline(); {
+	case r.Code == scheduler.CodeNoLiquidity && t.p.Avoid != "" && t.m.Funds.Covers(&t.p) && len(t.board.Offers) == 0:
+		r.Text = "no route is known without the nodes that it must avoid"
+	case offline != nil:
+		r.Code, r.Text = scheduler.CodePayeeOffline, fmt.Sprintf("the payee seems offline: %s could not reach it %s ago; it is tried again at growing intervals",
+			t.m.NodeName(offline.Hop.From), units.FormatDuration(max(t.m.Now.Sub(offline.Checked), time.Second)))
+	case r.Code == scheduler.CodeBackoff && len(hopes) > 0:
+		hope := t.board.Offers[hopes[0]]
+		r.Text += fmt.Sprintf("; a route over %s would cost %s, but %s", hope.Hop, hope.Fee, hope.Obstacle)
+	}
+	return r
+}
+
+// routes reports whether lnd can be given the payment's route.
+func (t *turn) routes() bool { return t.m.CanRoute && !t.p.HasMetadata() }
+
+// canProbe leaves half of the hour's limit to real payments.
+func (t *turn) canProbe() bool {
+	m := t.m
+	// A blinded path fails a probe in the same way whether or not it arrives.
+	return m.CanRoute && m.CanDelete && !m.Search.NoProbes && !m.Paused && !m.Now.Before(t.s.restUntil) &&
+		!t.p.Blinded() && 2*len(m.HTLCs.LastHour(m.Now)) < m.Search.PerHour
+}
+
+// probeRoom is how many probes may go now. It leaves real payments half of the HTLCs in flight, too.
+func (t *turn) probeRoom() int {
+	m, limits := t.m, t.m.Search
+	return min((limits.InFlight+1)/2-m.HTLCs.Probes, limits.InFlight-m.Funds.InFlight(), (limits.PerHour+1)/2-len(m.HTLCs.LastHour(m.Now)))
+}
+
+// mayProbe also asks whether the payment could still go if a probe over way never came back.
+func (t *turn) mayProbe(way *route.Way) bool {
+	if t.s.probes > 0 || !t.canProbe() || t.probeRoom() <= 0 || !t.m.Funds.Contested(way).IsZero() {
+		return false
+	}
+	first, others := t.m.Funds.Channel(way.Hops[0].Channel), 0
+	for _, o := range t.board.Offers {
+		if o.Way != nil && o.Availability == scheduler.Open && o.Fee <= t.terms.MaxFee && o.Channels[0] != first.ID {
+			if others++; others == 2 || !o.Way.Seen.IsZero() {
+				return true
+			}
+		}
+	}
+	return first.Free >= way.Hops[0].Amount+t.p.Due()+t.terms.MaxFee
+}

@@ -1,0 +1,236 @@
+package strategy
+
+import (
+	"slices"
+	"time"
+
+	"github.com/lnpatience/patience/internal/queue/market"
+	"github.com/lnpatience/patience/internal/queue/payment"
+	"github.com/lnpatience/patience/internal/route"
+	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/lndclient"
+	"github.com/lnpatience/patience/scheduler"
+)
+
+const (
+	// Most failures name a hop, which the next route avoids. A channel of ours on
+	// which this many name none is set aside for a while.
+	maxStrikes   = 3
+	strikeMemory = 30 * time.Minute
+	// inParts stands for a split among the channels that have strikes.
+	inParts ln.ChannelID = 0
+
+	// limitLife is how long lnd's failure under a limit counts.
+	limitLife = 10 * time.Minute
+	// probeRest is the pause after a probe that taught nothing.
+	probeRest   = time.Minute
+	largeAmount = 1_000_000 * ln.Sat
+)
+
+// Search is what a payment remembers between steps. A restart forgets it, and starts from the
+// zero value. Its methods return a changed copy, and leave the original as it was.
+type Search struct {
+	Phase Phase
+	// misses counts its HTLCs that paid nothing, and lateMisses those of its attempts since the last call.
+	misses, lateMisses int
+	// probes counts those that are out.
+	probes int
+	// failures calls for a pause before lnd's search or the chain, and ownFailures before our own routes.
+	failures, ownFailures scheduler.Failures
+	strikes               []strike
+	// restUntil ends the pause in its probes and looks that follows one that taught nothing.
+	restUntil, hurriedAt time.Time
+
+	// accepted is the latest fee that was weighed against waiting, and taken.
+	accepted lasting
+	// lndsLimit is one that lnd may be able to meet, where it could not meet our price.
+	lndsLimit lasting
+	// lostPiece is the size of an instalment whose request may yet reach lnd.
+	lostPiece lasting
+
+	plans Plans
+	// rival is the fee of the single route that a plan is being proved against.
+	rival ln.Msat
+	// Few payments have these two, and pointers keep a long queue small.
+	fetching *fetching
+	chain    *chainQuote
+}
+
+// lasting is a sum that counts until a time, and is zero from then on.
+type lasting struct {
+	sum   ln.Msat
+	until time.Time
+}
+
+func (l lasting) at(now time.Time) ln.Msat {
+	if now.Before(l.until) {
+		return l.sum
+	}
+	return 0
+}
+
+type strike struct {
+	channel ln.ChannelID
+	count   int
+	last    time.Time
+}
+
+func (s Search) struck(channel ln.ChannelID, count int, now time.Time) Search {
+	s.strikes = slices.DeleteFunc(slices.Clone(s.strikes), func(old strike) bool {
+		forgotten := now.Sub(old.last) > strikeMemory
+		if old.channel == channel && !forgotten {
+			count += old.count
+		}
+		return old.channel == channel || forgotten
+	})
+	s.strikes = append(s.strikes, strike{channel, count, now})
+	return s
+}
+
+func (s Search) aside(now time.Time) (channels []ln.ChannelID) {
+	for _, strike := range s.strikes {
+		if strike.count >= maxStrikes && now.Sub(strike.last) <= strikeMemory {
+			channels = append(channels, strike.channel)
+		}
+	}
+	return channels
+}
+
+// Board starts the payment's, with the price of an HTLC. That rises with each miss, so that a
+// search ends, and faster once time is short. A large payment in parts has many more routes
+// to try, so it starts higher.
+func (s Search) Board(p *payment.Payment, m *market.View) *market.Board {
+	growth := (1 + float64(s.misses)/60) * (1 + float64(s.lateMisses*s.lateMisses)/100)
+	if p.Splittable() {
+		growth *= max(1, float64(p.Due())/float64(largeAmount))
+	}
+	return m.Board(p, ln.Msat(min(float64(max(m.MinSaving/10, 10))*growth, float64(ln.BTC))), s.aside(m.Now))
+}
+
+// Miss is an attempt that paid nothing.
+type Miss struct {
+	// Order and SentAt are zero for an attempt of an earlier run.
+	Order  Order
+	SentAt time.Time
+	// Answered is false if the request or its answer was lost.
+	Answered bool
+	Result   lndclient.Payment
+	// Taught means that a route of it is known now not to work.
+	Taught bool
+	Cause  string
+}
+
+// AfterMiss takes in a failed attempt, and says why the payment waits now. The search goes on
+// at once if the attempt has taught it something, and otherwise after a growing pause.
+func (s Search) AfterMiss(p *payment.Payment, m *market.View, miss Miss) (Search, scheduler.Reason) {
+	t, order, now := newTurn(*p, s, m, route.Next), miss.Order, m.Now
+	reason := scheduler.Reason{Code: scheduler.CodeBackoff, Text: "the last attempt failed: " + miss.Cause}
+	failed := t.terms.Failed(p.FeeLimit, miss.Cause, now)
+	if p.Coins != "" {
+		s.failures = failed
+		return s, reason
+	}
+	if s.misses++; !now.Before(t.terms.LastCall) {
+		s.lateMisses++
+	}
+	if !order.Routed && p.FeeLimit == t.terms.MaxFee && !miss.SentAt.Before(t.lndsTurn()) {
+		s.Phase = Overtime
+	}
+	if !miss.Answered {
+		s.lostPiece = lasting{p.Piece, now.Add(m.AttemptTimeout)}
+	}
+	rejected, barren := miss.Result.Outcome == lndclient.Rejected, order.Routed && !miss.Taught
+	if order.Hope != nil && (!order.Routed || barren) {
+		s.restUntil = now.Add(max(2*time.Minute, now.Sub(p.Created)/4))
+	}
+
+	goOn := false
+	switch {
+	case miss.Answered && order.Plan != nil && (!order.Routed || barren || rejected):
+		// A failed split can tie up money for minutes.
+		s = s.struck(inParts, maxStrikes, now)
+	case !miss.Answered || rejected:
+		barren = true
+	case order.Plan != nil && miss.Result.Trail != nil && len(miss.Result.Trail.HTLCs) > 0:
+		if s, goOn = s.struck(inParts, 1, now), true; len(unproved(order.Plan)) > 0 {
+			s = s.struck(inParts, maxStrikes, now)
+		}
+	case barren:
+		s = s.struck(order.Parts[0].Channel, 1, now)
+	case order.Routed, order.Hope != nil:
+		goOn = true
+	case order.Way != nil && p.FeeLimit < t.terms.MaxFee:
+		// Under a tight limit lnd misses routes that fit, and it costs nothing to ask again.
+		if goOn = true; !miss.Taught {
+			s.lndsLimit = lasting{min(p.FeeLimit*3/2+ln.Sat, t.terms.MaxFee), now.Add(limitLife)}
+		}
+	}
+	switch s.ownFailures = (scheduler.Failures{}); {
+	case goOn:
+		reason.Code = scheduler.CodeSearching
+	case barren:
+		s.failures, s.ownFailures = failed, failed
+	default:
+		s.failures = failed
+	}
+	return s, reason
+}
+
+// AfterRejection notes that the payee has turned down a fetched invoice.
+func (s Search) AfterRejection(hash ln.Hash) Search {
+	f := s.invoices()
+	f.rejected, s.fetching = hash, &f
+	return s
+}
+
+// AfterUnfit sets aside an order that the sender has refused.
+func (s Search) AfterUnfit(order Order, now time.Time) Search {
+	if order.Plan != nil {
+		return s.struck(inParts, maxStrikes, now)
+	}
+	return s.struck(order.Parts[0].Channel, maxStrikes, now)
+}
+
+// AfterFailedPart counts a part of a set that failed on its way.
+func (s Search) AfterFailedPart() Search {
+	s.misses++
+	return s
+}
+
+// Probing counts a probe that has left.
+func (s Search) Probing() Search {
+	s.probes++
+	return s
+}
+
+// AfterProbe takes in a probe's end, which is nil if lnd gave no answer.
+func (s Search) AfterProbe(trail *lndclient.Trail, now time.Time) Search {
+	if s.probes, s.misses = s.probes-1, s.misses+1; trail == nil || !route.Teaches(trail.HTLCs[0]) {
+		s.restUntil = now.Add(probeRest)
+	}
+	return s
+}
+
+// AfterPlans takes in the result of PlanWork.
+func (s Search) AfterPlans(plans Plans, now time.Time) Search {
+	s.plans, s.plans.at = plans, now
+	return s
+}
+
+// AfterHurry ends every pause, since the operator has said to send now.
+func (s Search) AfterHurry(now time.Time) Search {
+	f := s.invoices()
+	f.retryAt, s.fetching = never, &f
+	s.hurriedAt, s.restUntil, s.failures, s.ownFailures = now, never, scheduler.Failures{}, scheduler.Failures{}
+	return s
+}
+
+// AfterEdit starts afresh under new terms, but keeps what attempts have shown.
+func (s Search) AfterEdit() Search {
+	return Search{misses: s.misses, probes: s.probes, strikes: s.strikes, lostPiece: s.lostPiece, fetching: s.fetching, chain: s.chain}
+}
+
+// AfterPiece starts afresh for the next instalment.
+func (s Search) AfterPiece() Search {
+	return Search{probes: s.probes, strikes: s.strikes, hurriedAt: s.hurriedAt, fetching: s.fetching}
+}
