@@ -56,6 +56,7 @@ linters:
             - github.com/lnpatience/patience/ln$
             - github.com/lnpatience/patience/graph
             - github.com/lnpatience/patience/lndclient
+            - github.com/lnpatience/patience/internal/units
             - github.com/lnpatience/patience/internal/route
         forecast:
           list-mode: lax

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/lnpatience/patience/graph"
+	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
 )
@@ -85,13 +86,8 @@ type belief struct {
 	ToldAt  time.Time     `json:",omitzero"`
 }
 
-func (b *belief) updated() time.Time { return latest(b.CarriedAt, latest(b.FailedAt, b.ToldAt)) }
-
-func latest(a, b time.Time) time.Time {
-	if a.After(b) {
-		return a
-	}
-	return b
+func (b *belief) updated() time.Time {
+	return units.Latest(b.CarriedAt, units.Latest(b.FailedAt, b.ToldAt))
 }
 
 // nearly allows for the fees by which two routes' amounts differ.

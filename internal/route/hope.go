@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/lnpatience/patience/graph"
+	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
 )
@@ -44,11 +45,11 @@ func (h Hope) Earliest() time.Time {
 // Recheck is when a payment that has waited for the hop since a time looks again:
 // after seconds, and then at growing intervals, unless it is Due sooner.
 func (h Hope) Recheck(waitingSince time.Time) time.Time {
-	routine := h.Checked.Add(2 * h.Checked.Sub(latest(h.Since, waitingSince)))
+	routine := h.Checked.Add(2 * h.Checked.Sub(units.Latest(h.Since, waitingSince)))
 	if h.Due.Before(routine) {
 		return h.Due
 	}
-	return latest(routine, h.Earliest())
+	return units.Latest(routine, h.Earliest())
 }
 
 // AtPayee reports whether the hope rests on the payee's coming back.
@@ -76,7 +77,7 @@ func (s *search) hopes(bound, htlcPrice ln.Msat) []Hope {
 		}
 		// However much is at stake, the intervals grow.
 		pause := max(e.change.until(float64(htlcPrice)/gain), min(h.Checked.Sub(h.Since)/2, 2*time.Hour))
-		h.Due = latest(h.Checked.Add(pause), h.Earliest())
+		h.Due = units.Latest(h.Checked.Add(pause), h.Earliest())
 		hopes = append(hopes, h)
 	}
 	slices.SortStableFunc(hopes, func(a, b Hope) int { return cmp.Compare(b.promise, a.promise) })

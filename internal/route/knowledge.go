@@ -8,7 +8,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/lnpatience/patience/internal/route/pathfind"
 	"github.com/lnpatience/patience/ln"
 )
 
@@ -29,7 +28,8 @@ type Knowledge struct {
 	heardUntil time.Time
 	version    uint64
 	changed    map[Subject]bool
-	searcher   pathfind.TollSearcher
+	// snapshot holds until the next change.
+	snapshot *Knowledge
 }
 
 // channelWay is quicker to look up than a Subject.
@@ -101,10 +101,13 @@ func (k *Knowledge) find(s Subject) (b *belief) {
 	return b
 }
 
-// Snapshot returns a copy for another goroutine to search by. It shares the beliefs,
-// which are replaced and never changed.
+// Snapshot returns a copy that any number of goroutines may Split by. It shares the
+// beliefs, which are replaced and never changed.
 func (k *Knowledge) Snapshot() *Knowledge {
-	return &Knowledge{pairs: maps.Clone(k.pairs), channels: maps.Clone(k.channels), nodes: maps.Clone(k.nodes), habits: k.habits}
+	if k.snapshot == nil || k.snapshot.version != k.version {
+		k.snapshot = &Knowledge{pairs: maps.Clone(k.pairs), channels: maps.Clone(k.channels), nodes: maps.Clone(k.nodes), habits: k.habits, version: k.version}
+	}
+	return k.snapshot
 }
 
 // about returns a belief to change, until the next call about the same subject.

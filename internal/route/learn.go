@@ -7,6 +7,7 @@ import (
 
 	"github.com/lnpatience/patience/graph"
 	"github.com/lnpatience/patience/internal/route/pathfind"
+	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
 )
@@ -167,11 +168,11 @@ func (k *Knowledge) Hear(self ln.NodeID, results []lndclient.PairResult) {
 	const echo = 2 * time.Second
 	since := k.heardUntil
 	for _, r := range results {
-		newest := latest(r.CarriedAt, r.FailedAt)
+		newest := units.Latest(r.CarriedAt, r.FailedAt)
 		if newest.Before(since) || r.From == self {
 			continue
 		}
-		k.heardUntil = latest(k.heardUntil, newest)
+		k.heardUntil = units.Latest(k.heardUntil, newest)
 		var known time.Time
 		if b := k.pairs[r.Pair]; b != nil {
 			known = b.updated().Add(echo)
@@ -192,7 +193,7 @@ func (k *Knowledge) Hear(self ln.NodeID, results []lndclient.PairResult) {
 func (k *Knowledge) SafeForLnd(to Target) (from time.Time) {
 	for _, hint := range to.Hints {
 		if b := k.find(Subject{ln.Pair{From: hint.Node1, To: hint.Node2}, hint.ID}); b != nil && b.Told != nil {
-			from = latest(from, b.ToldAt.Add(secondChance))
+			from = units.Latest(from, b.ToldAt.Add(secondChance))
 		}
 	}
 	return from

@@ -21,6 +21,7 @@ func (k *Knowledge) Risk(g *graph.Graph, q Question, w Way) func(within time.Dur
 	// What replaces a hop is dearer than gossip says, and higher tolls stand in for that.
 	q.HTLCPrice += w.Fee / 10
 	s, ok := k.search(g, q)
+	defer searchers.Put(s.searcher)
 	losses, drains := make([]ln.Msat, len(w.Hops)), make([]passage, len(w.Hops))
 	for i := 1; i < len(w.Hops); i++ {
 		link, known := linkOf(g, q.To.Hints, named(w.Route, i)), ok

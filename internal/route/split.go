@@ -20,7 +20,7 @@ const (
 
 // steps lists the sizes, in ticks, at which a flow is sought. A small step finds more
 // cheap room, but sets each base fee against less.
-var steps = []int{pathfind.Ticks / 16, pathfind.Ticks / 4, pathfind.Ticks}
+var steps = []int{pathfind.Ticks, pathfind.Ticks / 4, pathfind.Ticks / 16}
 
 // Plan is a payment in parts.
 type Plan struct {
@@ -65,6 +65,7 @@ func (l Loads) Under(htlc lndclient.HTLC) lndclient.HTLC {
 // is over the cap, it is returned with false.
 func (k *Knowledge) Split(g *graph.Graph, q Question, held Loads, bound ln.Msat) (Plan, bool) {
 	s, ok := k.search(g, q)
+	defer searchers.Put(s.searcher)
 	if !ok {
 		return Plan{}, false
 	}
@@ -91,13 +92,15 @@ func (s *search) lightestPlan(bound ln.Msat) (best Plan, found bool) {
 		query.LeastStep *= 2
 	}
 	finest := query.LeastStep
+	least := s.searcher.LeastFee(s.net, query)
 	for i, step := range steps {
-		if i > 0 && step <= finest {
-			continue
+		if len(best.Parts) == 1 && best.Fee-least < s.MinSaving {
+			break
 		}
-		query.Step, query.Bound = max(step, finest), bound
-		if i > 0 {
-			query.LeastStep = step
+		if query.Step, query.LeastStep, query.Bound = max(step, finest), finest, bound; i < len(steps)-1 {
+			if query.LeastStep = step; step <= finest {
+				continue
+			}
 		}
 		routes, ok := s.searcher.Flow(s.net, query)
 		if !ok || len(routes) > MaxParts {

@@ -2,6 +2,7 @@ package route
 
 import (
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/lnpatience/patience/graph"
@@ -94,16 +95,21 @@ const maxTimeLock = pathfind.DefaultTimeLockLimit - 2*BlockPadding
 type search struct {
 	*Knowledge
 	Question
-	net   *pathfind.Network
-	query pathfind.TollQuery
+	net      *pathfind.Network
+	query    pathfind.TollQuery
+	searcher *pathfind.TollSearcher
 	// held is what other parts of the payment take.
 	held Loads
 	// halving closes a hop for all amounts near one that has failed.
 	halving bool
 }
 
+// searchers keeps their buffers, which are as large as the graph.
+var searchers = sync.Pool{New: func() any { return new(pathfind.TollSearcher) }}
+
+// search takes a searcher, which the caller puts back.
 func (k *Knowledge) search(g *graph.Graph, q Question) (*search, bool) {
-	s := &search{Knowledge: k, Question: q, net: q.To.over(g)}
+	s := &search{Knowledge: k, Question: q, net: q.To.over(g), searcher: searchers.Get().(*pathfind.TollSearcher)}
 	from, knowsFrom := s.net.Node(q.From)
 	to, knowsTo := s.net.Node(q.To.Node)
 	s.query = pathfind.TollQuery{
@@ -162,6 +168,7 @@ func (s *search) lightest() (pathfind.Tolled, bool) {
 func (k *Knowledge) Survey(g *graph.Graph, q Question) Survey {
 	survey := Survey{Best: -1}
 	s, ok := k.search(g, q)
+	defer searchers.Put(s.searcher)
 	if !ok {
 		return survey
 	}

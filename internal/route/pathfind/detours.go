@@ -28,7 +28,9 @@ func (s *TollSearcher) Detours(bound ln.Msat, limit int) []Detour {
 	}
 	s.reachClosed(bound)
 	total := func(c *step) ln.Msat { return s.weights[c.node] + c.weight() }
-	slices.SortStableFunc(s.closed, func(a, b step) int { return cmp.Compare(total(&a), total(&b)) })
+	slices.SortStableFunc(s.closed, func(a, b step) int { return cmp.Or(cmp.Compare(total(&a), total(&b)), cmp.Compare(a.dir, b.dir)) })
+	// A search meets an edge again if its bound has risen meanwhile.
+	s.closed = slices.CompactFunc(s.closed, func(a, b step) bool { return a.dir == b.dir })
 	var detours []Detour
 	for i := 0; i < len(s.closed) && len(detours) < limit && total(&s.closed[i]) < bound; i++ {
 		if route, ok := s.complete(s.closed[i]); ok && route.Weight()+s.q.Amount < bound {

@@ -31,13 +31,15 @@ type arc struct {
 
 // flowNode is a node in the search for the next step's route.
 type flowNode struct {
-	// potential is the weight from the node to the recipient, at the last search.
-	potential ln.Msat
+	// learned is what the searches so far have added to the node's potential.
+	learned ln.Msat
 	// via leads toward the recipient: forward, for fee, or back over a step already placed.
 	via  arc
 	back bool
 	fee  ln.Msat
 	done bool
+	// sends means that it is a peer, over whose channel the sender has room for a step.
+	sends bool
 }
 
 type flow struct {
@@ -47,6 +49,43 @@ type flow struct {
 	nodes []flowNode
 	// out holds the arcs that have carried a step, by their sender.
 	out map[Node][]*arc
+	// visited lists the nodes that the last search has done.
+	visited []Node
+}
+
+func (s *TollSearcher) newFlow(n *Network, q FlowQuery) *flow {
+	s.net, s.q = n, q.TollQuery
+	s.flowNodes = slices.Grow(s.flowNodes[:0], n.nodeCount())[:n.nodeCount()]
+	clear(s.flowNodes)
+	f := &flow{TollSearcher: s, FlowQuery: q, tick: (q.Amount + Ticks - 1) / Ticks, nodes: s.flowNodes, out: map[Node][]*arc{}}
+	least := f.tick * ln.Msat(q.LeastStep)
+	for _, d := range n.node(q.From).out {
+		peer := &f.nodes[n.dir(d).to]
+		peer.sends = peer.sends || q.Open(d, least)
+	}
+	s.guide(least)
+	return f
+}
+
+// LeastFee is a lower bound on the fee of any flow for q.
+func (s *TollSearcher) LeastFee(n *Network, q FlowQuery) ln.Msat {
+	f, least := s.newFlow(n, q), noWay
+	for _, e := range n.node(q.To).in {
+		if e.from == q.From {
+			return 0
+		}
+		least = min(least, f.ahead(e.from, q.Amount)+n.node(e.from).discount.leastFee(&Policy{FeePPM: e.feePPM}, q.Amount))
+	}
+	return least
+}
+
+func (f *flow) ahead(v Node, amount ln.Msat) ln.Msat {
+	return f.feesBefore(v, amount, func(peer Node) bool { return !f.nodes[peer].sends })
+}
+
+// potential is the weight from v to the recipient, less the sender's, as far as it is known.
+func (f *flow) potential(v Node) ln.Msat {
+	return f.nodes[v].learned - f.ahead(v, f.tick*ln.Msat(f.Step))
 }
 
 // Flow finds a minimum-cost flow by successive shortest paths, with potentials
@@ -55,13 +94,11 @@ type flow struct {
 // It is the lightest flow in whole steps if each direction's weight is convex in its
 // load. Base fees and inbound discounts are not, and can make it miss a lighter one.
 func (s *TollSearcher) Flow(n *Network, q FlowQuery) ([]Route, bool) {
-	s.net, s.q = n, q.TollQuery
-	s.flowNodes = slices.Grow(s.flowNodes[:0], n.nodeCount())[:n.nodeCount()]
-	clear(s.flowNodes)
-	f := flow{TollSearcher: s, FlowQuery: q, tick: (q.Amount + Ticks - 1) / Ticks, nodes: s.flowNodes, out: map[Node][]*arc{}}
+	f := s.newFlow(n, q)
 	for left := Ticks; left > 0; {
-		switch {
-		case f.search():
+		found := f.search()
+		switch s.outward.visited.Add(int64(len(f.visited))); {
+		case found:
 			f.place()
 			left -= f.Step
 		case f.Step <= f.LeastStep || len(f.queue) > 0:
@@ -69,7 +106,7 @@ func (s *TollSearcher) Flow(n *Network, q FlowQuery) ([]Route, bool) {
 		default:
 			f.Step /= 2
 			for v := range f.nodes {
-				f.nodes[v].potential /= 2
+				f.nodes[v].learned /= 2
 			}
 		}
 	}
@@ -90,26 +127,26 @@ const (
 // fails with entries left in the queue, the bound has ended it.
 func (f *flow) search() bool {
 	f.reset()
-	for v := range f.nodes {
+	for _, v := range f.visited {
 		f.nodes[v].done = false
 	}
-	f.weights[f.To] = origin
+	f.visited, f.weights[f.To] = f.visited[:0], origin
 	f.queue.push(origin, 0, labelID(f.To))
-	for sender := &f.nodes[f.From]; len(f.queue) > 0; {
-		if ln.Msat(f.queue[0].amount)-origin+sender.potential > f.Bound {
+	for len(f.queue) > 0 {
+		if ln.Msat(f.queue[0].amount)-origin-f.potential(f.To) > f.Bound {
 			return false
 		}
 		weight, id := f.queue.pop()
 		switch v := Node(id); {
 		case v == f.From:
-			for v := range f.nodes {
-				f.nodes[v].potential += min(f.weights[v], weight) - origin
+			for _, v := range f.visited {
+				f.nodes[v].learned += min(f.weights[v]-weight, 0)
 			}
-			f.Bound -= sender.potential
+			f.Bound += f.potential(f.To)
 			return true
 		case !f.nodes[v].done:
-			f.nodes[v].done = true
-			f.visit(v, weight+f.nodes[v].potential)
+			f.nodes[v].done, f.visited = true, append(f.visited, v)
+			f.visit(v, weight+f.potential(v))
 		}
 	}
 	return false
@@ -117,10 +154,10 @@ func (f *flow) search() bool {
 
 // visit tries every way into v, which is at weight from the recipient.
 func (f *flow) visit(v Node, weight ln.Msat) {
-	room := func(u Node) ln.Msat { return min(f.weights[u], f.weights[f.From]) + f.nodes[u].potential - weight }
+	room := func(u Node) ln.Msat { return min(f.weights[u], f.weights[f.From]) + f.potential(u) - weight }
 	reach := func(u Node, via arc, back bool, added, fee ln.Msat) {
 		if node := &f.nodes[u]; added < room(u) {
-			node.via, node.back, node.fee, f.weights[u] = via, back, fee, max(0, weight+added-node.potential)
+			node.via, node.back, node.fee, f.weights[u] = via, back, fee, max(0, weight+added-f.potential(u))
 			f.queue.push(f.weights[u], 0, labelID(u))
 		}
 	}
@@ -139,7 +176,7 @@ func (f *flow) visit(v Node, weight ln.Msat) {
 		}
 		// Most edges end here, before their verdict is asked for.
 		e := &in[first]
-		if f.nodes[u].done || u != f.From && (i == first+1 && !e.inbound.discounts() && proportion(step, e.feePPM) >= room(u) || len(f.net.node(u).out) == 1) {
+		if f.nodes[u].done || u != f.From && (i == first+1 && !e.inbound.discounts() && proportion(step, e.feePPM) >= room(u) || len(f.net.node(u).out) == 1 || f.ahead(u, step) == noWay) {
 			continue
 		}
 		a := arc{edges: in[first:i], to: v, discount: f.nodes[v].fee}

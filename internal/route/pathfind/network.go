@@ -88,11 +88,12 @@ type Network struct {
 	freeDirs  []Dir
 	discounts int // edges with an inbound discount
 	hints     *hints
+	outwards  *outwards
 }
 
 // NewNetwork returns a network without channels.
 func NewNetwork() *Network {
-	return &Network{nodeIndex: map[ln.NodeID]Node{}, dirIndex: map[ln.ChannelID]Dir{}}
+	return &Network{nodeIndex: map[ln.NodeID]Node{}, dirIndex: map[ln.ChannelID]Dir{}, outwards: new(outwards)}
 }
 
 // Set adds c, or replaces the channel with its id. An error changes nothing.
@@ -210,7 +211,7 @@ func (n *Network) compareChannels(a, b Dir) int {
 // Remove deletes a channel, if it is there, and any node left without one.
 func (n *Network) Remove(id ln.ChannelID) {
 	first, ok := n.dirIndex[id]
-	if !ok {
+	if n.outwards = new(outwards); !ok {
 		return
 	}
 	n.unlink(first)
@@ -249,7 +250,7 @@ func (n *Network) Clone() *Network {
 		nodes: slices.Clone(n.nodes), dirs: slices.Clone(n.dirs), balances: n.balances.Clone(),
 		nodeIndex: maps.Clone(n.nodeIndex), dirIndex: maps.Clone(n.dirIndex),
 		freeNodes: slices.Clone(n.freeNodes), freeDirs: slices.Clone(n.freeDirs),
-		discounts: n.discounts,
+		discounts: n.discounts, outwards: new(outwards),
 	}
 	for v := range c.nodes {
 		c.nodes[v] = c.nodes[v].clone()

@@ -111,6 +111,9 @@ type TollSearcher struct {
 	// reachedBy is each node's last direction on the lightest way from the sender.
 	reachedBy []Dir
 	flowNodes []flowNode
+	// nearest is outward's, if that was made before this search began.
+	outward *outward
+	nearest [][nearestPeers]viaPeer
 }
 
 // ByFirstHop returns the lightest route through each of the sender's channels,
@@ -118,6 +121,7 @@ type TollSearcher struct {
 func (s *TollSearcher) ByFirstHop(n *Network, q TollQuery) []Tolled {
 	s.net, s.q, s.closed = n, q, s.closed[:0]
 	s.reset()
+	s.guide(q.Amount)
 	s.steps = append(s.steps[:0], step{label: label{node: q.To, amount: q.Amount, gross: q.Amount}})
 	s.queue.push(q.Amount, 0, 0)
 
@@ -132,6 +136,11 @@ func (s *TollSearcher) ByFirstHop(n *Network, q TollQuery) []Tolled {
 		if !next.expanded && s.weights[next.node] == settledWeight {
 			continue
 		}
+		// The bound rises as the sender's peers get their routes.
+		if !next.expanded && next.weight()+s.ahead(next.node) > weight {
+			s.push(id)
+			continue
+		}
 		s.weights[next.node] = settledWeight
 		for _, e := range s.expand(id, weight) {
 			unreached--
@@ -144,8 +153,20 @@ func (s *TollSearcher) ByFirstHop(n *Network, q TollQuery) []Tolled {
 			}
 		}
 	}
+	s.outward.visited.Add(int64(len(s.steps)))
 	slices.SortStableFunc(routes, func(a, b Tolled) int { return cmp.Compare(a.Weight(), b.Weight()) })
 	return routes
+}
+
+// ahead bounds the fees between v and any peer of the sender that has no route yet.
+func (s *TollSearcher) ahead(v Node) ln.Msat {
+	return s.feesBefore(v, s.q.Amount, func(peer Node) bool { return s.weights[peer] == settledWeight })
+}
+
+func (s *TollSearcher) push(id labelID) {
+	if step := &s.steps[id]; s.ahead(step.node) != noWay {
+		s.queue.push(step.weight()+s.ahead(step.node), step.hops, id)
+	}
 }
 
 func (s *TollSearcher) reset() {
@@ -169,7 +190,7 @@ func (s *TollSearcher) largestDiscount(amount ln.Msat) (most ln.Msat) {
 // weigh little more than the frontier, and queues another for the rest.
 func (s *TollSearcher) expand(id labelID, frontier ln.Msat) (own []edge) {
 	next := s.steps[id]
-	done, reach, rest := next.reach, frontier+3*min(max(frontier-next.weight(), 0), ln.BTC)+s.q.Amount/stride, 2*tooMuch
+	done, reach, rest := next.reach, frontier+3*min(max(frontier-next.weight()-s.ahead(next.node), 0), ln.BTC)+s.q.Amount/stride, 2*tooMuch
 	in, least := s.net.node(next.node).in, next.amount+next.toll
 	for i := 0; i < len(in); i++ {
 		first, from := i, in[i].from
@@ -193,11 +214,14 @@ func (s *TollSearcher) expand(id labelID, frontier ln.Msat) (own []edge) {
 			if !next.expanded {
 				own = parallel
 			}
-		case weight <= done || weight >= s.weights[from]:
-		case weight > reach:
-			rest = min(rest, weight)
-		case len(s.net.node(from).out) > 1:
-			s.relax(parallel, id)
+		case weight < s.weights[from]:
+			switch ahead := s.ahead(from); {
+			case ahead == noWay || weight+ahead <= done:
+			case weight+ahead > reach:
+				rest = min(rest, weight+ahead)
+			case len(s.net.node(from).out) > 1:
+				s.relax(parallel, id)
+			}
 		}
 	}
 	if s.steps[id].expanded, s.steps[id].reach = true, reach; rest < 2*tooMuch {
@@ -210,7 +234,7 @@ func (s *TollSearcher) relax(parallel []edge, id labelID) {
 	switch open, closed := s.cross(parallel, id); {
 	case open.hops > 0 && open.weight() < s.weights[open.node]:
 		s.weights[open.node], s.steps = open.weight(), append(s.steps, open)
-		s.queue.push(open.weight(), open.hops, labelID(len(s.steps)-1))
+		s.push(labelID(len(s.steps) - 1))
 	case open.hops == 0 && closed.hops > 0:
 		s.closed = append(s.closed, closed)
 	}
