@@ -8,6 +8,7 @@ import (
 	"github.com/lightningnetwork/lnd/lnrpc"
 	"github.com/stretchr/testify/require"
 
+	"github.com/lnpatience/patience/itest/internal/programs"
 	"github.com/lnpatience/patience/itest/internal/regtest"
 	"github.com/lnpatience/patience/ln"
 )
@@ -29,6 +30,9 @@ func TestSplit(t *testing.T) {
 	} {
 		t.Run(test.name, func(t *testing.T) { test.run(w.open(t, twoHubs)) })
 	}
+	t.Run("a release killed between parts", func(t *testing.T) {
+		eachRelease(t, 1, func(t *testing.T, release programs.Release) { w.open(t, twoHubs).releaseKilledBetweenParts(release) })
+	})
 }
 
 func (w town) awaitPaidInParts(fee ln.Msat, id string, invoice regtest.Invoice) {
@@ -120,6 +124,10 @@ func (w town) killedBetweenParts() {
 	invoice := w.inHalves()
 	id := w.killWithOnePartOut(invoice)
 	w.must(w.daemon.Start(w.ctx))
+	w.awaitSetCompleted(id, invoice)
+}
+
+func (w town) awaitSetCompleted(id string, invoice regtest.Invoice) {
 	require.LessOrEqual(w.t, ln.Msat(w.awaitPaid(id, invoice).FeeMsat), halvesFee)
 	require.EqualValues(w.t, 1, w.get(id).Attempts, "the part that the payee held was used")
 }

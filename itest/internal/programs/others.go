@@ -10,17 +10,34 @@ import (
 	"strings"
 )
 
-// Released builds the commit in the file RELEASED, and returns p with its programs.
-func (p Paths) Released(ctx context.Context, progress io.Writer) (Paths, error) {
+// Release holds the programs of a released commit.
+type Release struct {
+	// Name is the start of the commit's hash.
+	Name                string
+	Patienced, Patience string
+}
+
+// Releases builds the commits in the file RELEASED, which lists them oldest first.
+func (p Paths) Releases(ctx context.Context, progress io.Writer) (releases []Release, err error) {
 	text, err := os.ReadFile(filepath.Join(p.Root, "RELEASED"))
 	if err != nil {
-		return p, err
+		return nil, err
 	}
-	commit := strings.TrimSpace(string(text))
+	for commit := range strings.FieldsSeq(string(text)) {
+		release, err := p.release(ctx, progress, commit)
+		if err != nil {
+			return nil, err
+		}
+		releases = append(releases, release)
+	}
+	return releases, nil
+}
+
+func (p Paths) release(ctx context.Context, progress io.Writer, commit string) (Release, error) {
 	dir := filepath.Join(p.Root, "bin", "released", commit)
-	p.Patienced, p.Patience = filepath.Join(dir, "patienced"), filepath.Join(dir, "patience")
-	return p, whileLocked(ctx, dir, func() error {
-		if _, err := os.Stat(p.Patienced); err == nil {
+	release := Release{fmt.Sprintf("%.7s", commit), filepath.Join(dir, "patienced"), filepath.Join(dir, "patience")}
+	return release, whileLocked(ctx, dir, func() error {
+		if _, err := os.Stat(release.Patienced); err == nil {
 			return nil
 		}
 		source, err := os.MkdirTemp("", "patience-released-")
