@@ -39,7 +39,7 @@ func (c *campaign) audit(ctx context.Context) error {
 	if err := b.read(ctx, c.alice.Node, c.dave); err != nil {
 		return err
 	}
-	c.report.Findings = b.compare(c.orders, payments)
+	c.report.Findings = append(c.report.Findings, b.compare(c.orders, payments)...)
 	c.report.inParts = b.inParts
 	c.report.count(c.orders, payments)
 	return errors.Join(c.explainExpiries(ctx), c.auditFiles(b))

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -77,4 +78,12 @@ func TestAuditFollowsInstalments(t *testing.T) {
 		require.Contains(t, findings, want)
 		require.Equal(t, want == "", findings == "", findings)
 	}
+}
+
+func TestOnlyAnOldHTLCThatNoChannelHoldsIsStranded(t *testing.T) {
+	f := flights{
+		attempts: map[string][]time.Duration{"lost": {time.Minute}, "held": {time.Minute}, "new": {time.Minute, time.Second}},
+		holders:  map[string][]string{"held": {"alice", "carol"}},
+	}
+	require.Equal(t, []string{"lost"}, f.stranded())
 }

@@ -40,6 +40,8 @@ type campaign struct {
 	rng    *rand.Rand
 	kinds  []kind
 	orders []*order
+	// holds are the round's. A scene is copied, so a hold kept there could be lost.
+	holds  []*regtest.Hold
 	report Report
 
 	submitters errgroup.Group
@@ -74,8 +76,9 @@ func Run(ctx context.Context, network *regtest.Network, cfg Config) (*Report, er
 		}
 		cfg.Logf("round %d of %d, %s: %s", i+1, len(plan), plan[j].name, time.Since(start).Round(time.Millisecond))
 	}
+	// The books are compared however the campaign ends.
 	if err := c.drain(ctx); err != nil {
-		return nil, err
+		c.report.Findings = append(c.report.Findings, err.Error())
 	}
 	c.report.resubmissions = c.resubmissions.Load()
 	return &c.report, c.audit(ctx)
@@ -85,14 +88,14 @@ func Run(ctx context.Context, network *regtest.Network, cfg Config) (*Report, er
 // the seed's later rounds do not depend on how this one went.
 type scene struct {
 	*campaign
-	rng   *rand.Rand
-	holds []*regtest.Hold
+	rng *rand.Rand
 }
 
 func (s scene) release() {
 	for _, hold := range s.holds {
 		hold.Release()
 	}
+	s.holds = nil
 }
 
 // during lets the held payments settle while the fault lasts, half of the time.
@@ -143,7 +146,7 @@ func (c *campaign) round(ctx context.Context, f fault) error {
 }
 
 // launchPilot returns once a payment is in flight, and held at a hub.
-func (s *scene) launchPilot(ctx context.Context) error {
+func (s scene) launchPilot(ctx context.Context) error {
 	pilot := s.newOrder(invoiceKind)
 	pilot.pilot, pilot.lowCap, pilot.cancelAfter = true, false, 0
 	pilot.request.MaxFee, pilot.request.TargetFee, pilot.request.WithinSeconds = feeLimit(ampleCap), feeLimit(ampleCap), 7*24*3600
@@ -166,7 +169,7 @@ func (s *scene) launchPilot(ctx context.Context) error {
 	return nil
 }
 
-func (s *scene) hold(invoice regtest.Invoice) []*regtest.Hold {
+func (s scene) hold(invoice regtest.Invoice) []*regtest.Hold {
 	holds := []*regtest.Hold{s.bob.Hold(invoice), s.carol.Hold(invoice)}
 	s.holds = append(s.holds, holds...)
 	return holds

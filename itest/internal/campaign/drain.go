@@ -7,8 +7,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/lightningnetwork/lnd/lnrpc"
-
 	"github.com/lnpatience/patience/itest/internal/regtest"
 	"github.com/lnpatience/patience/patiencerpc"
 )
@@ -29,29 +27,14 @@ func (c *campaign) drain(ctx context.Context) error {
 			}
 		}
 	}
-	var stranded []string
-	ranTheirCourse := func(ctx context.Context) (err error) {
-		if stranded, err = c.stranded(ctx); err != nil {
-			return err
-		}
-		return c.requireNone(ctx, func(p *patiencerpc.Payment) bool {
-			moving := p.State == patiencerpc.State_STATE_SENDING || p.ReasonCode == "busy" || p.DeadlineUnix <= horizon
-			return moving && !slices.Contains(stranded, p.PaymentHash)
-		})
-	}
-	// A payee keeps the parts of an incomplete set for longer than one wait lasts.
-	for range 3 {
-		if err = regtest.Await(ctx, "payments to run their course", ranTheirCourse); err == nil {
-			break
-		}
-	}
-	if err != nil {
-		return err
-	}
+	c.awaitNone(ctx, "payments to run their course", func(p *patiencerpc.Payment, stranded bool) bool {
+		return !stranded && (p.State == patiencerpc.State_STATE_SENDING || p.ReasonCode == "busy" || p.DeadlineUnix <= horizon)
+	})
 	// A running daemon would doubt the jump for minutes.
 	if err := errors.Join(c.daemon.Stop(), c.setClock(30*24*time.Hour), c.daemon.Start(ctx)); err != nil {
 		return err
 	}
+	stranded := c.awaitNone(ctx, "the deadlines to end payments", func(_ *patiencerpc.Payment, stranded bool) bool { return !stranded })
 	if c.report.stranded = len(stranded); len(stranded) > 0 {
 		// lnd keeps these until their week is over, so none can be expected to be paid.
 		held, err := c.list(ctx, patiencerpc.State_STATE_SENDING)
@@ -65,12 +48,7 @@ func (c *campaign) drain(ctx context.Context) error {
 		if err := c.failStranded(ctx); err != nil {
 			return err
 		}
-	}
-	err = regtest.Await(ctx, "every payment to end", func(ctx context.Context) error {
-		return c.requireNone(ctx, func(*patiencerpc.Payment) bool { return true })
-	})
-	if err != nil {
-		return err
+		c.awaitNone(ctx, "the stranded payments to end", func(*patiencerpc.Payment, bool) bool { return true })
 	}
 	err = regtest.Await(ctx, "the probes' records to be deleted", func(ctx context.Context) error {
 		left, err := c.leftProbes(ctx)
@@ -82,31 +60,36 @@ func (c *campaign) drain(ctx context.Context) error {
 	return errors.Join(err, c.Mine(ctx, 1))
 }
 
-// requireNone complains of an unfinished payment that matches.
-func (c *campaign) requireNone(ctx context.Context, matches func(*patiencerpc.Payment) bool) error {
-	open, err := c.list(ctx, patiencerpc.State_STATE_WAITING, patiencerpc.State_STATE_SENDING)
-	if i := slices.IndexFunc(open, matches); i >= 0 {
-		return fmt.Errorf("%s, %s, is %s: %s", open[i].IdempotencyKey, open[i].Id, open[i].State, open[i].Reason)
+// awaitNone waits until no unfinished payment is overdue, and gives the hashes that lnd
+// has stranded. If it waits in vain, that is a finding, and the campaign goes on.
+func (c *campaign) awaitNone(ctx context.Context, what string, overdue func(p *patiencerpc.Payment, stranded bool) bool) (stranded []string) {
+	check := func(ctx context.Context) error {
+		open, err := c.list(ctx, patiencerpc.State_STATE_WAITING, patiencerpc.State_STATE_SENDING)
+		if err != nil {
+			return err
+		}
+		flights, err := c.readFlights(ctx)
+		if err != nil {
+			return err
+		}
+		stranded = flights.stranded()
+		for _, p := range open {
+			if overdue(p, slices.Contains(stranded, p.PaymentHash)) {
+				err = errors.Join(err, fmt.Errorf("%s, %s, is %s on attempt %d (%s); %s",
+					p.IdempotencyKey, p.Id, p.State, p.Attempts, p.Reason, flights.describe(p.PaymentHash)))
+			}
+		}
+		return err
 	}
-	return err
-}
-
-// stranded gives the hashes that lnd has long had in flight, though no channel
-// holds an HTLC. An lnd that stops just as it adds an HTLC leaves a payment so.
-func (c *campaign) stranded(ctx context.Context) (hashes []string, err error) {
-	const long = 5 * time.Second
-	list, err := c.alice.Lightning.ListChannels(ctx, &lnrpc.ListChannelsRequest{})
-	if err != nil || slices.ContainsFunc(list.Channels, func(c *lnrpc.Channel) bool { return len(c.PendingHtlcs) > 0 }) {
-		return nil, err
-	}
-	inFlight := func(h *lnrpc.HTLCAttempt) bool { return h.Status == lnrpc.HTLCAttempt_IN_FLIGHT }
-	payments, err := c.alice.Payments(ctx)
-	for _, p := range payments {
-		if p.Status == lnrpc.Payment_IN_FLIGHT && slices.ContainsFunc(p.Htlcs, inFlight) && time.Since(time.Unix(0, p.CreationTimeNs)) > long {
-			hashes = append(hashes, p.PaymentHash)
+	// A payee keeps the parts of an incomplete set for longer than one wait lasts.
+	var err error
+	for range 3 {
+		if err = regtest.Await(ctx, what, check); err == nil {
+			return stranded
 		}
 	}
-	return hashes, err
+	c.report.Findings = append(c.report.Findings, err.Error())
+	return stranded
 }
 
 // failStranded uses that lnd, at its start, fails the attempts over closed channels.

@@ -112,7 +112,7 @@ func (c *campaign) newOrder(k kind) *order {
 }
 
 // newCall prepares the orders of one call to the daemon.
-func (s *scene) newCall(ctx context.Context) ([]*order, error) {
+func (s scene) newCall(ctx context.Context) ([]*order, error) {
 	kinds := []kind{s.nextKind()}
 	if kinds[0] == batchKind {
 		kinds = []kind{invoiceKind, addressKind, keysendKind, onchainKind}
@@ -131,7 +131,7 @@ func (s *scene) newCall(ctx context.Context) ([]*order, error) {
 
 // address fills in whom an order pays. Some invoices are held at the hubs, and
 // some fail there once.
-func (s *scene) address(ctx context.Context, o *order) error {
+func (s scene) address(ctx context.Context, o *order) error {
 	switch o.kind {
 	case addressKind:
 		o.request.Payee = s.lightningAddress
