@@ -14,7 +14,7 @@ LINT_DIR = $(CURDIR)/bin/tools/golangci-lint-$(LINT_VERSION)
 LINT_ON_PATH = $(filter $(LINT_VERSION) v$(LINT_VERSION),$(shell golangci-lint version --short 2>/dev/null))
 LINT = $(if $(LINT_ON_PATH),golangci-lint,"$(LINT_DIR)/golangci-lint")
 
-.PHONY: build install release image regtest-tools test test-race test-docker compat demo demo-coalition demo-program bench bench-network lint proto
+.PHONY: build install release image regtest-tools test test-data test-race test-docker compat demo demo-coalition demo-program bench bench-network lint proto
 
 build:
 	go build -ldflags "$(LDFLAGS)" -o bin/ $(COMMANDS)
@@ -33,6 +33,11 @@ regtest-tools:
 
 test: regtest-tools
 	go test -timeout 30m ./...
+
+# The packages with a test that skips without the public data.
+test-data:
+	@test -d "$(PATIENCE_DATA)" || { echo "name the folder with the data, as in: make test-data PATIENCE_DATA=/data" >&2; exit 2; }
+	PATIENCE_DATA="$(abspath $(PATIENCE_DATA))" go test $(sort $(dir $(shell grep -rl --include '*_test.go' PATIENCE_DATA .)))
 
 # The packages that start goroutines. The race detector needs a C compiler.
 CONCURRENT = ./coalition ./lndclient $(addprefix ./internal/,forecast forecast/scorecard payee/lnurl queue server server/web store)

@@ -106,11 +106,19 @@ func list[Item ~string](text string) (items []Item) {
 	return items
 }
 
-// A seeded handful of payments, so that a change that loses the saving fails a test.
-func TestThePricedWorldIsPaidForLessThanByLnd(t *testing.T) {
+// needSnapshot is for a test whose bounds were set on the mainnet snapshot.
+func needSnapshot(t *testing.T) {
 	if testing.Short() {
 		t.Skip("-short skips the simulated network")
 	}
+	if os.Getenv("PATIENCE_DATA") == "" {
+		t.Skip("PATIENCE_DATA does not name the folder with the mainnet snapshot")
+	}
+}
+
+// A seeded handful of payments, so that a change that loses the saving fails a test.
+func TestThePricedWorldIsPaidForLessThanByLnd(t *testing.T) {
+	needSnapshot(t)
 	b := bench{world: world{kind: Priced, redraw: 7 * day, seed: 100}, amount: 500_000 * ln.Sat, payments: 12}
 	b.topology = load(t, Keysend, b.amount, b.seed)
 	rows := b.rows(t, false, Patience, Lnd, LndCheap, Hindsight)
@@ -124,9 +132,7 @@ func TestThePricedWorldIsPaidForLessThanByLnd(t *testing.T) {
 }
 
 func TestLargePaymentsAreSplitForLessThanByLnd(t *testing.T) {
-	if testing.Short() {
-		t.Skip("-short skips the simulated network")
-	}
+	needSnapshot(t)
 	b := bench{world: world{kind: Bimodal, redraw: 7 * day, seed: 100}, amount: 2_000_000 * ln.Sat, payments: 10}
 	b.topology = load(t, Invoice, b.amount, b.seed)
 	rows := b.rows(t, false, Patience, Lnd, LndCheap)
