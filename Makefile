@@ -31,8 +31,9 @@ image:
 regtest-tools:
 	@go run ./itest/tools
 
+# The regtest tests take longest and mostly wait, so they start first.
 test: regtest-tools
-	go test -timeout 30m ./...
+	go test -timeout 30m ./itest ./...
 
 # The packages with a test that skips without the public data.
 test-data:

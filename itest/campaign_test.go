@@ -22,6 +22,7 @@ func TestCampaign(t *testing.T) {
 	if _, err := exec.LookPath("prlimit"); err != nil || testing.Short() {
 		t.Skip("the fault campaign runs lnd, which -short skips, and needs util-linux's prlimit")
 	}
+	t.Parallel()
 	built, err := build()
 	require.NoError(t, err)
 	require.NoError(t, built.DependOnSources())

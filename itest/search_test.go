@@ -32,6 +32,7 @@ func newTown(t *testing.T) town {
 	if testing.Short() {
 		t.Skip("-short skips the tests that run lnd")
 	}
+	t.Parallel()
 	built, err := build()
 	require.NoError(t, err)
 	require.NoError(t, built.DependOnSources())
