@@ -3,11 +3,13 @@ package itest
 import (
 	"context"
 	"fmt"
+	"os"
 	"slices"
 	"testing"
 	"time"
 
 	"github.com/lnpatience/patience/internal/lab/routebench"
+	"github.com/lnpatience/patience/itest/internal/programs"
 	"github.com/lnpatience/patience/itest/internal/regtest"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/patiencerpc"
@@ -47,26 +49,43 @@ func medianMillis(times []time.Duration) float64 {
 }
 
 // BenchmarkDaemonCatchUp counts the CPU time from a restart until every waiting payment
-// has been weighed, with the mainnet graph and 90 days of history.
+// has been weighed, with the mainnet graph and 90 days of history. Its baseline is the
+// last release that searched the graph anew for each.
 func BenchmarkDaemonCatchUp(b *testing.B) {
 	r := newBenchRig(b)
 	mainnet, gateways := r.mainnet()
 	meter, err := r.payer.NewMeter(r.ctx, mainnet, archiveOf(r.payer, 2000, time.Hour))
 	r.must(err)
-	seconds := map[int]float64{}
-	for b.Loop() {
-		daemon := r.startDaemon(meter.Address, "--pause")
-		for _, count := range []int{1000, longQueue} {
-			r.queueFillers(daemon, count, routebench.Amount, gateways)
-			r.restart(daemon, meter.Address, "--pause")
-			r.awaitWeighed(daemon)
-			seconds[count] = float64(r.cpuTicks(daemon)) / 100
-			b.ReportMetric(seconds[count], fmt.Sprintf("%d-cpu-s", count))
-		}
-		daemon.Kill()
+	current, err := build()
+	r.must(err)
+	releases, err := current.Releases(r.ctx, os.Stderr)
+	r.must(err)
+	baseline := releases[slices.IndexFunc(releases, func(r programs.Release) bool { return r.Name == "4e7bdb3" })]
+
+	seconds := map[string]float64{}
+	run := func(name, patienced string, count int) {
+		b.Run(name, func(b *testing.B) {
+			r, flags := r.with(b), []string{"--pause", fmt.Sprint("--queue.maxwaiting=", count)}
+			for b.Loop() {
+				daemon := r.startDaemon(meter.Address, flags...)
+				daemon.Patienced = patienced
+				r.restart(daemon, meter.Address, flags...)
+				r.queueFillers(daemon, count, routebench.Amount, gateways)
+				r.restart(daemon, meter.Address, flags...)
+				r.awaitWeighed(daemon)
+				seconds[name] = float64(r.cpuTicks(daemon)) / 100
+				daemon.Kill()
+			}
+			b.ReportMetric(0, "ns/op")
+			b.ReportMetric(seconds[name], "cpu-s")
+			if seconds["10000"] > 0 && name != "10000" {
+				b.ReportMetric(seconds[name]/seconds["10000"], "this/10000")
+			}
+		})
 	}
-	b.ReportMetric(0, "ns/op")
-	b.ReportMetric(seconds[longQueue]/seconds[1000], "10000/1000")
+	run("10000", current.Patienced, longQueue)
+	run("100000", current.Patienced, hugeQueue)
+	run("baseline", baseline.Patienced, longQueue)
 }
 
 // awaitWeighed waits until no payment has a reason from before the history was in.
@@ -91,7 +110,6 @@ func (r benchRig) awaitWeighed(daemon *regtest.Daemon) {
 // BenchmarkDaemonMemory reports the resident memory of a daemon that has loaded the
 // mainnet graph, and then filled its queue.
 func BenchmarkDaemonMemory(b *testing.B) {
-	const hugeQueue = 100_000
 	r := newBenchRig(b)
 	mainnet, _ := r.mainnet()
 	meter, err := r.payer.NewMeter(r.ctx, mainnet, nil)

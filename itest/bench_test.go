@@ -20,7 +20,7 @@ import (
 )
 
 const (
-	shortQueue, longQueue = 10, 10_000
+	shortQueue, longQueue, hugeQueue = 10, 10_000, 100_000
 	// fillerAmount fits the cheap channel, but not after the refills that come.
 	fillerAmount  = 1_500_000 * ln.Sat
 	refillRepeats = 31
