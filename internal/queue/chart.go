@@ -1,6 +1,8 @@
 package queue
 
 import (
+	"time"
+
 	"github.com/lnpatience/patience/internal/queue/book"
 	"github.com/lnpatience/patience/internal/queue/payment"
 	"github.com/lnpatience/patience/internal/queue/strategy"
@@ -14,12 +16,18 @@ const pointsPerWindow = 100
 // chart records how each payment's price and acceptable fee have moved.
 type chart struct {
 	book *book.Book
-	last map[*book.Entry]store.Price
+	last map[*book.Entry]charted
 	// unsaved holds points that wait for one write together.
 	unsaved []store.Price
 }
 
-func newChart(b *book.Book) chart { return chart{book: b, last: map[*book.Entry]store.Price{}} }
+// charted is a payment's latest point. Its fee is -1 if it had none.
+type charted struct {
+	sinceCreated    time.Duration
+	fee, acceptable ln.Msat
+}
+
+func newChart(b *book.Book) chart { return chart{book: b, last: map[*book.Entry]charted{}} }
 
 // note adds a point if either has moved by a fiftieth.
 func (c *chart) note(e *book.Entry, step *strategy.Step) {
@@ -34,17 +42,19 @@ func (c *chart) note(e *book.Entry, step *strategy.Step) {
 			point.Fee = &step.Order.Fee
 		}
 	}
-	if point.Acceptable = payment.Share(point.Acceptable, e.Amount, e.Due()); point.Fee != nil {
-		point.Fee = new(payment.Share(*point.Fee, e.Amount, e.Due()))
+	point.Acceptable = payment.Share(point.Acceptable, e.Amount, e.Due())
+	now := charted{point.Time.Sub(e.Created), -1, point.Acceptable}
+	if point.Fee != nil {
+		now.fee = payment.Share(*point.Fee, e.Amount, e.Due())
+		point.Fee = new(now.fee)
 	}
-	last, charted := c.last[e]
+	last, known := c.last[e]
 	near := func(a, b ln.Msat) bool { return max(a-b, b-a) <= b/50 }
-	sameFee := point.Fee == last.Fee || point.Fee != nil && last.Fee != nil && near(*point.Fee, *last.Fee)
-	tooSoon := !sending && point.Time.Sub(last.Time) < e.Deadline.Sub(e.Created)/pointsPerWindow
-	if charted && sameFee && (tooSoon || near(point.Acceptable, last.Acceptable)) {
+	tooSoon := !sending && now.sinceCreated-last.sinceCreated < e.Deadline.Sub(e.Created)/pointsPerWindow
+	if known && near(now.fee, last.fee) && (tooSoon || near(now.acceptable, last.acceptable)) {
 		return
 	}
-	c.last[e], c.unsaved = point, append(c.unsaved, point)
+	c.last[e], c.unsaved = now, append(c.unsaved, point)
 	if len(c.unsaved) >= MaxBatch || point.Time.Sub(c.unsaved[0].Time) > quoteWindow {
 		c.save()
 	}

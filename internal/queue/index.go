@@ -28,7 +28,7 @@ type due struct {
 // once, and looks at no payment that is not due.
 type index struct {
 	shelves map[shelfKey]*shelf
-	placed  map[*book.Entry][]placing
+	placed  map[*book.Entry]placed
 }
 
 // shelf holds the marks that share a gauge and an urgency, from the lowest level up.
@@ -53,33 +53,39 @@ func (a item) before(b item) bool {
 	return cmp.Or(cmp.Compare(a.level, b.level), cmp.Compare(a.deadline, b.deadline), cmp.Compare(a.Seq, b.Seq)) < 0
 }
 
-type placing struct {
-	shelf *shelf
-	item
+// placed is where a payment's items are.
+type placed struct {
+	deadline int64
+	levels   []shelfLevel
 }
 
-func newIndex() index { return index{map[shelfKey]*shelf{}, map[*book.Entry][]placing{}} }
+type shelfLevel struct {
+	*shelf
+	level int64
+}
+
+func newIndex() index { return index{map[shelfKey]*shelf{}, map[*book.Entry]placed{}} }
 
 // set replaces a payment's marks. With none, it leaves the index.
 func (x index) set(e *book.Entry, marks ...market.Mark) {
-	for _, old := range x.placed[e] {
-		if old.shelf.Delete(old.item); old.shelf.Len() == 0 {
-			delete(x.shelves, old.shelf.shelfKey)
+	for _, old := range x.placed[e].levels {
+		if old.Delete(item{old.level, x.placed[e].deadline, e}); old.Len() == 0 {
+			delete(x.shelves, old.shelfKey)
 		}
 	}
 	if delete(x.placed, e); len(marks) == 0 {
 		return
 	}
-	placed := make([]placing, len(marks))
+	at := placed{e.Deadline.UnixNano(), make([]shelfLevel, len(marks))}
 	for i, mark := range marks {
 		key := shelfKey{mark.Gauge, mark.Urgency}
 		if x.shelves[key] == nil {
 			x.shelves[key] = &shelf{key, btree.NewBTreeGOptions(item.before, btree.Options{NoLocks: true})}
 		}
-		placed[i] = placing{x.shelves[key], item{mark.Level, e.Deadline.UnixNano(), e}}
-		placed[i].shelf.Set(placed[i].item)
+		at.levels[i] = shelfLevel{x.shelves[key], mark.Level}
+		at.levels[i].Set(item{mark.Level, at.deadline, e})
 	}
-	x.placed[e] = placed
+	x.placed[e] = at
 }
 
 // find lists payments that are due, the most urgent first, and among those the nearest deadline.

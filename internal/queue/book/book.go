@@ -57,6 +57,10 @@ func (b *Book) Load(now time.Time) (err error) {
 		if p.State == scheduler.Waiting && now.After(p.Deadline) {
 			p.Reason.Text = "the daemon was not running at the time"
 		}
+		if p.Invoice == p.Payee {
+			// One copy of the text serves both.
+			p.Invoice = p.Payee
+		}
 		// Only a step clears an obstacle, or each restart would raise the alarm anew.
 		b.Add(&Entry{Payment: payment.Payment{Payment: p, Outlook: payment.Outlook{Obstacle: p.Risk}}})
 	}

@@ -1,6 +1,10 @@
 package pathfind
 
-import "github.com/lnpatience/patience/ln"
+import (
+	"slices"
+
+	"github.com/lnpatience/patience/ln"
+)
 
 // hints lays extra channels over a network. Their nodes and directions take the
 // indexes after the network's own.
@@ -42,7 +46,10 @@ func (n *Network) hintedNode(name ln.NodeID) Node {
 		v = Node(n.nodeCount())
 		n.hints.nodeIndex[name], n.hints.nodes[v] = v, &node{name: name}
 	} else if n.hints.nodes[v] == nil {
-		n.hints.nodes[v] = new(n.nodes[v].clone())
+		// A hub's lists are long, and with no room to spare each is copied only if it grows.
+		own := n.nodes[v]
+		own.in, own.out = slices.Clip(own.in), slices.Clip(own.out)
+		n.hints.nodes[v] = &own
 	}
 	return v
 }

@@ -252,15 +252,10 @@ func (n *Network) Clone() *Network {
 		freeNodes: slices.Clone(n.freeNodes), freeDirs: slices.Clone(n.freeDirs),
 		discounts: n.discounts, outwards: new(outwards),
 	}
-	for v := range c.nodes {
-		c.nodes[v] = c.nodes[v].clone()
+	for v, old := range c.nodes {
+		c.nodes[v].in, c.nodes[v].out = slices.Clone(old.in), slices.Clone(old.out)
 	}
 	return c
-}
-
-func (v node) clone() node {
-	v.in, v.out = slices.Clone(v.in), slices.Clone(v.out)
-	return v
 }
 
 // Len is the number of channels.
