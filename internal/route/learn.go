@@ -58,6 +58,8 @@ func (k *Knowledge) Learn(g *graph.Graph, to Target, htlc lndclient.HTLC) []Fore
 	switch link := &links[failed]; {
 	case failed == 0, htlc.Answer.Arrived():
 	case htlc.Answer == lndclient.Empty:
+		// lnd gives another answer if the far end is away. The channels that did so stay closed.
+		k.forget(Subject{Pair: ln.Pair{To: link.To}})
 		k.habits.note(estimates[failed], link, hops[failed].Amount, false)
 		k.failing(Subject{Pair: link.Pair}, link, htlc).fail(htlc.Answer, hops[failed].Amount, htlc.At)
 	case htlc.Answer == lndclient.WrongPolicy && k.explains(htlc, links):

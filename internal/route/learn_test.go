@@ -109,6 +109,20 @@ func TestANodeIsDownOnceTwoNeighboursMissIt(t *testing.T) {
 	n.requireBest(40)
 }
 
+func TestANodeIsNotDownIfANeighbourOnlyLacksTheBalance(t *testing.T) {
+	n := newTown(t)
+	n.join(4, "us", "d", graph.Policy{})
+	n.join(14, "d", "shop", graph.Policy{FeePPM: 50})
+	cheapest := n.best().Route
+	n.try(lndclient.Empty, 1)
+	n.try(lndclient.Disabled, 1)
+	n.try(lndclient.Disabled, 1)
+	require.Equal(t, -1, n.survey().Best)
+
+	n.Learn(n.graph, n.To, lndclient.HTLC{Route: cheapest, Answer: lndclient.Empty, Crossed: 1, At: start})
+	n.requireBest(800)
+}
+
 func TestHintsThatLeadNowhereSayNothingOfThePayeeOrOfARealChannel(t *testing.T) {
 	n := newTown(t)
 	for id := range ln.ChannelID(5) {
