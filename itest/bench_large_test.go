@@ -63,9 +63,9 @@ func BenchmarkDaemonCatchUp(b *testing.B) {
 	baseline := releases[slices.IndexFunc(releases, func(r programs.Release) bool { return r.Name == "4e7bdb3" })]
 
 	seconds := map[string]float64{}
-	run := func(name, patienced string, count int) {
+	run := func(name, patienced string, count, limit int, against string) {
 		b.Run(name, func(b *testing.B) {
-			r, flags := r.with(b), []string{"--pause", fmt.Sprint("--queue.maxwaiting=", count)}
+			r, flags := r.with(b), []string{"--pause", fmt.Sprint("--queue.maxwaiting=", limit)}
 			for b.Loop() {
 				daemon := r.startDaemon(meter.Address, flags...)
 				daemon.Patienced = patienced
@@ -78,14 +78,16 @@ func BenchmarkDaemonCatchUp(b *testing.B) {
 			}
 			b.ReportMetric(0, "ns/op")
 			b.ReportMetric(seconds[name], "cpu-s")
-			if seconds["10000"] > 0 && name != "10000" {
-				b.ReportMetric(seconds[name]/seconds["10000"], "this/10000")
+			if seconds[against] > 0 {
+				b.ReportMetric(seconds[name]/seconds[against], "this/"+against)
 			}
 		})
 	}
-	run("10000", current.Patienced, longQueue)
-	run("100000", current.Patienced, hugeQueue)
-	run("baseline", baseline.Patienced, longQueue)
+	// A daemon that allows a huge queue collects garbage more often, so both sizes get that limit.
+	run("10000-of-100000", current.Patienced, longQueue, hugeQueue, "")
+	run("100000", current.Patienced, hugeQueue, hugeQueue, "10000-of-100000")
+	run("10000", current.Patienced, longQueue, longQueue, "")
+	run("baseline", baseline.Patienced, longQueue, longQueue, "10000")
 }
 
 // awaitWeighed waits until no payment has a reason from before the history was in.

@@ -58,6 +58,7 @@ func (p *planner) start() {
 			if job := (*list)[0]; !job.finished {
 				batch, work = append(batch, job), append(work, strategy.PlanWork(job.Payment, job.Search, p.market))
 			}
+			(*list)[0] = nil
 		}
 		if len(batch) > 0 {
 			p.run(market.Urgency(urgency), batch, work)

@@ -28,6 +28,8 @@ import (
 type Entry struct {
 	payment.Payment
 	Search strategy.Search
+	// stored is the kind of reason that the store has.
+	stored scheduler.Code
 }
 
 // Book belongs to a Desk's goroutine.
@@ -52,19 +54,23 @@ func (b *Book) Load(now time.Time) (err error) {
 	if b.Market.Paused, err = b.Store.Paused(); err != nil {
 		return err
 	}
-	payments, err := b.Store.List(0, -1, scheduler.Waiting, scheduler.Sending)
-	for _, p := range payments {
-		if p.State == scheduler.Waiting && now.After(p.Deadline) {
-			p.Reason.Text = "the daemon was not running at the time"
+	for after := int64(0); ; {
+		page, err := b.Store.List(after, 1000, scheduler.Waiting, scheduler.Sending)
+		if err != nil || len(page) == 0 {
+			return err
 		}
-		if p.Invoice == p.Payee {
-			// One copy of the text serves both.
-			p.Invoice = p.Payee
+		for _, p := range page {
+			if after = p.Seq; p.State == scheduler.Waiting && now.After(p.Deadline) {
+				p.Reason.Text = "the daemon was not running at the time"
+			}
+			if p.Invoice == p.Payee {
+				// One copy of the text serves both.
+				p.Invoice = p.Payee
+			}
+			// Only a step clears an obstacle, or each restart would raise the alarm anew.
+			b.Add(&Entry{Payment: payment.Payment{Payment: p, Outlook: payment.Outlook{Obstacle: p.Risk}}})
 		}
-		// Only a step clears an obstacle, or each restart would raise the alarm anew.
-		b.Add(&Entry{Payment: payment.Payment{Payment: p, Outlook: payment.Outlook{Obstacle: p.Risk}}})
 	}
-	return err
 }
 
 // Add takes in a payment that the store holds.
@@ -161,6 +167,7 @@ func (b *Book) ReadBudget() {
 // account keeps the market in step with a payment.
 func (b *Book) account(e *Entry) {
 	m := b.Market
+	e.stored = e.Reason.Code
 	if delete(m.Coins.Pinned, e.ID); e.State.Final() {
 		delete(b.entries, e.ID)
 	} else if e.Coins != "" {

@@ -65,9 +65,9 @@ func (b *Book) Note(e *Entry, reason scheduler.Reason, onOffer *ln.Msat) {
 	if e.Reason = reason; first {
 		e.OnOffer, e.OnOfferAt = onOffer, b.Market.Now
 	}
-	// An outage is the same for every payment, and not worth a write for each.
-	if first || news && reason.Code != scheduler.CodeLndUnavailable {
-		b.unsaved = append(b.unsaved, e)
+	// An outage is the same for every payment, and neither it nor its end is worth a write for each.
+	if first || reason.Code != e.stored && reason.Code != scheduler.CodeLndUnavailable {
+		e.stored, b.unsaved = reason.Code, append(b.unsaved, e)
 	}
 	if news {
 		b.announce(e)
