@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/lnpatience/patience/estimator"
@@ -62,6 +63,8 @@ type fakeNode struct {
 	received ln.Msat
 	// flows is the cheap channel's history.
 	flows []estimator.Flow
+	// reads counts the looks at the graph.
+	reads atomic.Int64
 	// latency is how long an HTLC over a given route takes.
 	latency time.Duration
 	// study runs before a split is planned.
@@ -126,7 +129,7 @@ func (n *fakeNode) Changed() <-chan struct{}              { return n.changed }
 func (n *fakeNode) Refresh(context.Context) error         { return nil }
 func (n *fakeNode) RefreshChannels(context.Context) error { return nil }
 func (n *fakeNode) Alias(node ln.NodeID) string           { return map[ln.NodeID]string{"peer1": "bob"}[node] }
-func (n *fakeNode) ReadGraph(read func(*graph.Graph))     { read(n.graph) }
+func (n *fakeNode) ReadGraph(read func(*graph.Graph))     { n.reads.Add(1); read(n.graph) }
 func (n *fakeNode) ReadHistory(read func(map[ln.ChannelID][]estimator.Flow)) {
 	n.mu.Lock()
 	defer n.mu.Unlock()

@@ -141,6 +141,34 @@ func TestOneRefillServesTheFirstInLine(t *testing.T) {
 	})
 }
 
+func TestARefillWakesOnlyThePaymentsThatFit(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		for range r.cfg.MaxWaiting - 1 {
+			r.pay(500_000)
+		}
+		small := r.pay(50_000)
+		time.Sleep(time.Minute)
+		before := r.node.reads.Load()
+		r.node.refill(cheap, 50_000*ln.Sat)
+		synctest.Wait()
+		require.Equal(t, before, r.node.reads.Load())
+		r.node.refill(cheap, 5*ln.Sat)
+		r.expect(small, scheduler.Paid, scheduler.CodePaid)
+	})
+}
+
+func TestAnOutageAndARestartAddNothingToAHistory(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		p := r.expect(r.pay(500_000), scheduler.Waiting, scheduler.CodeLittleHistory)
+		r.stop()
+		r.node.change(func() { r.node.view.Ready = false })
+		r.start()
+		r.expect(p, scheduler.Waiting, scheduler.CodeLndUnavailable)
+		r.node.change(func() { r.node.view.Ready = true })
+		require.Equal(t, p.History, r.expect(p, scheduler.Waiting, scheduler.CodeLittleHistory).History)
+	})
+}
+
 func TestPaymentsDueTogetherGoInTheCheapestOrder(t *testing.T) {
 	withRig(t, func(t *testing.T, r *rig) {
 		small, large, tiny := r.pay(200_000), r.pay(500_000), r.pay(50_000)
