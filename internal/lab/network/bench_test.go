@@ -96,9 +96,8 @@ func BenchmarkPlan(b *testing.B) {
 
 // onWholeGraph keeps the channels that the simulation leaves out as too small.
 func onWholeGraph(b *testing.B, payee Payee, amount ln.Msat) (world, *graph.Graph) {
-	channels, _, err := routebench.Channels()
-	require.NoError(b, err)
-	w, whole := world{topology: load(b, payee, amount, 1), kind: Priced, redraw: 7 * day}, graph.New()
+	channels := readGraph(b)
+	w, whole := world{topology: load(b, channels, payee, amount, 1), kind: Priced, redraw: 7 * day}, graph.New()
 	if payee != Keysend {
 		w.rekey(channels)
 	}

@@ -86,7 +86,6 @@ func (d *daemon) pay(p payment) (result, error) {
 	if err != nil {
 		return result{}, err
 	}
-	before := d.node.sentTo(p.to)
 	queued, err := d.queue.Submit(ctx, req, false)
 	if err == nil && d.policy == Hurried {
 		_, err = d.queue.SendNow(ctx, string(queued.ID))
@@ -101,7 +100,7 @@ func (d *daemon) pay(p payment) (result, error) {
 				// What has not gone counts at the cap.
 				event.Fee += (p.amount - event.Sent) / capShare
 			}
-			return result{paid, event.Fee, time.Since(p.start), d.node.sentTo(p.to) - before}, nil
+			return result{Paid: paid, Fee: event.Fee, Delay: time.Since(p.start)}, nil
 		}
 	}
 	return result{}, errors.New("the queue's events were not read in time")

@@ -41,6 +41,9 @@ const (
 	Patience  Policy = "patience"
 	Open      Policy = "open"
 	Hindsight Policy = "hindsight"
+	// Seer and HourlySeer see every balance for nothing, every 10 minutes or every hour, but never the future.
+	Seer       Policy = "seer"
+	HourlySeer Policy = "seer-hourly"
 	// Hurried is the queue with send-now: all of its search, and none of its waiting.
 	Hurried Policy = "patience-now"
 	// Instalments is the queue with --instalments, for a keysend or a rebalance.
@@ -48,6 +51,10 @@ const (
 	// Unrouted is the queue under a macaroon that lacks SendToRouteV2.
 	Unrouted Policy = "patience-unrouted"
 )
+
+func (p Policy) ours() bool {
+	return slices.Contains([]Policy{Patience, Hurried, Unrouted, Instalments}, p)
+}
 
 type payment struct {
 	from, to ln.NodeID
@@ -60,10 +67,10 @@ type payment struct {
 func (p payment) cap() ln.Msat { return p.amount / capShare }
 
 type result struct {
-	paid  bool
-	fee   ln.Msat
-	delay time.Duration
-	htlcs int
+	Paid  bool
+	Fee   ln.Msat
+	Delay time.Duration
+	HTLCs int
 }
 
 // trial is one node that starts with no knowledge, and its payments.
@@ -74,7 +81,7 @@ type trial struct {
 
 // newTrial draws a world of its own, a payer, and payees that are not its peers.
 // Each payment has a route under its cap on arrival. No two that can be unfinished
-// together share a payee, so that their HTLCs can be told apart.
+// together share a payee.
 func newTrial(w world, random *rand.Rand, amount ln.Msat, payments int) (trial, error) {
 	const maxDraws = 1000
 	var t trial
@@ -94,7 +101,7 @@ func newTrial(w world, random *rand.Rand, amount ln.Msat, payments int) (trial, 
 			continue
 		}
 		overlaps := slices.ContainsFunc(t.payments, func(o payment) bool { return o.to == p.to && p.start.Sub(o.start) <= w.window() })
-		if !overlaps && len(w.between[ln.Pair{From: p.from, To: p.to}]) == 0 && w.best(p, 0).paid {
+		if !overlaps && len(w.between[ln.Pair{From: p.from, To: p.to}]) == 0 && w.best(p, 0).Paid {
 			t.world, t.payments, misses = w, append(t.payments, p), 0
 		}
 	}
@@ -119,16 +126,20 @@ func (w world) chooseChannel(p *payment, random *rand.Rand) bool {
 func (t trial) run(policy Policy, dir string) ([]result, error) {
 	node := newLnd(t.world, t.payments[0].from)
 	var pay func(payment) (result, error)
-	switch policy {
-	case Lnd:
-		pay = func(p payment) (result, error) { return node.retry(p, 0, false) }
-	case LndCheap, LndRising:
-		pay = func(p payment) (result, error) { return node.retry(p, -1, policy == LndRising) }
-	case Open:
+	switch tuned, isLnd, err := tuningOf(policy); {
+	case err != nil:
+		return nil, err
+	case isLnd:
+		node.tuning, pay = tuned, node.retry
+	case policy == Seer:
+		pay = func(p payment) (result, error) { return t.seer(p, retryPause), nil }
+	case policy == HourlySeer:
+		pay = func(p payment) (result, error) { return t.seer(p, time.Hour), nil }
+	case policy == Open:
 		pay = func(p payment) (result, error) { return t.best(p, 0), nil }
-	case Hindsight:
+	case policy == Hindsight:
 		pay = func(p payment) (result, error) { return t.best(p, t.window()-retryPause), nil }
-	case Patience, Hurried, Unrouted, Instalments:
+	case policy.ours():
 		d, err := startDaemon(node, policy, dir)
 		if err != nil {
 			return nil, err
@@ -147,5 +158,10 @@ func (t trial) run(policy Policy, dir string) ([]result, error) {
 			return err
 		})
 	}
-	return results, group.Wait()
+	err := group.Wait()
+	// A probe need not end at its payee, so the node's HTLCs are counted together.
+	node.mu.Lock()
+	defer node.mu.Unlock()
+	results[0].HTLCs += node.htlcs
+	return results, err
 }

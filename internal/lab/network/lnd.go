@@ -22,32 +22,31 @@ const (
 	lndTimeout = time.Minute
 	// secondChance is how often mission control forgives a failure over a policy.
 	secondChance = time.Minute
-	// lnd's defaults for splitting.
-	maxShards = 16
-	minShard  = 10_000 * ln.Sat
+	// minShard is where lnd stops halving.
+	minShard = 10_000 * ln.Sat
 )
 
-// lnd is one node's lnd: its own pathfinder and estimator at their defaults, and
+// lnd is one node's lnd: its own pathfinder and estimator, and
 // mission control's rules for the failures that the worlds have.
 type lnd struct {
 	world
-	self ln.NodeID
+	self   ln.NodeID
+	tuning tuning
 
 	mu       sync.Mutex
 	results  map[route.Vertex]routing.NodeResults
 	forgiven map[ln.Pair]time.Time
 	updates  map[routebench.Direction]*graph.Policy
-	// htlcs counts those sent to each payee.
-	htlcs map[ln.NodeID]int
+	htlcs    int
 }
 
 func newLnd(w world, self ln.NodeID) *lnd {
-	if w.payee != Keysend {
+	if w.payee != Keysend || w.record != nil {
 		w.moves = &moves{at: map[side][]*move{}}
 	}
 	return &lnd{
-		world: w, self: self, results: map[route.Vertex]routing.NodeResults{}, forgiven: map[ln.Pair]time.Time{},
-		updates: map[routebench.Direction]*graph.Policy{}, htlcs: map[ln.NodeID]int{},
+		world: w, self: self, tuning: defaultTuning, results: map[route.Vertex]routing.NodeResults{}, forgiven: map[ln.Pair]time.Time{},
+		updates: map[routebench.Direction]*graph.Policy{},
 	}
 }
 
@@ -64,7 +63,11 @@ func (l *lnd) pay(req lndclient.SendRequest) (lndclient.Payment, error) {
 	}
 	for end, left := time.Now().Add(req.Timeout), req; time.Now().Before(end); {
 		if left.Amount > 0 {
-			found, ok, err := l.shard(left, len(out))
+			next := left
+			if l.tuning.shards > 0 && req.Split {
+				next.Amount = min(left.Amount, (req.Amount-1)/ln.Msat(l.tuning.shards)+1)
+			}
+			found, ok, err := l.shard(next, len(out))
 			if err != nil {
 				return payment, err
 			}
@@ -107,7 +110,7 @@ func (l *lnd) shard(req lndclient.SendRequest, inFlight int) (graph.Route, bool,
 	}
 	for balance >= req.Amount {
 		found, ok, err := l.search(req)
-		if req.Amount /= 2; ok || err != nil || !req.Split || inFlight+1 >= maxShards || req.Amount < minShard {
+		if req.Amount /= 2; ok || err != nil || !req.Split || inFlight+1 >= l.tuning.parts || req.Amount < minShard {
 			return found, ok, err
 		}
 	}
@@ -132,10 +135,7 @@ func (l *lnd) search(req lndclient.SendRequest) (graph.Route, bool, error) {
 		return graph.Route{}, false, nil
 	}
 	return l.lnd.Route(graph.Query{From: l.self, To: req.Destination, Amount: req.Amount, FeeLimit: req.FeeLimit}, routebench.Search{
-		PathFindingConfig: routing.PathFindingConfig{
-			AttemptCost: routing.DefaultAttemptCost, AttemptCostPPM: routing.DefaultAttemptCostPPM, MinProbability: routing.DefaultMinRouteProbability,
-		},
-		TimePref: req.TimePref, Updates: l.updates,
+		PathFindingConfig: l.tuning.PathFindingConfig, TimePref: req.TimePref, Updates: l.updates,
 		Probability: func(from, to route.Vertex, amount lnwire.MilliSatoshi, capacity btcutil.Amount) float64 {
 			switch {
 			case from != source:
@@ -153,7 +153,7 @@ func (l *lnd) search(req lndclient.SendRequest) (graph.Route, bool, error) {
 func (l *lnd) hear(htlc lndclient.HTLC) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.htlcs[htlc.Route.Hops[len(htlc.Route.Hops)-1].To]++
+	l.htlcs++
 	if htlc.Crossed > 0 {
 		l.report(htlc)
 	}
@@ -199,29 +199,4 @@ func (l *lnd) note(hop graph.Hop, carried bool) {
 		r.FailTime, r.FailAmt, r.SuccessAmt = time.Now(), amount, min(r.SuccessAmt, max(amount, 1)-1)
 	}
 	l.results[from][to] = r
-}
-
-func (l *lnd) sentTo(payee ln.NodeID) int {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.htlcs[payee]
-}
-
-// retry is an operator's script. A rising limit reaches the cap at the last try.
-func (l *lnd) retry(p payment, timePref float64, rising bool) (result, error) {
-	before, window := l.sentTo(p.to), l.window()
-	for delay := time.Duration(0); delay < window; delay += retryPause {
-		time.Sleep(time.Until(p.start.Add(delay)))
-		limit := p.cap()
-		if rising {
-			limit = limit * ln.Msat((delay+retryPause)/retryPause) / ln.Msat(window/retryPause)
-		}
-		sent, err := l.pay(lndclient.SendRequest{
-			Destination: p.to, Amount: p.amount, FeeLimit: limit, Split: l.payee == Invoice, TimePref: timePref, Timeout: lndTimeout,
-		})
-		if err != nil || sent.Outcome == lndclient.Succeeded {
-			return result{paid: true, fee: sent.Fee, delay: time.Since(p.start), htlcs: l.sentTo(p.to) - before}, err
-		}
-	}
-	return result{htlcs: l.sentTo(p.to) - before}, nil
 }

@@ -1,15 +1,18 @@
 package network
 
 import (
+	"crypto/sha256"
 	"encoding/json"
 	"flag"
 	"fmt"
+	"maps"
 	"math/rand/v2"
 	"os"
 	"runtime"
 	"slices"
 	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -17,8 +20,10 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/lnpatience/patience/graph"
 	"github.com/lnpatience/patience/internal/files/describegraph"
 	"github.com/lnpatience/patience/internal/lab/routebench"
+	"github.com/lnpatience/patience/internal/lab/traffic"
 	"github.com/lnpatience/patience/ln"
 )
 
@@ -33,6 +38,8 @@ var (
 	kinds    = flag.String("worlds", "uniform,bimodal,priced", "between commas")
 	redraws  = flag.String("redraw", "1,7", "in days, between commas")
 	policies = flag.String("policies", "lnd,lnd-cheap,lnd-rising,patience,patience-now,open,hindsight", "for payments that start with no knowledge")
+	payees   = flag.String("to", "any", "any, or in a traffic world sinks")
+	cache    = flag.String("cache", "", "the folder that keeps traffic and the baselines' results between runs")
 	learners = flag.String("learners", "lnd-cheap,patience,open", "the policies for one node that keeps what it learns")
 )
 
@@ -41,6 +48,8 @@ type bench struct {
 	world
 	amount   ln.Msat
 	payments int
+	// key names all else that a result depends on.
+	key string
 }
 
 // rows gives each payment a node of its own or, to learn, all of them one.
@@ -55,45 +64,65 @@ func (b bench) rows(t *testing.T, learn bool, policies ...Policy) []Row {
 		trials[i], err = newTrial(b.world, random, b.amount, each)
 		require.NoError(t, err)
 	}
-	var group errgroup.Group
-	group.SetLimit(runtime.GOMAXPROCS(0))
-	results := make([][]result, len(policies))
-	for p, policy := range policies {
-		results[p] = make([]result, b.payments)
-		for i, trial := range trials {
-			group.Go(func() (err error) {
-				synctest.Test(t, func(t *testing.T) {
-					var some []result
-					some, err = trial.run(policy, t.TempDir())
-					copy(results[p][i*each:], some)
-				})
-				return err
-			})
-		}
-	}
-	require.NoError(t, group.Wait())
 	rows := make([]Row, len(policies))
-	for p, policy := range policies {
+	for i, policy := range policies {
+		dir := *cache
+		if policy.ours() {
+			dir = ""
+		}
+		key := fmt.Sprintln(b.key, b.kind, b.redraw, b.seed, b.payee, b.amount, b.payments, learn, policy)
+		run, err := cached(dir, key, func() (run, error) { return runAll(t, trials, policy) })
+		require.NoError(t, err)
 		if learn {
 			policy += learning
 		}
-		rows[p] = newRow(b.world, policy, results[p], trials[0].payments[0].cap())
+		rows[i] = newRow(b.world, policy, run, trials[0].payments[0].cap())
 	}
 	return rows
 }
 
+func runAll(t *testing.T, trials []trial, policy Policy) (run, error) {
+	each, before := len(trials[0].payments), cpuTime(t)
+	results := make([]result, len(trials)*each)
+	var group errgroup.Group
+	group.SetLimit(runtime.GOMAXPROCS(0))
+	for i, trial := range trials {
+		group.Go(func() (err error) {
+			synctest.Test(t, func(t *testing.T) {
+				var some []result
+				some, err = trial.run(policy, t.TempDir())
+				copy(results[i*each:], some)
+			})
+			return err
+		})
+	}
+	err := group.Wait()
+	return run{results, cpuTime(t) - before}, err
+}
+
+func cpuTime(t *testing.T) time.Duration {
+	var usage syscall.Rusage
+	require.NoError(t, syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
+}
+
 const learning = "-learning"
 
-func load(t testing.TB, payee Payee, amount ln.Msat, seed uint64) *topology {
+func readGraph(t testing.TB) []graph.Channel {
 	channels, source, err := routebench.Channels()
 	if *file != "" {
 		source = *file
 		channels, err = describegraph.ReadFile(*file)
 	}
 	require.NoError(t, err)
+	fmt.Printf("The graph is %s. The balances are simulated.\n", source)
+	return channels
+}
+
+func load(t testing.TB, channels []graph.Channel, payee Payee, amount ln.Msat, seed uint64) *topology {
 	topology, err := newTopology(channels, payee, amount, seed)
 	require.NoError(t, err)
-	fmt.Printf("Each %s is for %s, with seed %d on %s. The balances are simulated.\n", payee, amount, seed, source)
+	fmt.Printf("Each %s is for %s, with seed %d.\n", payee, amount, seed)
 	return topology
 }
 
@@ -120,7 +149,7 @@ func needSnapshot(t *testing.T) {
 func TestThePricedWorldIsPaidForLessThanByLnd(t *testing.T) {
 	needSnapshot(t)
 	b := bench{world: world{kind: Priced, redraw: 7 * day, seed: 100}, amount: 500_000 * ln.Sat, payments: 12}
-	b.topology = load(t, Keysend, b.amount, b.seed)
+	b.topology = load(t, readGraph(t), Keysend, b.amount, b.seed)
 	rows := b.rows(t, false, Patience, Lnd, LndCheap, Hindsight)
 	require.NoError(t, printRows(t.Output(), rows, Patience))
 	ours, plain, cheap, hindsight := rows[0], rows[1], rows[2], rows[3]
@@ -134,7 +163,7 @@ func TestThePricedWorldIsPaidForLessThanByLnd(t *testing.T) {
 func TestLargePaymentsAreSplitForLessThanByLnd(t *testing.T) {
 	needSnapshot(t)
 	b := bench{world: world{kind: Bimodal, redraw: 7 * day, seed: 100}, amount: 2_000_000 * ln.Sat, payments: 10}
-	b.topology = load(t, Invoice, b.amount, b.seed)
+	b.topology = load(t, readGraph(t), Invoice, b.amount, b.seed)
 	rows := b.rows(t, false, Patience, Lnd, LndCheap)
 	require.NoError(t, printRows(t.Output(), rows, Patience))
 	ours, plain, cheap := rows[0], rows[1], rows[2]
@@ -150,30 +179,56 @@ func TestNetwork(t *testing.T) {
 	}
 	require.Positive(t, *payments, "PAYMENTS")
 	require.True(t, *amount > 0 && *amount <= int64(ln.BTC/ln.Sat), "AMOUNT must be from 1 to 100,000,000 sat")
-	require.Subset(t, []Kind{Uniform, Bimodal, Priced}, list[Kind](*kinds), "WORLDS")
+	require.Subset(t, slices.AppendSeq([]Kind{Uniform, Bimodal, Priced}, maps.Keys(paces)), list[Kind](*kinds), "WORLDS")
 	require.Contains(t, []Payee{Invoice, Keysend, Rebalance}, Payee(*paid), "PAYEE")
 	require.NoError(t, os.WriteFile(*out, []byte("[]\n"), 0o644))
-	b := bench{amount: ln.Msat(*amount) * ln.Sat, payments: *payments}
-	b.topology, b.seed = load(t, Payee(*paid), b.amount, *seed), *seed
+	require.Contains(t, []string{"any", "sinks"}, *payees, "TO")
+	channels := readGraph(t)
+	described, err := json.Marshal(channels)
+	require.NoError(t, err)
+	graphKey := fmt.Sprintf("%x", sha256.Sum256(described))
+	topology := load(t, channels, Payee(*paid), ln.Msat(*amount)*ln.Sat, *seed)
+
 	var all []Row
-	for _, b.kind = range list[Kind](*kinds) {
-		for _, text := range list[string](*redraws) {
-			days, err := strconv.Atoi(text)
-			require.True(t, err == nil && days > 0 && days <= 365, "REDRAW must list days from 1 to 365")
-			b.redraw = time.Duration(days) * day
-			if chosen := list[Policy](*policies); len(chosen) > 0 {
-				rows := b.rows(t, false, chosen...)
-				require.NoError(t, printRows(os.Stdout, rows, Patience))
-				all = slices.Concat(all, rows)
-			}
-			if chosen := list[Policy](*learners); len(chosen) > 0 {
-				rows := b.rows(t, true, chosen...)
-				require.NoError(t, printRows(os.Stdout, rows, Patience+learning))
-				all = slices.Concat(all, rows)
+	for _, kind := range list[Kind](*kinds) {
+		for _, w := range worlds(t, world{topology: topology, kind: kind, seed: *seed}, channels, graphKey) {
+			b := bench{w, ln.Msat(*amount) * ln.Sat, *payments, graphKey + judgeVersion() + *payees}
+			for learn, chosen := range [][]Policy{list[Policy](*policies), list[Policy](*learners)} {
+				if len(chosen) > 0 {
+					rows := b.rows(t, learn == 1, chosen...)
+					require.NoError(t, printRows(os.Stdout, rows, []Policy{Patience, Patience + learning}[learn]))
+					all = slices.Concat(all, rows)
+				}
 			}
 			document, err := json.Marshal(all)
 			require.NoError(t, err)
 			require.NoError(t, os.WriteFile(*out, append(document, '\n'), 0o644))
 		}
 	}
+}
+
+// worlds gives one for each REDRAW, or the one that traffic makes.
+func worlds(t *testing.T, w world, channels []graph.Channel, graphKey string) (all []world) {
+	pace, moved := paces[w.kind]
+	if !moved {
+		require.Equal(t, "any", *payees, "only a traffic world has sinks")
+		for _, text := range list[string](*redraws) {
+			days, err := strconv.Atoi(text)
+			require.True(t, err == nil && days > 0 && days <= 365, "REDRAW must list days from 1 to 365")
+			w.redraw = time.Duration(days) * day
+			all = append(all, w)
+		}
+		return all
+	}
+	var err error
+	w.redraw = 7 * day
+	w.record, err = cached(*cache, fmt.Sprintln(graphKey, traffic.Version(), pace, w.seed), func() (*traffic.Record, error) {
+		return traffic.Generate(channels, pace, w.seed), nil
+	})
+	require.NoError(t, err)
+	if printRefills(os.Stdout, w.record, channels); *payees == "sinks" {
+		w, err = w.toSinks()
+		require.NoError(t, err)
+	}
+	return []world{w}
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/lnpatience/patience/estimator"
 	"github.com/lnpatience/patience/graph"
+	"github.com/lnpatience/patience/internal/lab/traffic"
 	"github.com/lnpatience/patience/internal/queue"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
@@ -36,9 +37,13 @@ func newNode(l *lnd, routes bool) *node {
 		lnd: l, changed: make(chan struct{}, 1), flows: map[ln.ChannelID][]estimator.Flow{}, sets: map[ln.Hash]*set{},
 		view: lndclient.View{Ready: true, Info: lndclient.Info{ID: l.self}, CanRoute: routes, CanDelete: routes},
 	}
-	now := time.Now()
+	now, past := time.Now(), history
+	if l.record != nil {
+		past = time.Duration(l.tick(now)) * traffic.Tick
+	}
 	for _, c := range l.of[l.self] {
-		for at := l.spell(uint64(c.ID), l.redraw, now.Add(-history)).Add(l.redraw); at.Before(now); at = at.Add(l.redraw) {
+		since, length := l.period(c, now.Add(-past))
+		for at := since.Add(length); at.Before(now); at = at.Add(length) {
 			n.recordRedraw(c, at)
 		}
 	}
@@ -61,7 +66,8 @@ func (n *node) look(now time.Time) time.Time {
 	n.view.Channels = nil
 	for _, c := range n.of[n.self] {
 		peer, most := c.peerOf(n.self), ln.Msat(float64(c.capacity)*(1-reserveShare))
-		redrawn, woke := n.spell(uint64(c.ID), n.redraw, now), n.spell(nodeKey(peer), day, now)
+		redrawn, length := n.period(c, now)
+		woke := n.spell(nodeKey(peer), day, now)
 		if flows := n.flows[c.ID]; redrawn.Equal(now) && (len(flows) == 0 || flows[len(flows)-1].Time.Before(now)) {
 			n.recordRedraw(c, now)
 		}
@@ -72,7 +78,7 @@ func (n *node) look(now time.Time) time.Time {
 			own.Sendable = own.Spare
 		}
 		n.view.Channels = append(n.view.Channels, own)
-		next = now.Add(min(next.Sub(now), redrawn.Add(n.redraw).Sub(now), woke.Add(day).Sub(now)))
+		next = now.Add(min(next.Sub(now), redrawn.Add(length).Sub(now), woke.Add(day).Sub(now)))
 	}
 	return next
 }
@@ -112,7 +118,7 @@ func (n *node) Refresh(ctx context.Context) error     { return n.RefreshChannels
 func (n *node) Delete(context.Context, ln.Hash) error { return nil }
 
 func (n *node) RefreshChannels(context.Context) error {
-	if n.payee == Rebalance {
+	if n.payee == Rebalance || n.record != nil {
 		n.look(time.Now())
 	}
 	return nil

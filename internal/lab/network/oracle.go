@@ -34,17 +34,31 @@ func (w world) best(p payment, span time.Duration) (best result) {
 			}
 			d, _ := net.Dir(c.ID)
 			balances[d], balances[d.Reverse()] = w.balance(c, c.Node1, at), w.balance(c, c.Node2, at)
-			redrawn[i] = w.spell(uint64(c.ID), w.redraw, at).Add(w.redraw)
+			since, length := w.period(c, at)
+			redrawn[i] = since.Add(length)
 		}
 		down := func(_, to pathfind.Node, _ ln.Msat) bool { return w.down(net.Name(to), at) }
 		for parts := 1; parts <= mostParts && limit >= 0; parts *= 2 {
 			query := pathfind.Query{From: from, To: to, Amount: p.amount / ln.Msat(parts), FeeLimit: limit, Dry: down}
 			if fee, ok := inEqualParts(&searcher, net, balances, query, parts); ok {
-				best, limit = result{paid: true, fee: fee, delay: delay, htlcs: parts}, fee-1
+				best, limit = result{Paid: true, Fee: fee, Delay: delay, HTLCs: parts}, fee-1
 			}
 		}
 	}
 	return best
+}
+
+// seer looks after each pause. It accepts 5 sat and a share of the price on arrival, which
+// rises from a twentieth to the whole, and at the end any price.
+func (w world) seer(p payment, pause time.Duration) result {
+	start, first, last := p.start, w.best(p, 0), w.window()-retryPause
+	for delay := time.Duration(0); ; delay = min(delay+pause, last) {
+		p.start = start.Add(delay)
+		now, gone := w.best(p, 0), float64(delay)/float64(w.window())
+		if now.Delay = delay; delay == last || now.Paid && float64(now.Fee-5*ln.Sat) <= float64(first.Fee)*(0.05+0.95*gone*gone) {
+			return now
+		}
+	}
 }
 
 // inEqualParts gives each part in turn the cheapest route that the others have left.

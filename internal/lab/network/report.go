@@ -6,6 +6,7 @@ import (
 	"io"
 	"math"
 	"text/tabwriter"
+	"time"
 
 	"gonum.org/v1/gonum/stat"
 
@@ -27,23 +28,32 @@ type Row struct {
 	Delay     float64 `json:"delay_hours"`
 	HTLCs     float64 `json:"htlcs"`
 	Missed    int     `json:"missed"`
+	// CPU includes the simulated network's.
+	CPU float64 `json:"cpu_seconds"`
 	// Fees lists each payment's, in the same order for every policy; null is a miss.
 	Fees []*ln.Msat `json:"fees_msat"`
 
 	costs []float64
 }
 
-func newRow(w world, policy Policy, results []result, feeCap ln.Msat) Row {
-	row, n := Row{World: w.kind, RedrawDays: int(w.redraw / day), Policy: policy}, float64(len(results))
-	for _, r := range results {
-		fee := new(r.fee)
-		if !r.paid {
-			fee, r.fee, r.delay = nil, cmp.Or(r.fee, feeCap), w.window()
+// run is what one policy made of a world's payments.
+type run struct {
+	Results []result
+	CPU     time.Duration
+}
+
+func newRow(w world, policy Policy, run run, feeCap ln.Msat) Row {
+	n := float64(len(run.Results))
+	row := Row{World: w.kind, RedrawDays: int(w.redraw / day), Policy: policy, CPU: run.CPU.Seconds() / n}
+	for _, r := range run.Results {
+		fee := new(r.Fee)
+		if !r.Paid {
+			fee, r.Fee, r.Delay = nil, cmp.Or(r.Fee, feeCap), w.window()
 			row.Missed++
 		}
-		row.Fees, row.costs = append(row.Fees, fee), append(row.costs, float64(r.fee)/float64(ln.Sat))
-		row.Delay += r.delay.Hours() / n
-		row.HTLCs += float64(r.htlcs) / n
+		row.Fees, row.costs = append(row.Fees, fee), append(row.costs, float64(r.Fee)/float64(ln.Sat))
+		row.Delay += r.Delay.Hours() / n
+		row.HTLCs += float64(r.HTLCs) / n
 	}
 	row.Fee, row.FeeMargin = stat.Mean(row.costs, nil), margin(row.costs)
 	return row
@@ -70,9 +80,13 @@ func (r Row) against(other Row) (share, half float64) {
 // printRows writes a table of rows that share their payments, with ours against each.
 func printRows(out io.Writer, rows []Row, ours Policy) error {
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	fmt.Fprintf(table, "\n%s, redraw %dd\tFEE, SAT\tHOURS\tHTLCS\tMISSED\t%s / THIS\n", rows[0].World, rows[0].RedrawDays, ours)
+	title := string(rows[0].World)
+	if _, moved := paces[rows[0].World]; !moved {
+		title += fmt.Sprintf(", redraw %dd", rows[0].RedrawDays)
+	}
+	fmt.Fprintf(table, "\n%s\tFEE, SAT\tHOURS\tHTLCS\tMISSED\tCPU, S\t%s / THIS\n", title, ours)
 	for _, row := range rows {
-		fmt.Fprintf(table, "%s\t%.1f ± %.1f\t%.1f\t%.1f\t%d\t", row.Policy, row.Fee, row.FeeMargin, row.Delay, row.HTLCs, row.Missed)
+		fmt.Fprintf(table, "%s\t%.1f ± %.1f\t%.1f\t%.1f\t%d\t%.2f\t", row.Policy, row.Fee, row.FeeMargin, row.Delay, row.HTLCs, row.Missed, row.CPU)
 		for _, our := range rows {
 			if our.Policy == ours && row.Policy != ours {
 				share, half := our.against(row)

@@ -16,6 +16,7 @@ import (
 
 	"github.com/lnpatience/patience/graph"
 	"github.com/lnpatience/patience/internal/lab/routebench"
+	"github.com/lnpatience/patience/internal/lab/traffic"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
 )
@@ -65,7 +66,9 @@ const smallestShare = 32
 type topology struct {
 	payee Payee
 	// keys lets the nodes sign invoices.
-	keys           map[ln.NodeID]*btcec.PrivateKey
+	keys map[ln.NodeID]*btcec.PrivateKey
+	// renamed holds the key that each node has in place of gossip's.
+	renamed        map[ln.NodeID]ln.NodeID
 	channels       []*channel
 	between        map[ln.Pair][]*channel
 	of             map[ln.NodeID][]*channel
@@ -143,6 +146,7 @@ func newTopology(channels []graph.Channel, payee Payee, amount ln.Msat, seed uin
 // rekey gives every node a key whose secret is known.
 func (t *topology) rekey(channels []graph.Channel) {
 	names := map[ln.NodeID]ln.NodeID{}
+	t.renamed = names
 	for i := range channels {
 		for _, node := range []*ln.NodeID{&channels[i].Node1, &channels[i].Node2} {
 			if names[*node] == "" {
@@ -173,6 +177,8 @@ type world struct {
 	redraw time.Duration
 	seed   uint64
 	moves  *moves
+	// record, unless nil, has the balances of the channels that traffic moves. The others are as in Bimodal.
+	record *traffic.Record
 }
 
 // draw is a uniform number that depends only on the seed and the keys (SplitMix64).
@@ -194,6 +200,19 @@ func (w world) spell(key uint64, period time.Duration, at time.Time) time.Time {
 }
 
 func (w world) balance(c *channel, of ln.NodeID, at time.Time) ln.Msat {
+	share := w.share(c, at)
+	if of != c.Node1 {
+		share = 1 - share
+	}
+	capacity := float64(c.capacity)
+	return max(0, min(ln.Msat(max(0, share-reserveShare)*capacity)+w.moves.sum(side{c, of}, at), ln.Msat((1-reserveShare)*capacity)))
+}
+
+// share is node 1's.
+func (w world) share(c *channel, at time.Time) float64 {
+	if shares := w.recorded(c); shares != nil {
+		return traffic.Share(shares, w.tick(at))
+	}
 	id := uint64(c.ID)
 	spell := uint64(w.spell(id, w.redraw, at).Unix())
 	share, atNode1, lopsided := w.draw(id, spell, 0), 0.5, 0.7
@@ -206,10 +225,7 @@ func (w world) balance(c *channel, of ln.NodeID, at time.Time) ln.Msat {
 			share = 1 - share
 		}
 	}
-	if of != c.Node1 {
-		share = 1 - share
-	}
-	return max(0, ln.Msat(max(0, share-reserveShare)*float64(c.capacity))+w.moves.sum(side{c, of}, at))
+	return share
 }
 
 func nodeKey(node ln.NodeID) (key uint64) {
@@ -256,14 +272,18 @@ func (w world) forward(route graph.Route, at time.Time) flight {
 	return f
 }
 
-// settle ends an HTLC's holds. Only a rebalance leaves the balances moved, each until
-// its next redraw, so that the payments of one node all meet the same world.
+// settle ends an HTLC's holds. Where traffic moves the balances, they stay shifted for a day,
+// since the record cannot react. Elsewhere only a rebalance leaves them moved, each until its
+// next redraw, so that the payments of one node all meet the same world.
 func (w world) settle(f flight, at time.Time) {
-	if w.moves.end(f.holds, at); w.payee != Rebalance {
+	if w.moves.end(f.holds, at); w.payee != Rebalance && w.record == nil {
 		return
 	}
 	for i, s := range f.sides {
 		redrawn := w.spell(uint64(s.ID), w.redraw, at).Add(w.redraw)
+		if w.record != nil {
+			redrawn = at.Add(day)
+		}
 		w.moves.add(s, -f.Route.Hops[i].Amount, redrawn)
 		w.moves.add(side{s.channel, s.peerOf(s.of)}, f.Route.Hops[i].Amount, redrawn)
 	}

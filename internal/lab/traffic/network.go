@@ -1,0 +1,154 @@
+package traffic
+
+import (
+	"cmp"
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/lnpatience/patience/graph"
+	"github.com/lnpatience/patience/ln"
+)
+
+// side is one direction of a channel; sides 2i and 2i+1 belong together. Amounts are in msat.
+type side struct {
+	from, to                          int32
+	base, rate, most, holds, capacity float64
+}
+
+func (s *side) carries(amount float64) bool { return amount <= min(s.most, s.holds-s.capacity/100) }
+
+// network routes half a million payments for a record, so it leaves out time locks and
+// fees on fees, and searches from both ends.
+type network struct {
+	*rand.Rand
+	sides []side
+	names []ln.NodeID
+	out   [][]int32
+	ends  [2]frontier
+}
+
+// frontier is one end of a search.
+type frontier struct {
+	weight  []float64
+	via     []int32
+	touched []int32
+	pending heap
+}
+
+func newNetwork(channels []graph.Channel, random *rand.Rand) (n *network, ids []ln.ChannelID) {
+	n = &network{Rand: random}
+	index := map[ln.NodeID]int32{}
+	node := func(name ln.NodeID) int32 {
+		if _, known := index[name]; !known {
+			index[name], n.names, n.out = int32(len(n.names)), append(n.names, name), append(n.out, nil)
+		}
+		return index[name]
+	}
+	for _, c := range channels {
+		if c.Policy1 == nil || c.Policy2 == nil || c.Policy1.Disabled || c.Policy2.Disabled || c.Balance1 < leastCapacity {
+			continue
+		}
+		ids = append(ids, c.ID)
+		ends, capacity, share := [2]int32{node(c.Node1), node(c.Node2)}, float64(c.Balance1), random.Float64()
+		for i, p := range []*graph.Policy{c.Policy1, c.Policy2} {
+			n.out[ends[i]] = append(n.out[ends[i]], int32(len(n.sides)))
+			n.sides = append(n.sides, side{ends[i], ends[1-i], float64(p.BaseFee), float64(p.FeePPM) / 1e6, float64(cmp.Or(p.MaxHTLC, c.Balance1)), share * capacity, capacity})
+			share = 1 - share
+		}
+	}
+	for i := range n.ends {
+		n.ends[i] = frontier{weight: slices.Repeat([]float64{math.Inf(1)}, len(n.out)), via: make([]int32, len(n.out))}
+	}
+	return n, ids
+}
+
+func (n *network) move(d int32, amount float64) {
+	n.sides[d].holds -= amount
+	n.sides[d^1].holds += amount
+}
+
+// send moves an amount over the lightest open route under a limit, if there is one. Each hop
+// but the first, which leaves must allow, weighs its fee and perHop.
+func (n *network) send(from, to int32, amount, limit, perHop float64, leaves func(*side) bool) bool {
+	meeting := int32(-1)
+	reach := func(end int32, v, via int32, weight float64) {
+		f := &n.ends[end]
+		if math.IsInf(f.weight[v], 1) {
+			f.touched = append(f.touched, v)
+		}
+		f.weight[v], f.via[v] = weight, via
+		if f.pending.push(reached{weight, v}); weight+n.ends[1-end].weight[v] < limit {
+			limit, meeting = weight+n.ends[1-end].weight[v], v
+		}
+	}
+	for end := range n.ends {
+		f := &n.ends[end]
+		for _, v := range f.touched {
+			f.weight[v] = math.Inf(1)
+		}
+		f.touched, f.pending = f.touched[:0], f.pending[:0]
+	}
+	reach(0, from, -1, 0)
+	reach(1, to, -1, 0)
+	for forward, back := &n.ends[0], &n.ends[1]; len(forward.pending) > 0 && len(back.pending) > 0; {
+		end := int32(0)
+		if len(back.touched) < len(forward.touched) {
+			end = 1
+		}
+		f, beyond := &n.ends[end], n.ends[1-end].pending[0].weight
+		least, v := f.pending.pop()
+		if least+beyond >= limit {
+			break
+		}
+		if least > f.weight[v] {
+			continue
+		}
+		for _, d := range n.out[v] {
+			s, weight, next := &n.sides[d^end], f.weight[v], n.sides[d].to
+			if s.from != from {
+				weight += perHop + s.base + s.rate*amount
+			}
+			if weight < f.weight[next] && weight+min(beyond, n.ends[1-end].weight[next]) < limit && s.carries(amount) && (s.from != from || leaves(s)) {
+				reach(end, next, d, weight)
+			}
+		}
+	}
+	for end := int32(0); end < 2 && meeting >= 0; end++ {
+		for via := n.ends[end].via[meeting]; via >= 0; via = n.ends[end].via[n.sides[via].from] {
+			n.move(via^end, amount)
+		}
+	}
+	return meeting >= 0
+}
+
+// heap is a binary one. container/heap would allocate for every entry.
+type heap []reached
+
+type reached struct {
+	weight float64
+	node   int32
+}
+
+func (h *heap) push(r reached) {
+	*h = append(*h, r)
+	for all, i := *h, len(*h)-1; i > 0 && r.weight < all[(i-1)/2].weight; i = (i - 1) / 2 {
+		all[i], all[(i-1)/2] = all[(i-1)/2], r
+	}
+}
+
+func (h *heap) pop() (weight float64, node int32) {
+	all, last := *h, len(*h)-1
+	top, sinking, i := all[0], all[last], 0
+	for child := 1; child < last; i, child = child, 2*child+1 {
+		if all[child+1].weight < all[child].weight {
+			child++
+		}
+		if all[child].weight >= sinking.weight {
+			break
+		}
+		all[i] = all[child]
+	}
+	all[i], *h = sinking, all[:last]
+	return top.weight, top.node
+}
