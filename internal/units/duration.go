@@ -9,9 +9,8 @@ import (
 )
 
 const (
-	day = 24 * time.Hour
 	// maxDuration keeps any time plus a duration far from overflow.
-	maxDuration = 3650 * day
+	maxDuration = 3650 * Day
 )
 
 var durationUnits = map[string]time.Duration{
@@ -19,8 +18,8 @@ var durationUnits = map[string]time.Duration{
 	"s":  time.Second, "sec": time.Second, "secs": time.Second, "second": time.Second, "seconds": time.Second,
 	"m": time.Minute, "min": time.Minute, "mins": time.Minute, "minute": time.Minute, "minutes": time.Minute,
 	"h": time.Hour, "hr": time.Hour, "hrs": time.Hour, "hour": time.Hour, "hours": time.Hour,
-	"d": day, "day": day, "days": day,
-	"w": 7 * day, "week": 7 * day, "weeks": 7 * day,
+	"d": Day, "day": Day, "days": Day,
+	"w": 7 * Day, "week": 7 * Day, "weeks": 7 * Day,
 }
 
 var durationTerm = regexp.MustCompile(`^([\d._]+)\s*([a-zA-Z]*)\s*`)

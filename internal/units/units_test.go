@@ -74,7 +74,7 @@ func TestParseDuration(t *testing.T) {
 func TestFormatDuration(t *testing.T) {
 	for want, d := range map[string]time.Duration{
 		"0s": -time.Millisecond, "45s": 45 * time.Second, "1m30s": 90 * time.Second, "4m": 4 * time.Minute,
-		"5h59m": 6*time.Hour - time.Second, "3d": 3*day + time.Minute, "1d12h": 36 * time.Hour, "-2h": -2 * time.Hour,
+		"5h59m": 6*time.Hour - time.Second, "3d": 3*Day + time.Minute, "1d12h": 36 * time.Hour, "-2h": -2 * time.Hour,
 	} {
 		require.Equal(t, want, FormatDuration(d))
 	}
