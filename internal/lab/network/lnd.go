@@ -26,7 +26,7 @@ const (
 	minShard = 10_000 * ln.Sat
 )
 
-// lnd is one node's lnd: its own pathfinder and estimator, and
+// lnd is one node's lnd: a replica of its pathfinder, its own estimator, and
 // mission control's rules for the failures that the worlds have.
 type lnd struct {
 	world
@@ -36,7 +36,7 @@ type lnd struct {
 	mu       sync.Mutex
 	results  map[route.Vertex]routing.NodeResults
 	forgiven map[ln.Pair]time.Time
-	updates  map[routebench.Direction]*graph.Policy
+	router   *routebench.Replica
 	htlcs    int
 }
 
@@ -46,7 +46,7 @@ func newLnd(w world, self ln.NodeID) *lnd {
 	}
 	return &lnd{
 		world: w, self: self, tuning: defaultTuning, results: map[route.Vertex]routing.NodeResults{}, forgiven: map[ln.Pair]time.Time{},
-		updates: map[routebench.Direction]*graph.Policy{},
+		router: w.replica.Clone(),
 	}
 }
 
@@ -103,10 +103,8 @@ func delivered(r graph.Route) ln.Msat { return r.Hops[len(r.Hops)-1].Amount }
 // shard halves the amount until it has a route, as lnd's payment session does.
 func (l *lnd) shard(req lndclient.SendRequest, inFlight int) (graph.Route, bool, error) {
 	var balance ln.Msat
-	for _, c := range l.of[l.self] {
-		if !l.down(c.peerOf(l.self), time.Now()) && (len(req.Channels) == 0 || slices.Contains(req.Channels, c.ID)) {
-			balance += l.balance(c, l.self, time.Now())
-		}
+	for _, some := range l.bandwidth(req) {
+		balance += some
 	}
 	for balance >= req.Amount {
 		found, ok, err := l.search(req)
@@ -122,31 +120,37 @@ func (l *lnd) search(req lndclient.SendRequest) (graph.Route, bool, error) {
 	if err != nil {
 		return graph.Route{}, false, err
 	}
-	now, source, bandwidth := time.Now(), routebench.Vertex(l.self), map[route.Vertex]ln.Msat{}
-	for _, c := range l.of[l.self] {
-		if peer := c.peerOf(l.self); !l.down(peer, now) && (len(req.Channels) == 0 || slices.Contains(req.Channels, c.ID)) {
-			bandwidth[routebench.Vertex(peer)] = max(bandwidth[routebench.Vertex(peer)], l.balance(c, l.self, now))
-		}
+	now, source, bandwidth := time.Now(), routebench.Vertex(l.self), l.bandwidth(req)
+	if !slices.ContainsFunc(slices.Collect(maps.Values(bandwidth)), func(b ln.Msat) bool { return b >= req.Amount }) {
+		return graph.Route{}, false, nil
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if !slices.ContainsFunc(slices.Collect(maps.Values(bandwidth)), func(b ln.Msat) bool { return b >= req.Amount }) {
-		// lnd would go through the whole graph to find that out.
-		return graph.Route{}, false, nil
-	}
-	return l.lnd.Route(graph.Query{From: l.self, To: req.Destination, Amount: req.Amount, FeeLimit: req.FeeLimit}, routebench.Search{
-		PathFindingConfig: l.tuning.PathFindingConfig, TimePref: req.TimePref, Updates: l.updates,
+	q, s := graph.Query{From: l.self, To: req.Destination, Amount: req.Amount, FeeLimit: req.FeeLimit}, routebench.Search{
+		PathFindingConfig: l.tuning.PathFindingConfig, TimePref: req.TimePref, Bandwidth: bandwidth,
 		Probability: func(from, to route.Vertex, amount lnwire.MilliSatoshi, capacity btcutil.Amount) float64 {
-			switch {
-			case from != source:
-				return estimator.PairProbability(now, l.results[from], to, amount, capacity)
-			case bandwidth[to] >= ln.Msat(amount):
-				return 1
-			default:
-				return 0
+			if from == source {
+				return estimator.LocalPairProbability(now, l.results[from], to)
 			}
+			return estimator.PairProbability(now, l.results[from], to, amount, capacity)
 		},
-	})
+	}
+	if l.lnd != nil {
+		return l.lnd.Route(q, s)
+	}
+	found, ok := l.router.Route(q, s)
+	return found, ok, nil
+}
+
+// bandwidth is what each of our channels can send for a request.
+func (l *lnd) bandwidth(req lndclient.SendRequest) map[ln.ChannelID]ln.Msat {
+	now, bandwidth := time.Now(), map[ln.ChannelID]ln.Msat{}
+	for _, c := range l.of[l.self] {
+		if !l.down(c.peerOf(l.self), now) && (len(req.Channels) == 0 || slices.Contains(req.Channels, c.ID)) {
+			bandwidth[c.ID] = l.balance(c, l.self, now)
+		}
+	}
+	return bandwidth
 }
 
 // hear takes an HTLC's answer.
@@ -165,7 +169,7 @@ func (l *lnd) report(htlc lndclient.HTLC) {
 		hop := htlc.Route.Hops[htlc.Crossed]
 		pair := ln.Pair{From: hop.From, To: hop.To}
 		if htlc.Answer == lndclient.WrongPolicy || htlc.Answer == lndclient.Disabled {
-			l.updates[routebench.Direction{Channel: hop.Channel, From: routebench.Vertex(hop.From)}] = htlc.Policy
+			l.router.Update(hop, *htlc.Policy)
 			if time.Since(l.forgiven[pair]) > secondChance {
 				l.forgiven[pair] = time.Now()
 				return

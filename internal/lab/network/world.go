@@ -75,7 +75,9 @@ type topology struct {
 	payers, payees []ln.NodeID
 	// gossip is what payers are told, and truth has the policies that hold.
 	gossip, truth *graph.Graph
-	lnd           *routebench.LND
+	replica       *routebench.Replica
+	// lnd, unless nil, searches in the replica's place, to be timed. It takes no updates.
+	lnd *routebench.LND
 }
 
 // channel has its true policies.
@@ -139,7 +141,7 @@ func newTopology(channels []graph.Channel, payee Payee, amount ln.Msat, seed uin
 		return nil, errors.New("the graph has too few nodes with ten or more peers over channels of that amount")
 	}
 	// Dead ends only slow lnd's searches down.
-	t.lnd = routebench.NewLND(slices.DeleteFunc(channels, func(c graph.Channel) bool { return min(peers[c.Node1], peers[c.Node2]) == 1 }))
+	t.replica = routebench.NewReplica(slices.DeleteFunc(channels, func(c graph.Channel) bool { return min(peers[c.Node1], peers[c.Node2]) == 1 }))
 	return t, nil
 }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/lightningnetwork/lnd/fn/v2"
 	graphdb "github.com/lightningnetwork/lnd/graph/db"
 	"github.com/lightningnetwork/lnd/graph/db/models"
+	"github.com/lightningnetwork/lnd/htlcswitch"
 	"github.com/lightningnetwork/lnd/lnwallet"
 	"github.com/lightningnetwork/lnd/lnwire"
 	paymentsdb "github.com/lightningnetwork/lnd/payments/db"
@@ -21,8 +22,7 @@ import (
 	"github.com/lnpatience/patience/ln"
 )
 
-// LND is lnd's router over lnd's in-memory graph cache. It has no channels of its
-// own, so it treats a sender's channels as remote ones.
+// LND is lnd's router over lnd's in-memory graph cache.
 type LND struct {
 	cache *graphdb.GraphCache
 	names map[route.Vertex]ln.NodeID
@@ -47,14 +47,8 @@ type Search struct {
 	routing.PathFindingConfig
 	TimePref    float64
 	Probability func(from, to route.Vertex, amount lnwire.MilliSatoshi, capacity btcutil.Amount) float64
-	// Updates replace gossip's policies.
-	Updates map[Direction]*graph.Policy
-}
-
-// Direction is one way over a channel.
-type Direction struct {
-	Channel ln.ChannelID
-	From    route.Vertex
+	// Bandwidth is what each of the sender's channels can send. Without it, they count as remote ones.
+	Bandwidth map[ln.ChannelID]ln.Msat
 }
 
 // Fee comes as near to the cheapest route as lnd can: every channel is certain to
@@ -67,7 +61,13 @@ func (l *LND) Fee(q graph.Query) (ln.Msat, bool, error) {
 // Route runs ChannelRouter.FindRoute for q's nodes, amount and fee limit, with
 // the default time locks.
 func (l *LND) Route(q graph.Query, s Search) (graph.Route, bool, error) {
-	router, err := routing.New(routing.Config{RoutingGraph: cachedGraph{l.cache, s.Updates}, Chain: fixedChain{}, PathFindingConfig: s.PathFindingConfig})
+	config := routing.Config{RoutingGraph: cachedGraph{l.cache}, Chain: fixedChain{}, PathFindingConfig: s.PathFindingConfig}
+	if s.Bandwidth != nil {
+		config.SelfNode, config.GetLink = Vertex(q.From), func(id lnwire.ShortChannelID) (htlcswitch.ChannelLink, error) {
+			return link{bandwidth: s.Bandwidth[ln.ChannelID(id.ToUint64())]}, nil
+		}
+	}
+	router, err := routing.New(config)
 	if err != nil {
 		return graph.Route{}, false, err
 	}
@@ -84,11 +84,11 @@ func (l *LND) Route(q graph.Query, s Search) (graph.Route, bool, error) {
 	if err == nil {
 		return l.named(found), true, nil
 	}
-	// lnd does not export this error, but it is the only one with this reason.
+	// lnd does not export these errors, but they are the only ones with these reasons.
 	var failure interface {
 		FailureReason() paymentsdb.FailureReason
 	}
-	if errors.As(err, &failure) && failure.FailureReason() == paymentsdb.FailureReasonNoRoute {
+	if errors.As(err, &failure) && (failure.FailureReason() == paymentsdb.FailureReasonNoRoute || failure.FailureReason() == paymentsdb.FailureReasonInsufficientBalance) {
 		err = nil
 	}
 	return graph.Route{}, false, err
@@ -124,30 +124,27 @@ func cachedPolicy(id ln.ChannelID, p *graph.Policy, isNode1 bool) *models.Cached
 	}
 }
 
-type cachedGraph struct {
-	cache   *graphdb.GraphCache
-	updates map[Direction]*graph.Policy
-}
+type cachedGraph struct{ cache *graphdb.GraphCache }
 
 func (g cachedGraph) ForEachNodeDirectedChannel(_ context.Context, node route.Vertex,
 	visit func(*graphdb.DirectedChannel) error, _ func(),
 ) error {
-	if len(g.updates) == 0 {
-		return g.cache.ForEachChannel(node, visit)
-	}
-	// The cache hands out copies.
-	return g.cache.ForEachChannel(node, func(c *graphdb.DirectedChannel) error {
-		if p := g.updates[Direction{ln.ChannelID(c.ChannelID), c.OtherNode}]; p != nil && c.InPolicy != nil {
-			c.InPolicy.FeeBaseMSat, c.InPolicy.FeeProportionalMillionths = lnwire.MilliSatoshi(p.BaseFee), lnwire.MilliSatoshi(p.FeePPM)
-			c.InPolicy.IsDisabled = p.Disabled
-		}
-		return visit(c)
-	})
+	return g.cache.ForEachChannel(node, visit)
 }
 
 func (g cachedGraph) FetchNodeFeatures(_ context.Context, node route.Vertex) (*lnwire.FeatureVector, error) {
 	return g.cache.GetFeatures(node), nil
 }
+
+// link answers what a search asks of one of the sender's channels.
+type link struct {
+	htlcswitch.ChannelLink
+	bandwidth ln.Msat
+}
+
+func (l link) Bandwidth() lnwire.MilliSatoshi             { return lnwire.MilliSatoshi(l.bandwidth) }
+func (link) EligibleToForward() bool                      { return true }
+func (link) MayAddOutgoingHtlc(lnwire.MilliSatoshi) error { return nil }
 
 // fixedChain answers the one question that FindRoute asks of the chain.
 type fixedChain struct{ lnwallet.BlockChainIO }
