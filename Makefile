@@ -75,7 +75,7 @@ bench-network:
 	@test -n "$(OUT)" || { echo "name the file to write, as in: make bench-network OUT=network.json" >&2; exit 2; }
 	go test -c -o bin/lab/network ./internal/lab/network
 	@GOGC=400 bin/lab/network -test.run '^TestNetwork$$' -test.timeout 0 -out "$(OUT)" -cache bin/lab/cache \
-		$(if $(TO),-to "$(TO)") \
+		$(if $(TO),-to "$(TO)") $(if $(STREAM),-stream "$(STREAM)") \
 		$(if $(GRAPH),-graph "$(GRAPH)") $(if $(SEED),-seed "$(SEED)") $(if $(PAYMENTS),-payments "$(PAYMENTS)") \
 		$(if $(AMOUNT),-amount "$(AMOUNT)") $(if $(WORLDS),-worlds "$(WORLDS)") $(if $(REDRAW),-redraw "$(REDRAW)") \
 		$(if $(PAYEE),-payee "$(PAYEE)") $(if $(POLICIES),-policies "$(POLICIES)") $(if $(LEARNERS),-learners "$(LEARNERS)")

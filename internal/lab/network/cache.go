@@ -10,12 +10,14 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/lnpatience/patience/internal/lab/routebench"
 	"github.com/lnpatience/patience/internal/lab/traffic"
 )
 
 // sources ties a cached result to the code that made it.
 //
 //go:embed world.go traffic.go lnd.go oracle.go judge.go tuning.go moves.go
+//go:embed forward.go holding.go guards.go fees.go hints.go stream.go
 var sources embed.FS
 
 // cached returns what work gave for the same key before, from a file in dir. With no dir, it always works.
@@ -45,5 +47,5 @@ func judgeVersion() string {
 		text, _ := sources.ReadFile(file.Name())
 		sum.Write(text)
 	}
-	return fmt.Sprintf("%x %s", sum.Sum(nil), traffic.Version())
+	return fmt.Sprintf("%x %x %s", sum.Sum(nil), routebench.ReplicaVersion(), traffic.Version())
 }

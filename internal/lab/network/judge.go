@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/lnpatience/patience/internal/forecast/calibration"
 	"github.com/lnpatience/patience/ln"
 )
 
@@ -18,6 +19,8 @@ const (
 	capShare = 200
 	// spacing is the time between the payments of a node that keeps what it learns.
 	spacing = time.Hour
+	// maxDraws bounds the search for a payment that has a route.
+	maxDraws = 1000
 )
 
 func (t *topology) window() time.Duration {
@@ -71,6 +74,8 @@ type result struct {
 	Fee   ln.Msat
 	Delay time.Duration
 	HTLCs int
+	// Forecasts are the chances that the daemon gave to other nodes' channels.
+	Forecasts []calibration.Bin
 }
 
 // trial is one node that starts with no knowledge, and its payments.
@@ -83,7 +88,6 @@ type trial struct {
 // Each payment has a route under its cap on arrival. No two that can be unfinished
 // together share a payee.
 func newTrial(w world, random *rand.Rand, amount ln.Msat, payments int) (trial, error) {
-	const maxDraws = 1000
 	var t trial
 	var from ln.NodeID
 	for misses := 0; len(t.payments) < payments; misses++ {
@@ -101,7 +105,10 @@ func newTrial(w world, random *rand.Rand, amount ln.Msat, payments int) (trial, 
 			continue
 		}
 		overlaps := slices.ContainsFunc(t.payments, func(o payment) bool { return o.to == p.to && p.start.Sub(o.start) <= w.window() })
-		if !overlaps && len(w.between[ln.Pair{From: p.from, To: p.to}]) == 0 && w.best(p, 0).Paid {
+		if overlaps || w.near(p.from, p.to) {
+			continue
+		}
+		if open, _ := newOracle(w).best(p, 0); open.Paid {
 			t.world, t.payments, misses = w, append(t.payments, p), 0
 		}
 	}
@@ -126,26 +133,31 @@ func (w world) chooseChannel(p *payment, random *rand.Rand) bool {
 func (t trial) run(policy Policy, dir string) ([]result, error) {
 	node := newLnd(t.world, t.payments[0].from)
 	var pay func(payment) (result, error)
+	forecasts := func() []calibration.Bin { return nil }
 	switch tuned, isLnd, err := tuningOf(policy); {
 	case err != nil:
 		return nil, err
 	case isLnd:
 		node.tuning, pay = tuned, node.retry
 	case policy == Seer:
-		pay = func(p payment) (result, error) { return t.seer(p, retryPause), nil }
+		return newOracle(t.world).watch(t.payments, retryPause), nil
 	case policy == HourlySeer:
-		pay = func(p payment) (result, error) { return t.seer(p, time.Hour), nil }
+		return newOracle(t.world).watch(t.payments, time.Hour), nil
 	case policy == Open:
-		pay = func(p payment) (result, error) { return t.best(p, 0), nil }
+		return newOracle(t.world).watch(t.payments, 0), nil
 	case policy == Hindsight:
-		pay = func(p payment) (result, error) { return t.best(p, t.window()-retryPause), nil }
+		// It is a bound, so each payment has the world to itself.
+		pay = func(p payment) (result, error) {
+			best, _ := newOracle(t.world).best(p, t.window()-retryPause)
+			return best, nil
+		}
 	case policy.ours():
 		d, err := startDaemon(node, policy, dir)
 		if err != nil {
 			return nil, err
 		}
 		defer d.stop()
-		pay = d.pay
+		pay, forecasts = d.pay, func() []calibration.Bin { return d.queue.RemoteRecord().Bins }
 	default:
 		return nil, fmt.Errorf("there is no policy %q", policy)
 	}
@@ -162,6 +174,6 @@ func (t trial) run(policy Policy, dir string) ([]result, error) {
 	// A probe need not end at its payee, so the node's HTLCs are counted together.
 	node.mu.Lock()
 	defer node.mu.Unlock()
-	results[0].HTLCs += node.htlcs
+	results[0].HTLCs, results[0].Forecasts = results[0].HTLCs+node.htlcs, forecasts()
 	return results, err
 }

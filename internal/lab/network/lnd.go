@@ -36,33 +36,33 @@ type lnd struct {
 	mu       sync.Mutex
 	results  map[route.Vertex]routing.NodeResults
 	forgiven map[ln.Pair]time.Time
-	router   *routebench.Replica
-	htlcs    int
+	// router has the gossip up to heard.
+	router *routebench.Replica
+	heard  time.Time
+	htlcs  int
 }
 
 func newLnd(w world, self ln.NodeID) *lnd {
 	if w.payee != Keysend || w.record != nil {
 		w.moves = &moves{at: map[side][]*move{}}
 	}
+	if w.kind == TrafficGuarded {
+		w.buckets = &buckets{full: map[ln.Pair]time.Time{}}
+	}
 	return &lnd{
 		world: w, self: self, tuning: defaultTuning, results: map[route.Vertex]routing.NodeResults{}, forgiven: map[ln.Pair]time.Time{},
-		router: w.replica.Clone(),
+		router: w.replica.Clone(), heard: epoch,
 	}
 }
 
-// pay is SendPaymentV2. It sends what is missing, or as large a part as has a route,
-// tells mission control of each failure, and gives up when no part has one.
+// pay is SendPaymentV2. It sends what is missing, or as large a part as has a route, and
+// tells mission control of each failure. It adds no HTLC after the timeout, or once no part
+// has a route, but stays in flight until all have been answered.
 func (l *lnd) pay(req lndclient.SendRequest) (lndclient.Payment, error) {
 	payment := lndclient.Payment{Outcome: lndclient.NoRoute, Failure: "lnd found no working route", Trail: &lndclient.Trail{}}
 	var out []flight
-	// land takes a flight's answer when it comes.
-	land := func(i int) {
-		time.Sleep(time.Until(out[i].At))
-		l.hear(out[i].HTLC)
-		payment.Trail.HTLCs, out = append(payment.Trail.HTLCs, out[i].HTLC), slices.Delete(out, i, i+1)
-	}
-	for end, left := time.Now().Add(req.Timeout), req; time.Now().Before(end); {
-		if left.Amount > 0 {
+	for end, left, trying := time.Now().Add(req.Timeout), req, true; ; {
+		if trying = trying && time.Now().Before(end); trying && left.Amount > 0 {
 			next := left
 			if l.tuning.shards > 0 && req.Split {
 				next.Amount = min(left.Amount, (req.Amount-1)/ln.Msat(l.tuning.shards)+1)
@@ -71,31 +71,48 @@ func (l *lnd) pay(req lndclient.SendRequest) (lndclient.Payment, error) {
 			if err != nil {
 				return payment, err
 			}
-			if !ok {
-				break
+			if trying = ok; ok {
+				out = append(out, l.send(found))
+				left.Amount, left.FeeLimit = left.Amount-delivered(found), left.FeeLimit-found.Fee
 			}
-			out = append(out, l.forward(found, time.Now()))
-			left.Amount, left.FeeLimit = left.Amount-delivered(found), left.FeeLimit-found.Fee
 			continue
 		}
-		slices.SortStableFunc(out, func(a, b flight) int { return a.At.Compare(b.At) })
-		if i := slices.IndexFunc(out, func(f flight) bool { return f.Answer != lndclient.Settled }); i >= 0 {
-			left.Amount, left.FeeLimit = delivered(out[i].Route), left.FeeLimit+out[i].Route.Fee
-			land(i)
-			continue
+		if len(out) == 0 {
+			return payment, nil
 		}
-		payment.Outcome, payment.Fee = lndclient.Succeeded, req.FeeLimit-left.FeeLimit
-		break
-	}
-	for len(out) > 0 {
-		if f := &out[0]; payment.Outcome == lndclient.Succeeded {
-			l.settle(*f, out[len(out)-1].At)
-		} else if f.Answer == lndclient.Settled {
-			f.Answer, f.At = lndclient.Incomplete, f.At.Add(payeeHold)
+		slices.SortStableFunc(out, func(a, b flight) int { return a.back().Compare(b.back()) })
+		first := out[0]
+		if left.Amount == 0 && !slices.ContainsFunc(out, func(f flight) bool { return f.Answer != lndclient.Settled || f.At.After(first.back()) }) {
+			time.Sleep(time.Until(out[len(out)-1].At))
+			for _, f := range out {
+				l.settle(f, time.Now())
+				payment.Trail.HTLCs = append(payment.Trail.HTLCs, l.hear(f.HTLC))
+			}
+			payment.Outcome, payment.Fee = lndclient.Succeeded, req.FeeLimit-left.FeeLimit
+			return payment, nil
 		}
-		land(0)
+		if time.Sleep(time.Until(first.back())); first.Answer == lndclient.Settled {
+			first.Answer, first.At = lndclient.Incomplete, time.Now()
+		}
+		payment.Trail.HTLCs, out = append(payment.Trail.HTLCs, l.hear(first.HTLC)), out[1:]
+		left.Amount, left.FeeLimit = left.Amount+delivered(first.Route), left.FeeLimit+first.Route.Fee
 	}
-	return payment, nil
+}
+
+// send counts an HTLC as it leaves, since a held one may outlast its trial.
+func (l *lnd) send(r graph.Route) flight {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.htlcs++
+	return l.forward(r, time.Now())
+}
+
+// catchUp takes in gossip.
+func (l *lnd) catchUp() {
+	for _, c := range l.news(l.heard, time.Now()) {
+		l.router.Set(c)
+	}
+	l.heard = time.Now()
 }
 
 func delivered(r graph.Route) ln.Msat { return r.Hops[len(r.Hops)-1].Amount }
@@ -138,6 +155,7 @@ func (l *lnd) search(req lndclient.SendRequest) (graph.Route, bool, error) {
 	if l.lnd != nil {
 		return l.lnd.Route(q, s)
 	}
+	l.catchUp()
 	found, ok := l.router.Route(q, s)
 	return found, ok, nil
 }
@@ -153,14 +171,19 @@ func (l *lnd) bandwidth(req lndclient.SendRequest) map[ln.ChannelID]ln.Msat {
 	return bandwidth
 }
 
-// hear takes an HTLC's answer.
-func (l *lnd) hear(htlc lndclient.HTLC) {
+// hear takes an HTLC's answer, and passes it on.
+func (l *lnd) hear(htlc lndclient.HTLC) lndclient.HTLC {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.htlcs++
-	if htlc.Crossed > 0 {
+	if htlc.Answer == lndclient.Unreadable {
+		for _, hop := range htlc.Route.Hops {
+			l.note(graph.Hop{From: hop.From, To: hop.To}, false)
+			l.note(graph.Hop{From: hop.To, To: hop.From}, false)
+		}
+	} else if htlc.Crossed > 0 {
 		l.report(htlc)
 	}
+	return htlc
 }
 
 func (l *lnd) report(htlc lndclient.HTLC) {
@@ -169,6 +192,7 @@ func (l *lnd) report(htlc lndclient.HTLC) {
 		hop := htlc.Route.Hops[htlc.Crossed]
 		pair := ln.Pair{From: hop.From, To: hop.To}
 		if htlc.Answer == lndclient.WrongPolicy || htlc.Answer == lndclient.Disabled {
+			l.catchUp()
 			l.router.Update(hop, *htlc.Policy)
 			if time.Since(l.forgiven[pair]) > secondChance {
 				l.forgiven[pair] = time.Now()

@@ -16,7 +16,8 @@ type side struct {
 // move is a change that one of our HTLCs makes to a balance, for a time.
 type move struct {
 	amount ln.Msat
-	until  time.Time
+	// from is zero, unless a node before holds the HTLC.
+	from, until time.Time
 }
 
 // moves lies over a world's balances. A nil one changes nothing.
@@ -25,14 +26,12 @@ type moves struct {
 	at map[side][]*move
 }
 
-func (m *moves) add(s side, amount ln.Msat, until time.Time) *move {
-	added := &move{amount, until}
+func (m *moves) add(s side, added *move) {
 	if m != nil {
 		m.mu.Lock()
 		defer m.mu.Unlock()
 		m.at[s] = append(m.at[s], added)
 	}
-	return added
 }
 
 func (m *moves) end(ended []*move, at time.Time) {
@@ -50,7 +49,7 @@ func (m *moves) sum(s side, at time.Time) (sum ln.Msat) {
 		m.mu.Lock()
 		defer m.mu.Unlock()
 		for _, one := range m.at[s] {
-			if at.Before(one.until) {
+			if at.Before(one.until) && !at.Before(one.from) {
 				sum += one.amount
 			}
 		}

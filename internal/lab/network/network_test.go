@@ -39,6 +39,7 @@ var (
 	redraws  = flag.String("redraw", "1,7", "in days, between commas")
 	policies = flag.String("policies", "lnd,lnd-cheap,lnd-rising,patience,patience-now,open,hindsight", "for payments that start with no knowledge")
 	payees   = flag.String("to", "any", "any, or in a traffic world sinks")
+	stream   = flag.Int("stream", 0, "in a traffic world, how many of the payments each node makes within an hour, to three payees")
 	cache    = flag.String("cache", "", "the folder that keeps traffic and the baselines' results between runs")
 	learners = flag.String("learners", "lnd-cheap,patience,open", "the policies for one node that keeps what it learns")
 )
@@ -48,20 +49,24 @@ type bench struct {
 	world
 	amount   ln.Msat
 	payments int
+	// stream, unless zero, is how many of them each node makes.
+	stream int
 	// key names all else that a result depends on.
 	key string
 }
 
-// rows gives each payment a node of its own or, to learn, all of them one.
+// rows gives each payment or stream a node of its own or, to learn, all of them one.
 func (b bench) rows(t *testing.T, learn bool, policies ...Policy) []Row {
-	random, each := rand.New(rand.NewPCG(b.seed, 1)), 1
+	random, draw, each, unit := rand.New(rand.NewPCG(b.seed, 1)), newTrial, 1, 1
 	if learn {
 		random, each = rand.New(rand.NewPCG(b.seed, 2)), b.payments
+	} else if b.stream > 0 {
+		draw, each, unit = newStream, b.stream, b.stream
 	}
 	trials := make([]trial, b.payments/each)
 	for i := range trials {
 		var err error
-		trials[i], err = newTrial(b.world, random, b.amount, each)
+		trials[i], err = draw(b.world, random, b.amount, each)
 		require.NoError(t, err)
 	}
 	rows := make([]Row, len(policies))
@@ -70,13 +75,13 @@ func (b bench) rows(t *testing.T, learn bool, policies ...Policy) []Row {
 		if policy.ours() {
 			dir = ""
 		}
-		key := fmt.Sprintln(b.key, b.kind, b.redraw, b.seed, b.payee, b.amount, b.payments, learn, policy)
+		key := fmt.Sprintln(b.key, b.kind, b.redraw, b.seed, b.payee, b.amount, b.payments, b.stream, learn, policy)
 		run, err := cached(dir, key, func() (run, error) { return runAll(t, trials, policy) })
 		require.NoError(t, err)
 		if learn {
 			policy += learning
 		}
-		rows[i] = newRow(b.world, policy, run, trials[0].payments[0].cap())
+		rows[i] = newRow(b.world, policy, run, trials[0].payments[0].cap(), unit)
 	}
 	return rows
 }
@@ -183,6 +188,12 @@ func TestNetwork(t *testing.T) {
 	require.Contains(t, []Payee{Invoice, Keysend, Rebalance}, Payee(*paid), "PAYEE")
 	require.NoError(t, os.WriteFile(*out, []byte("[]\n"), 0o644))
 	require.Contains(t, []string{"any", "sinks"}, *payees, "TO")
+	require.True(t, *stream == 0 || *stream > 0 && *payments%*stream == 0, "PAYMENTS must be a multiple of STREAM")
+	for _, kind := range list[Kind](*kinds) {
+		_, moved := paces[kind]
+		require.True(t, *stream == 0 || moved && Payee(*paid) != Rebalance, "STREAM needs a traffic world, and an invoice or a keysend")
+		require.True(t, kind != TrafficHinted || Payee(*paid) == Invoice, "%s needs PAYEE=invoice, since only an invoice carries route hints", kind)
+	}
 	channels := readGraph(t)
 	described, err := json.Marshal(channels)
 	require.NoError(t, err)
@@ -191,8 +202,12 @@ func TestNetwork(t *testing.T) {
 
 	var all []Row
 	for _, kind := range list[Kind](*kinds) {
-		for _, w := range worlds(t, world{topology: topology, kind: kind, seed: *seed}, channels, graphKey) {
-			b := bench{w, ln.Msat(*amount) * ln.Sat, *payments, graphKey + judgeVersion() + *payees}
+		first := world{topology: topology, kind: kind, seed: *seed}
+		if kind == TrafficFees {
+			first.topology = load(t, withInboundFees(channels, *seed), Payee(*paid), ln.Msat(*amount)*ln.Sat, *seed)
+		}
+		for _, w := range worlds(t, first, channels, graphKey) {
+			b := bench{w, ln.Msat(*amount) * ln.Sat, *payments, *stream, graphKey + judgeVersion() + *payees}
 			for learn, chosen := range [][]Policy{list[Policy](*policies), list[Policy](*learners)} {
 				if len(chosen) > 0 {
 					rows := b.rows(t, learn == 1, chosen...)
@@ -228,6 +243,10 @@ func worlds(t *testing.T, w world, channels []graph.Channel, graphKey string) (a
 	require.NoError(t, err)
 	if printRefills(os.Stdout, w.record, channels); *payees == "sinks" {
 		w, err = w.toSinks()
+		require.NoError(t, err)
+	}
+	if w.kind == TrafficHinted {
+		w, err = w.behindHints(ln.Msat(*amount) * ln.Sat)
 		require.NoError(t, err)
 	}
 	return []world{w}

@@ -2,6 +2,7 @@ package network
 
 import (
 	"context"
+	"slices"
 	"sync"
 	"time"
 
@@ -9,6 +10,7 @@ import (
 	"github.com/lnpatience/patience/graph"
 	"github.com/lnpatience/patience/internal/lab/traffic"
 	"github.com/lnpatience/patience/internal/queue"
+	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
 )
@@ -27,6 +29,11 @@ type node struct {
 	viewMu sync.Mutex
 	view   lndclient.View
 	flows  map[ln.ChannelID][]estimator.Flow
+	// outgoing holds the hashes of the HTLCs that are out over each channel, on routes of the daemon's own.
+	outgoing map[ln.ChannelID][]ln.Hash
+
+	graphMu sync.RWMutex
+	graph   *graph.Graph
 
 	payeesMu sync.Mutex
 	sets     map[ln.Hash]*set
@@ -35,6 +42,7 @@ type node struct {
 func newNode(l *lnd, routes bool) *node {
 	n := &node{
 		lnd: l, changed: make(chan struct{}, 1), flows: map[ln.ChannelID][]estimator.Flow{}, sets: map[ln.Hash]*set{},
+		outgoing: map[ln.ChannelID][]ln.Hash{}, graph: l.changeable(l.gossip),
 		view: lndclient.View{Ready: true, Info: lndclient.Info{ID: l.self}, CanRoute: routes, CanDelete: routes},
 	}
 	now, past := time.Now(), history
@@ -71,7 +79,7 @@ func (n *node) look(now time.Time) time.Time {
 		if flows := n.flows[c.ID]; redrawn.Equal(now) && (len(flows) == 0 || flows[len(flows)-1].Time.Before(now)) {
 			n.recordRedraw(c, now)
 		}
-		own := lndclient.Channel{ID: c.ID, IDs: []ln.ChannelID{c.ID}, Peer: peer, Capacity: c.capacity, MaxSpare: most, MaxSendable: most}
+		own := lndclient.Channel{ID: c.ID, IDs: []ln.ChannelID{c.ID}, Peer: peer, Capacity: c.capacity, MaxSpare: most, MaxSendable: most, Outgoing: n.outgoing[c.ID]}
 		if own.Spare = n.balance(c, n.self, now); n.down(peer, now) {
 			own.OfflineSince = woke
 		} else {
@@ -83,12 +91,55 @@ func (n *node) look(now time.Time) time.Time {
 	return next
 }
 
+// pending lists an HTLC beside the balance that it lowers, until done is called. One
+// that a node holds shows at once.
+func (n *node) pending(hash ln.Hash, f flight) (done func()) {
+	if len(f.sides) == 0 || n.moves == nil {
+		return func() {}
+	}
+	change := func(edit func([]ln.Hash) []ln.Hash) {
+		n.viewMu.Lock()
+		n.outgoing[f.sides[0].ID] = edit(slices.Clone(n.outgoing[f.sides[0].ID]))
+		n.viewMu.Unlock()
+	}
+	change(func(out []ln.Hash) []ln.Hash { return append(out, hash) })
+	if time.Until(f.At) >= shortestHold {
+		n.announce()
+	}
+	return func() {
+		change(func(out []ln.Hash) []ln.Hash { i := slices.Index(out, hash); return slices.Delete(out, i, i+1) })
+	}
+}
+
+// announce is look, and wakes the queue.
+func (n *node) announce() time.Time {
+	next := n.look(time.Now())
+	select {
+	case n.changed <- struct{}{}:
+	default:
+	}
+	return next
+}
+
+func (n *node) reprice(news []graph.Channel) {
+	if len(news) == 0 {
+		return
+	}
+	n.graphMu.Lock()
+	setAll(n.graph, news)
+	n.graphMu.Unlock()
+	n.viewMu.Lock()
+	defer n.viewMu.Unlock()
+	n.view.Prices++
+}
+
 func (n *node) follow(ctx context.Context) {
-	for {
-		next := n.look(time.Now())
-		select {
-		case n.changed <- struct{}{}:
-		default:
+	for heard := epoch; ; {
+		n.reprice(n.news(heard, time.Now()))
+		heard = time.Now()
+		next := n.announce()
+		if n.kind == TrafficFees {
+			next = units.Earliest(next, heard.Truncate(traffic.Tick).Add(traffic.Tick))
 		}
 		select {
 		case <-ctx.Done():
@@ -110,9 +161,14 @@ func (n *node) ReadHistory(read func(map[ln.ChannelID][]estimator.Flow)) {
 	read(n.flows)
 }
 
+func (n *node) ReadGraph(read func(*graph.Graph)) {
+	n.graphMu.RLock()
+	defer n.graphMu.RUnlock()
+	read(n.graph)
+}
+
 func (n *node) Changed() <-chan struct{}              { return n.changed }
-func (n *node) ReadGraph(read func(*graph.Graph))     { read(n.gossip) }
-func (n *node) StudyGraph(read func(*graph.Graph))    { read(n.gossip) }
+func (n *node) StudyGraph(read func(*graph.Graph))    { n.ReadGraph(read) }
 func (n *node) Alias(ln.NodeID) string                { return "" }
 func (n *node) Refresh(ctx context.Context) error     { return n.RefreshChannels(ctx) }
 func (n *node) Delete(context.Context, ln.Hash) error { return nil }

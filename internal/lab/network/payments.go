@@ -33,12 +33,17 @@ func (n *node) Send(_ context.Context, req lndclient.SendRequest, _ func(lndclie
 }
 
 func (n *node) SendToRoute(ctx context.Context, req lndclient.RouteRequest, _ func(lndclient.Payment)) (lndclient.Payment, error) {
-	f, payment := n.forward(req.Route, time.Now()), lndclient.Payment{Outcome: lndclient.NoRoute}
-	time.Sleep(time.Until(f.At))
+	f, payment := n.send(req.Route), lndclient.Payment{Outcome: lndclient.NoRoute}
+	defer n.pending(req.Hash, f)()
+	select {
+	case <-time.After(time.Until(f.At)):
+	case <-ctx.Done():
+		return lndclient.Payment{}, ctx.Err()
+	}
 	switch {
 	case f.Answer != lndclient.Settled:
 	case req.Secret != payeetest.Secret && sha256.Sum256(req.Preimage[:]) != req.Hash:
-		f.Answer = lndclient.UnknownHash
+		n.refuse(&f.HTLC)
 	case req.Total == 0 || n.hold(ctx, req, f):
 		n.settle(f, time.Now())
 		payment.Outcome, payment.Fee = lndclient.Succeeded, req.Route.Fee
@@ -107,5 +112,5 @@ func (n *node) AddInvoice(_ context.Context, amount ln.Msat, _ string, _ time.Du
 
 // invoice outlasts any window.
 func (t *topology) invoice(of ln.NodeID, amount ln.Msat) (string, error) {
-	return payeetest.Invoice(t.keys[of], amount, time.Now(), payeetest.Splittable, zpay32.Expiry(30*day), zpay32.CLTVExpiry(80))
+	return payeetest.Invoice(t.keys[of], amount, time.Now(), append(t.routeHints(of), payeetest.Splittable, zpay32.Expiry(30*day), zpay32.CLTVExpiry(80))...)
 }

@@ -20,11 +20,17 @@ const (
 	TrafficLively Kind = "traffic-lively"
 )
 
-// paces gives the quiet world longer to reach the same lopsided balances.
+var usualPace = traffic.Pace{Payments: 170, Rebalances: 70, WarmUpDays: 8}
+
+// paces gives the quiet world longer to reach the same lopsided balances. Worlds of one pace share a record.
 var paces = map[Kind]traffic.Pace{
-	Traffic:       {Payments: 170, Rebalances: 70, WarmUpDays: 8},
-	TrafficQuiet:  {Payments: 60, Rebalances: 25, WarmUpDays: 36},
-	TrafficLively: {Payments: 400, Rebalances: 165, WarmUpDays: 3},
+	Traffic:        usualPace,
+	TrafficHolding: usualPace,
+	TrafficGuarded: usualPace,
+	TrafficFees:    usualPace,
+	TrafficHinted:  usualPace,
+	TrafficQuiet:   {Payments: 60, Rebalances: 25, WarmUpDays: 36},
+	TrafficLively:  {Payments: 400, Rebalances: 165, WarmUpDays: 3},
 }
 
 // historyDays of a record come before any payment.

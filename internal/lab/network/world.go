@@ -17,8 +17,8 @@ import (
 	"github.com/lnpatience/patience/graph"
 	"github.com/lnpatience/patience/internal/lab/routebench"
 	"github.com/lnpatience/patience/internal/lab/traffic"
+	"github.com/lnpatience/patience/internal/route/pathfind"
 	"github.com/lnpatience/patience/ln"
-	"github.com/lnpatience/patience/lndclient"
 )
 
 // What is wrong with the network besides its balances.
@@ -68,12 +68,14 @@ type topology struct {
 	// keys lets the nodes sign invoices.
 	keys map[ln.NodeID]*btcec.PrivateKey
 	// renamed holds the key that each node has in place of gossip's.
-	renamed        map[ln.NodeID]ln.NodeID
-	channels       []*channel
-	between        map[ln.Pair][]*channel
-	of             map[ln.NodeID][]*channel
-	payers, payees []ln.NodeID
-	// gossip is what payers are told, and truth has the policies that hold.
+	renamed               map[ln.NodeID]ln.NodeID
+	channels              []*channel
+	between               map[ln.Pair][]*channel
+	of                    map[ln.NodeID][]*channel
+	nodes, payers, payees []ln.NodeID
+	// hints holds each private payee's channels, which are in neither gossip nor of.
+	hints map[ln.NodeID][]*channel
+	// gossip is what payers are told, and truth has the policies that hold, both at a trial's start.
 	gossip, truth *graph.Graph
 	replica       *routebench.Replica
 	// lnd, unless nil, searches in the replica's place, to be timed. It takes no updates.
@@ -130,7 +132,8 @@ func newTopology(channels []graph.Channel, payee Payee, amount ln.Msat, seed uin
 			t.between[pair], t.of[pair.From] = append(t.between[pair], c), append(t.of[pair.From], c)
 		}
 	}
-	for _, node := range slices.Sorted(maps.Keys(peers)) {
+	t.nodes = slices.Sorted(maps.Keys(peers))
+	for _, node := range t.nodes {
 		if peers[node] >= minPeers {
 			if t.payees = append(t.payees, node); peers[node] <= maxPayerPeers {
 				t.payers = append(t.payers, node)
@@ -152,13 +155,28 @@ func (t *topology) rekey(channels []graph.Channel) {
 	for i := range channels {
 		for _, node := range []*ln.NodeID{&channels[i].Node1, &channels[i].Node2} {
 			if names[*node] == "" {
-				secret := sha256.Sum256([]byte(*node))
-				key, public := btcec.PrivKeyFromBytes(secret[:])
-				names[*node] = ln.NodeID(hex.EncodeToString(public.SerializeCompressed()))
-				t.keys[names[*node]] = key
+				names[*node] = t.newKey(*node)
 			}
 			*node = names[*node]
 		}
+	}
+}
+
+// newKey names a node after a key that it makes from any other name.
+func (t *topology) newKey(old ln.NodeID) ln.NodeID {
+	secret := sha256.Sum256([]byte(old))
+	key, public := btcec.PrivKeyFromBytes(secret[:])
+	name := ln.NodeID(hex.EncodeToString(public.SerializeCompressed()))
+	t.keys[name] = key
+	return name
+}
+
+func clone(g *graph.Graph) *graph.Graph { return (*graph.Graph)((*pathfind.Network)(g).Clone()) }
+
+// setAll cannot fail for channels that were in a graph before, with other rates.
+func setAll(g *graph.Graph, channels []graph.Channel) {
+	for _, c := range channels {
+		_ = g.Set(c)
 	}
 }
 
@@ -175,13 +193,23 @@ func truePolicy(p graph.Policy, random *rand.Rand) *graph.Policy {
 // world gives every balance at every time, as a function of its seed.
 type world struct {
 	*topology
-	kind   Kind
-	redraw time.Duration
-	seed   uint64
-	moves  *moves
+	kind    Kind
+	redraw  time.Duration
+	seed    uint64
+	moves   *moves
+	buckets *buckets
 	// record, unless nil, has the balances of the channels that traffic moves. The others are as in Bimodal.
 	record *traffic.Record
 }
+
+// These keys keep apart the draws that say what a node is like.
+const (
+	holderDraw = iota + 1
+	limiterDraw
+	hiderDraw
+	repricerDraw
+	inboundDraw
+)
 
 // draw is a uniform number that depends only on the seed and the keys (SplitMix64).
 func (w world) draw(keys ...uint64) float64 {
@@ -240,90 +268,4 @@ func nodeKey(node ln.NodeID) (key uint64) {
 func (w world) down(node ln.NodeID, at time.Time) bool {
 	key := nodeKey(node)
 	return w.draw(key, uint64(w.spell(key, day, at).Unix())) < downShare
-}
-
-// flight is an HTLC, with the money that it holds on each hop that it crossed.
-type flight struct {
-	lndclient.HTLC
-	sides []side
-	holds []*move
-}
-
-// payeeHold is how long a payee keeps a part whose set stays incomplete.
-const payeeHold = 2 * time.Minute
-
-// forward says how an HTLC ends that is sent at a time. One that arrives holds its
-// money as long as a payee would, unless its holds are ended.
-func (w world) forward(route graph.Route, at time.Time) flight {
-	f := flight{HTLC: lndclient.HTLC{Route: route, Answer: lndclient.Settled}}
-	for ; f.Crossed < len(route.Hops); f.Crossed++ {
-		var over *channel
-		if over, f.Answer, f.Policy = w.cross(route, f.Crossed, at); over == nil {
-			break
-		}
-		f.sides = append(f.sides, side{over, route.Hops[f.Crossed].From})
-	}
-	f.At = at.Add(time.Second + time.Duration(f.Crossed)*400*time.Millisecond)
-	until := f.At
-	if f.Answer == lndclient.Settled {
-		until = until.Add(payeeHold)
-	}
-	for i, s := range f.sides {
-		f.holds = append(f.holds, w.moves.add(s, -route.Hops[i].Amount, until))
-	}
-	return f
-}
-
-// settle ends an HTLC's holds. Where traffic moves the balances, they stay shifted for a day,
-// since the record cannot react. Elsewhere only a rebalance leaves them moved, each until its
-// next redraw, so that the payments of one node all meet the same world.
-func (w world) settle(f flight, at time.Time) {
-	if w.moves.end(f.holds, at); w.payee != Rebalance && w.record == nil {
-		return
-	}
-	for i, s := range f.sides {
-		redrawn := w.spell(uint64(s.ID), w.redraw, at).Add(w.redraw)
-		if w.record != nil {
-			redrawn = at.Add(day)
-		}
-		w.moves.add(s, -f.Route.Hops[i].Amount, redrawn)
-		w.moves.add(side{s.channel, s.peerOf(s.of)}, f.Route.Hops[i].Amount, redrawn)
-	}
-}
-
-// cross lets a forwarding node use any of its parallel channels, as lnd does. A
-// refusal is that of the channel named.
-func (w world) cross(route graph.Route, i int, at time.Time) (over *channel, refusal lndclient.Answer, policy *graph.Policy) {
-	hop := route.Hops[i]
-	if refusal = lndclient.Unreachable; w.down(hop.To, at) {
-		return nil, refusal, nil
-	}
-	for _, c := range w.between[ln.Pair{From: hop.From, To: hop.To}] {
-		p, answer := c.policyOf(hop.From), lndclient.Settled
-		switch {
-		case i > 0 && p.Disabled:
-			answer = lndclient.Disabled
-		case i > 0 && route.Hops[i-1].Amount < w.asks(route.Hops[i-1], p, hop.Amount), hop.Amount < p.MinHTLC:
-			answer = lndclient.WrongPolicy
-		case hop.Amount > w.balance(c, hop.From, at), p.MaxHTLC > 0 && hop.Amount > p.MaxHTLC:
-			answer = lndclient.Empty
-		default:
-			return c, answer, nil
-		}
-		if c.ID == hop.Channel {
-			refusal, policy = answer, p
-		}
-	}
-	return nil, refusal, policy
-}
-
-// asks is what a node must receive over in, to forward amount under p.
-func (w world) asks(in graph.Hop, p *graph.Policy, amount ln.Msat) ln.Msat {
-	gross := amount + p.BaseFee + amount*ln.Msat(p.FeePPM)/1e6
-	for _, c := range w.between[ln.Pair{From: in.From, To: in.To}] {
-		if inbound := c.policyOf(in.To); c.ID == in.Channel {
-			gross += inbound.InboundBaseFee + gross*ln.Msat(inbound.InboundFeePPM)/1e6
-		}
-	}
-	return max(amount, gross)
 }

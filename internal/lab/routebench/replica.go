@@ -2,6 +2,8 @@ package routebench
 
 import (
 	"cmp"
+	"crypto/sha256"
+	_ "embed"
 	"maps"
 	"math"
 	"slices"
@@ -16,6 +18,12 @@ import (
 	"github.com/lnpatience/patience/internal/route/pathfind"
 	"github.com/lnpatience/patience/ln"
 )
+
+//go:embed replica.go
+var replicaSource []byte
+
+// ReplicaVersion changes with the replica's code, for those who keep its results.
+func ReplicaVersion() [sha256.Size]byte { return sha256.Sum256(replicaSource) }
 
 // onionHops stands for lnd's sum of payload sizes.
 const onionHops = 24
