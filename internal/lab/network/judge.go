@@ -44,6 +44,11 @@ const (
 	Patience  Policy = "patience"
 	Open      Policy = "open"
 	Hindsight Policy = "hindsight"
+	// LndTuned has the best settings that were found, and raises time_pref between its tries. LndDoubling
+	// also doubles a low fee limit after each failure, and LndPatient raises one slowly over the window.
+	LndTuned    Policy = "lnd-tuned"
+	LndDoubling Policy = "lnd-doubling"
+	LndPatient  Policy = "lnd-patient"
 	// Seer and HourlySeer see every balance for nothing, every 10 minutes or every hour, but never the future.
 	Seer       Policy = "seer"
 	HourlySeer Policy = "seer-hourly"
@@ -134,7 +139,7 @@ func (t trial) run(policy Policy, dir string) ([]result, error) {
 	node := newLnd(t.world, t.payments[0].from)
 	var pay func(payment) (result, error)
 	forecasts := func() []calibration.Bin { return nil }
-	switch tuned, isLnd, err := tuningOf(policy); {
+	switch tuned, isLnd, err := tuningOf(policy, t.payee); {
 	case err != nil:
 		return nil, err
 	case isLnd:

@@ -3,6 +3,7 @@ package network
 import (
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -13,17 +14,38 @@ import (
 )
 
 func TestAPolicyNamesLndsSettings(t *testing.T) {
-	tuned, ok, err := tuningOf("lnd:pref=-1:cost=20:ppm=0:shards=16:parts=32:ladder=10")
+	tuned, ok, err := tuningOf("lnd:pref=-1:cost=20:ppm=0:shards=16:parts=32:ladder=10", Keysend)
 	require.True(t, ok && err == nil)
-	want := tuning{PathFindingConfig: defaultTuning.PathFindingConfig, timePref: -1, shards: 16, parts: 32, ladder: 10}
+	want := defaultTuning
+	want.timePref, want.shards, want.parts, want.ladder = -1, 16, 32, 10
 	want.AttemptCost, want.AttemptCostPPM = 20_000, 0
 	require.Equal(t, want, tuned)
 
-	_, ok, err = tuningOf(Patience)
+	_, ok, err = tuningOf(Patience, Keysend)
 	require.True(t, !ok && err == nil)
-	for policy, cause := range map[Policy]string{"lnd:cost=x": `"cost" needs a whole number`, "lnd:speed=1": `no setting "speed"`} {
-		_, _, err = tuningOf(policy)
+	for policy, cause := range map[Policy]string{"lnd:cost=x": `"cost" needs a number`, "lnd:pref=2": "from -1 to 1", "lnd:speed=1": `no setting "speed"`} {
+		_, _, err = tuningOf(policy, Keysend)
 		require.ErrorContains(t, err, cause)
+	}
+}
+
+func TestEveryPresetCanBeRead(t *testing.T) {
+	for policy := range presets {
+		for _, payee := range []Payee{Keysend, Invoice} {
+			tuned, ok, err := tuningOf(policy, payee)
+			require.True(t, ok && err == nil, policy)
+			require.Equal(t, payee == Invoice && splitPresets[policy] != "", tuned.shards > 0, policy)
+		}
+	}
+}
+
+// The only route costs 1,000 ppm, a fifth of the cap.
+func TestAScriptPaysOnceItsLimitAllows(t *testing.T) {
+	w, _ := chain(t, Traffic, func(world) bool { return true })
+	for policy, want := range map[Policy]time.Duration{
+		"lnd:ladder=10": 0, "lnd:rising=1": 280 * time.Minute, "lnd:rising=2:pause=60": 10 * time.Hour, "lnd:ladder=50:climb=20": 790 * time.Minute,
+	} {
+		require.Equal(t, want, payOverChain(t, w, policy).Delay.Truncate(time.Minute), policy)
 	}
 }
 

@@ -133,7 +133,7 @@ func (l *lnd) shard(req lndclient.SendRequest, inFlight int) (graph.Route, bool,
 }
 
 func (l *lnd) search(req lndclient.SendRequest) (graph.Route, bool, error) {
-	estimator, err := routing.NewAprioriEstimator(routing.DefaultAprioriConfig())
+	estimator, err := routing.NewAprioriEstimator(l.tuning.AprioriConfig)
 	if err != nil {
 		return graph.Route{}, false, err
 	}
