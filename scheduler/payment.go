@@ -106,6 +106,9 @@ type Option struct {
 	// Decide asks about several times, the longest first, which may lie past the
 	// deadline.
 	Chance func(within time.Duration) (float64, bool)
+	// Guess, unless nil, stands in for a Chance that is unknown. Without either, the
+	// option is waited for until the last call.
+	Guess func(within time.Duration) float64
 	// Drain gives, for an Open option, the probability that at some moment within
 	// a time it can no longer carry the payment. It is nil, or returns false, when
 	// that is unknown.

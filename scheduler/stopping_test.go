@@ -153,3 +153,13 @@ func TestAForecastThatMakesNoSenseIsNoReasonToWait(t *testing.T) {
 		require.Equal(t, CodeSmallSaving, Decide(payment(), []Option{short(1, 50, chance), option(2, 500, Open)}, start).Reason.Code)
 	}
 }
+
+func TestAGuessStandsInForAnUnknownForecast(t *testing.T) {
+	p := Payment{MaxFee: 2500 * ln.Sat, MinSaving: 5 * ln.Sat, LastCall: start.Add(time.Second), Deadline: start.Add(time.Minute)}
+	cheap, risky := option(1, 50, Short), option(2, 1500, Open)
+	cheap.Guess = func(within time.Duration) float64 { return min(within.Hours()/100, 1) }
+	require.Equal(t, CodeLittleHistory, Decide(p, []Option{cheap, risky}, start).Reason.Code, "however little time is left")
+	require.Equal(t, CodeSmallSaving, Decide(p, []Option{cheap, option(2, 58, Open)}, start).Reason.Code)
+	risky.Risk = func(within time.Duration) ln.Msat { return ln.Msat(within.Hours() * 30_000) }
+	require.Equal(t, CodeDrainRisk, Decide(p, []Option{cheap, risky}, start).Reason.Code)
+}

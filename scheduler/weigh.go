@@ -22,16 +22,23 @@ func weigh(p Payment, open, cheaper []Option, left time.Duration) Decision {
 		return Decision{Action: Send, Reason: Reason{CodeSmallSaving, small}}
 	}
 
-	pl := newPlan(p, left)
+	pl, rule := newPlan(p, left), p
 	var best, unknown *Option
 	var bestPart float64
+	var guessed bool
 	for i, option := range cheaper {
 		forecast := option.Chance
 		if option.Availability != Short {
 			forecast = nil
 		}
 		refill, known := pl.prospect(option.Fee, forecast, 1-option.Doubt)
-		if !known {
+		if !known && option.Availability == Short && option.Guess != nil {
+			refill, _ = pl.prospect(option.Fee, func(within time.Duration) (float64, bool) { return option.Guess(within), true }, 1-option.Doubt)
+			// A guess is too rough to say that the last minutes of a wait are not worth it.
+			if float64(fee-option.Fee)*(1-option.Doubt)*option.Guess(max(left, units.Day)) >= float64(p.MinSaving) {
+				rule.MinSaving = 0
+			}
+		} else if !known {
 			if unknown == nil && float64(fee-option.Fee)*(1-option.Doubt) >= float64(p.MinSaving) {
 				unknown = &cheaper[i]
 			}
@@ -39,19 +46,21 @@ func weigh(p Payment, open, cheaper []Option, left time.Duration) Decision {
 		}
 		pl.refills = append(pl.refills, refill)
 		if part := pl.chance(refill) * float64(fee-option.Fee); part > bestPart {
-			best, bestPart = &cheaper[i], part
+			best, bestPart, guessed = &cheaper[i], part, !known
 		}
 	}
 
 	// The risk only counts against waiting, so it is forecast only if waiting could pay.
 	pl = pl.withoutDrains()
-	tempting := pl.worthWaiting(p, fee)
+	tempting := pl.worthWaiting(rule, fee)
 	if tempting {
 		pl.rungs = nil
 		pl.hold(open)
 	}
-	switch {
-	case best != nil && pl.worthWaiting(p, fee):
+	switch waits := best != nil && pl.worthWaiting(rule, fee); {
+	case waits && guessed:
+		return Decision{Acceptable: new(pl.acceptable(rule)), Reason: unforecast(*best, fee)}
+	case waits:
 		chance, _ := best.Chance(left)
 		but, change := "and", "refill"
 		if best.Hop != "" {
@@ -60,7 +69,7 @@ func weigh(p Payment, open, cheaper []Option, left time.Duration) Decision {
 		if best.Obstacle != "" {
 			but = "but " + best.Obstacle + ", and"
 		}
-		acceptable := pl.acceptable(p)
+		acceptable := pl.acceptable(rule)
 		return Decision{Acceptable: &acceptable, Reason: Reason{CodeCheaperRoute, fmt.Sprintf(
 			"%s would cost %s instead of %s, %s has a chance of %s to %s in the %s left; up to %s is acceptable now",
 			best.name(), best.Fee, fee, but, percent(chance), change, units.FormatDuration(left), inWholeSat(acceptable))}}
@@ -74,9 +83,9 @@ func weigh(p Payment, open, cheaper []Option, left time.Duration) Decision {
 			}
 		}
 		return Decision{Action: Send, Reason: Reason{CodeDrainRisk, fmt.Sprintf("%s in the %s left, so up to %s is acceptable",
-			danger, units.FormatDuration(left), max(fee, inWholeSat(pl.acceptable(p))))}}
+			danger, units.FormatDuration(left), max(fee, inWholeSat(pl.acceptable(rule))))}}
 	default:
-		return Decision{Action: Send, Reason: Reason{CodeSmallSaving, fmt.Sprintf("%s, so up to %s is acceptable", small, max(fee, inWholeSat(pl.acceptable(p))))}}
+		return Decision{Action: Send, Reason: Reason{CodeSmallSaving, fmt.Sprintf("%s, so up to %s is acceptable", small, max(fee, inWholeSat(pl.acceptable(rule))))}}
 	}
 }
 

@@ -31,7 +31,7 @@ func newChart(b *book.Book) chart { return chart{book: b, last: map[*book.Entry]
 
 // note adds a point if either has moved by a fiftieth.
 func (c *chart) note(e *book.Entry, step *strategy.Step) {
-	if len(step.Board.Offers) == 0 || step.Action == strategy.Plan || step.Search.Phase == strategy.Proving {
+	if len(step.Board.Offers) == 0 || step.Action == strategy.Plan || step.Search.Phase.Probing() {
 		return
 	}
 	point, sending := store.Price{Payment: e.ID, Time: c.book.Market.Now, Fee: step.Board.AtOnce(), Acceptable: e.FeeCap()}, step.Action == strategy.Send

@@ -140,6 +140,7 @@ func (q *Queue) describe(e *book.Entry) (detail Detail, planned <-chan struct{},
 			planned = q.loop.planner.ask(due{Entry: e})
 		} else if q.book.Has(e) && (step.Action != strategy.Wait || step.Reason.Code != e.Reason.Code) {
 			// It must not lag behind what is shown.
+			e.Search = e.Search.AfterShowing()
 			q.loop.wake(e)
 		}
 		detail.Options, detail.ChainFee = options(&e.Payment, step.Board, &q.market.Lines, &q.market.Funds), e.Search.ChainFee(&e.Payment)

@@ -124,6 +124,7 @@ func TestATransferOverItsCapIsBlockedUntilRatesFall(t *testing.T) {
 func TestAnInvoiceThatLndHasPaidIsNotReplaced(t *testing.T) {
 	withRig(t, func(t *testing.T, r *rig) {
 		r.serve = func(amount ln.Msat) (string, error) { return r.invoice(amount / ln.Sat), nil }
+		r.node.change(func() { r.node.view.NoHistory = true })
 		p := r.expect(r.submit(toAlice), scheduler.Waiting, scheduler.CodeLittleHistory)
 		r.node.change(func() { r.node.records[p.Hash] = lndclient.Payment{Hash: p.Hash, Outcome: lndclient.Succeeded} })
 		time.Sleep(toAlice.Within)

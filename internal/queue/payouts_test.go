@@ -40,6 +40,7 @@ func TestAnAddressOutlivesItsInvoicesButNotOneInFlight(t *testing.T) {
 		}
 		p := r.submit(toAlice)
 		require.Equal(t, 1500*ln.Sat, *r.expect(p, scheduler.Waiting, scheduler.CodeLittleHistory).Quote)
+		r.node.refill(dear, -ln.BTC)
 		time.Sleep(30 * time.Hour)
 		require.EqualValues(t, 1, r.invoices.Load())
 

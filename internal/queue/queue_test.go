@@ -112,11 +112,17 @@ func (r *rig) pay(sat ln.Msat) Detail { return r.submit(Request{Payee: r.invoice
 
 func (r *rig) expect(p Detail, state scheduler.State, code scheduler.Code) Detail {
 	r.t.Helper()
+	now := r.expectState(p, state)
+	require.Equal(r.t, code, now.Reason.Code, now.Reason.Text)
+	return now
+}
+
+func (r *rig) expectState(p Detail, state scheduler.State) Detail {
+	r.t.Helper()
 	synctest.Wait()
 	now, err := r.Get(r.t.Context(), string(p.ID))
 	require.NoError(r.t, err)
 	require.Equal(r.t, state, now.State, now.Reason.Text)
-	require.Equal(r.t, code, now.Reason.Code, now.Reason.Text)
 	return now
 }
 

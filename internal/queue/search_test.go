@@ -115,6 +115,54 @@ func TestWithNothingWorthWaitingForItPaysAtOnce(t *testing.T) {
 	})
 }
 
+func TestWithNoHistoryASmallSavingIsNotWaitedFor(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		// The cheap channel would save 8.7 sat.
+		p := r.submit(Request{Payee: payeeID, Amount: 3000 * ln.Sat, Within: 72 * time.Hour})
+		require.Equal(t, 9*ln.Sat, r.expect(p, scheduler.Paid, scheduler.CodePaid).Fee)
+	})
+}
+
+func TestWithNoHistoryAWaitEndsOnceItsRiskOutweighsIt(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		p := r.submit(Request{Payee: payeeID, Amount: 500_000 * ln.Sat, Within: 72 * time.Hour})
+		time.Sleep(time.Hour)
+		r.expect(p, scheduler.Waiting, scheduler.CodeLittleHistory)
+		time.Sleep(59 * time.Hour)
+		require.Equal(t, 1500*ln.Sat, r.expect(p, scheduler.Paid, scheduler.CodePaid).Fee)
+	})
+}
+
+func TestAWaitOutlastsOurOwnPaymentsEmptyingItsRoute(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		r.setBeyond(cheap, 550_000)
+		large := r.submit(Request{Payee: r.invoice(500_000), Within: 20 * time.Hour})
+		r.node.refill(cheap, 300_000*ln.Sat)
+		r.expect(r.pay(200_000), scheduler.Paid, scheduler.CodePaid)
+		// This one finds the hop empty. The large one now needs both it and our own channel to refill.
+		r.node.refill(cheap, 300_100*ln.Sat)
+		r.pay(400_000)
+		time.Sleep(10 * time.Minute)
+		require.Regexp(t, "bob to .* lacks the balance, .* needs a refill too", r.expect(large, scheduler.Waiting, scheduler.CodeCheaperRoute).Reason.Text)
+
+		r.setBeyond(cheap, 5_000_000)
+		r.node.refill(cheap, ln.BTC)
+		time.Sleep(time.Hour)
+		require.Equal(t, 50*ln.Sat, r.expect(large, scheduler.Paid, scheduler.CodePaid).Fee)
+	})
+}
+
+func TestTheWayOutIsCheckedAsTheLastCallNears(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		p := r.pay(500_000)
+		time.Sleep(30 * time.Minute)
+		r.close(dear, lndclient.Disabled)
+		time.Sleep(22 * time.Minute)
+		require.Greater(t, len(r.probed()), 1)
+		require.NotEqual(t, scheduler.CodeLittleHistory, r.expectState(p, scheduler.Waiting).Reason.Code)
+	})
+}
+
 func TestANewPolicyRepricesTheRoute(t *testing.T) {
 	withRig(t, func(t *testing.T, r *rig) {
 		r.node.rates[cheap] = 700
@@ -198,7 +246,7 @@ func TestLndGetsATurnUnderTheCapBeforeTheDeadline(t *testing.T) {
 		require.Equal(t, 1500*ln.Sat, r.expect(p, scheduler.Paid, scheduler.CodePaid).Fee)
 		require.Len(t, r.node.searches, 1)
 		require.Equal(t, p.MaxFee, r.node.searches[0].FeeLimit)
-		require.EqualValues(t, -1, r.node.searches[0].TimePref)
+		require.Zero(t, r.node.searches[0].TimePref, "getting there comes before the price")
 	})
 }
 
@@ -220,6 +268,7 @@ func TestWithoutRoutesTheLimitRisesUntilLndCanMeetIt(t *testing.T) {
 			limits = append(limits, request.FeeLimit/ln.Sat)
 		}
 		require.Equal(t, []ln.Msat{50, 76, 115}, limits)
+		require.EqualValues(t, -1, r.node.searches[0].TimePref)
 		require.Empty(t, r.probed())
 	})
 }

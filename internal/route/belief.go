@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/lnpatience/patience/graph"
+	"github.com/lnpatience/patience/internal/route/pathfind"
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
@@ -21,12 +22,12 @@ import (
 // nothing has happened, the less is likely to. docs/methods/search.md has the data.
 const (
 	shape = 0.2
-	// The head starts: of a direction that was just seen to drain, of one found
-	// empty, of a node or channel found unreachable, and of an open direction.
+	// The head starts: of a direction that was just seen to drain, of a busy channel
+	// and a quiet one as they were found, and of a node or channel found unreachable.
 	justDrained = 90 * time.Minute
-	foundEmpty  = 20 * time.Hour
+	foundBusy   = 20 * time.Hour
+	foundQuiet  = 100 * time.Hour
 	foundAway   = 2 * time.Hour
-	foundOpen   = 100 * time.Hour
 )
 
 // passage is a first-passage law, counted from the latest look.
@@ -43,14 +44,6 @@ func (p passage) within(t time.Duration) float64 {
 func (p passage) until(chance float64) time.Duration {
 	const year = 365 * 24 * time.Hour
 	return time.Duration(min(float64(p.age)*(math.Pow(1-min(chance, 1), -1/p.shape)-1), float64(year)))
-}
-
-// holds is the chance that a direction holds a share of its channel's capacity,
-// under the density 128·(1/256 + 9·(x − ½)⁸) that LDK fitted to probes.
-func holds(share float64) float64 {
-	x := min(share, 1) - 0.5
-	cube := x * x * x
-	return 0.5 - 0.5*x - 128*cube*cube*cube
 }
 
 // Subject is what a belief is about: the balance of a Pair, over any of its
@@ -84,6 +77,9 @@ type belief struct {
 	Heard   graph.Policy  `json:",omitzero"`
 	Told    *graph.Policy `json:",omitzero"`
 	ToldAt  time.Time     `json:",omitzero"`
+
+	// Surprise is what its first answer has said of its two nodes.
+	Surprise surprise `json:",omitzero"`
 }
 
 func (b *belief) updated() time.Time {
@@ -127,10 +123,14 @@ func (b *belief) fail(answer lndclient.Answer, amount ln.Msat, at time.Time) {
 }
 
 // age is how long a failing subject counts as having stayed so, at its latest look.
-func (b *belief) age() time.Duration {
+func (b *belief) age(l *pathfind.Link) time.Duration {
 	start := foundAway
-	if b.Answer == lndclient.Empty {
-		start = foundEmpty
+	switch {
+	case b.Answer != lndclient.Empty:
+	case l.Hinted || isBusy(&l.Terrain):
+		start = foundBusy
+	default:
+		start = foundQuiet
 	}
 	if b.Carried == 0 && !b.CarriedAt.IsZero() {
 		start = min(start, justDrained+max(0, b.FailingSince.Sub(b.CarriedAt)))

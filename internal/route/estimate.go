@@ -1,6 +1,7 @@
 package route
 
 import (
+	"math"
 	"time"
 
 	"github.com/lnpatience/patience/graph"
@@ -20,21 +21,21 @@ const (
 	toldLife = 24 * time.Hour
 )
 
-// Basis is what a chance rests on.
-type Basis string
+// basis is what a chance rests on.
+type basis int
 
-// The bases.
 const (
-	Untried    Basis = "untried"
-	SeenOpen   Basis = "open"
-	SeenClosed Basis = "closed"
+	untried basis = iota
+	seenOpen
+	seenClosed
 )
 
 // estimate is what is believed of sending an amount over a link.
 type estimate struct {
-	chance float64
-	basis  Basis
-	// cause is set if the basis is SeenClosed, and change is then its opening.
+	// otherwise is the chance if nothing had failed, or it all came back.
+	chance, otherwise float64
+	basis             basis
+	// cause is set if the basis is seenClosed, and change is then its opening.
 	// Otherwise change is its drain, which is the quicker the less likely it was to be open.
 	cause  *belief
 	change passage
@@ -48,11 +49,23 @@ type estimate struct {
 
 func (e *estimate) closed() bool { return e.cause != nil && e.chance < reopenChance }
 
+// prior is the chance that a link would have if it were untried.
+func (k *Knowledge) prior(l *pathfind.Link, amount ln.Msat) float64 {
+	return 1 / (1 + k.habits.against(&l.Terrain, amount, k.ends[l.From].mean()-k.ends[l.To].mean()))
+}
+
 func (k *Knowledge) estimate(l *pathfind.Link, amount ln.Msat, now time.Time) estimate {
-	prior := k.habits.prior(l, amount)
-	e := estimate{chance: prior, basis: Untried, change: passage{foundOpen, shape * k.habits.Drains.ratio() * 2 * (1 - prior)}}
+	prior := k.prior(l, amount)
+	e := estimate{chance: prior, change: passage{foundQuiet, shape * k.habits.Drains.ratio() * min(1, 2*(1-prior))}}
+	if isBusy(&l.Terrain) && l.Terrain.Price < 0 {
+		// Other payers want a cheap way too.
+		e.change = passage{foundBusy, shape * k.habits.Drains.ratio() * 2 * (1 - prior)}
+	}
 	if b := k.pairs[l.Pair]; b != nil {
 		k.weighBalance(&e, b, l, amount, now)
+	}
+	if e.otherwise = e.chance; e.cause != nil {
+		e.otherwise = 1
 	}
 	if b := k.channels[wayOf(l.Channel, l.Pair)]; b != nil && b.Pair == l.Pair {
 		if b.Told != nil && now.Sub(b.ToldAt) < toldLife && !b.outdated(l.Channel, graph.Policy(*l.Policy)) {
@@ -67,7 +80,7 @@ func (k *Knowledge) estimate(l *pathfind.Link, amount ln.Msat, now time.Time) es
 	case b.Witnesses >= downWitnesses:
 		k.weighFailure(&e, b, l, 1, now)
 	case e.cause == nil && now.Sub(b.FailedAt) < foundAway:
-		e.chance *= suspectChance
+		e.chance, e.otherwise = e.chance*suspectChance, e.otherwise*suspectChance
 	}
 	return e
 }
@@ -77,11 +90,11 @@ func (k *Knowledge) weighBalance(e *estimate, b *belief, l *pathfind.Link, amoun
 	if b.refuses(amount) {
 		e.chance = 1
 		k.weighFailure(e, b, l, prior, now)
-		e.chance = min(e.chance, prior)
+		e.chance = min(e.chance, max(prior, reopenChance))
 		return
 	}
 	if nearly(need) <= b.Carried {
-		e.basis, e.chance = SeenOpen, max(prior, 1-e.change.within(now.Sub(b.CarriedAt)))
+		e.basis, e.chance = seenOpen, max(prior, 1-e.change.within(now.Sub(b.CarriedAt)))
 		if need <= b.Carried && !b.Hearsay {
 			e.seen = b.CarriedAt
 		}
@@ -90,26 +103,28 @@ func (k *Knowledge) weighBalance(e *estimate, b *belief, l *pathfind.Link, amoun
 	// The balance lies between what it carried and what it did not.
 	atLeast, tooMuch := 1.0, 0.0
 	if b.Carried > 0 {
-		atLeast = k.habits.prior(l, b.Carried)
+		atLeast = k.prior(l, b.Carried)
 	}
 	if b.Answer != "" && !l.Hinted {
-		tooMuch = k.habits.prior(l, b.Failed)
+		tooMuch = k.prior(l, b.Failed)
 	}
-	between := (k.habits.prior(l, need) - tooMuch) / max(atLeast-tooMuch, 0.01)
+	between := (k.prior(l, need) - tooMuch) / max(atLeast-tooMuch, 0.01)
 	if b.Answer != "" && l.Hinted {
 		between *= float64(b.Failed-need) / float64(max(b.Failed-b.Carried, 1))
 	}
 	between = min(max(between, 0.02), 1)
-	e.chance = between + (prior-between)*passage{foundEmpty, shape}.within(now.Sub(b.updated()))
+	e.chance = between + (prior-between)*passage{foundBusy, shape}.within(now.Sub(b.updated()))
 	e.bracketed, e.tooNear = true, b.Answer != "" && e.chance < reopenChance && nearly(need) > b.Failed/2
 }
 
 // weighFailure lowers e by a failure. A link that was unlikely to begin with is
 // slower to open.
 func (k *Knowledge) weighFailure(e *estimate, b *belief, l *pathfind.Link, prior float64, now time.Time) {
-	opening := passage{b.age(), shape * min(1, 2*prior)}
+	opening := passage{b.age(l), shape * min(1, 2*math.Sqrt(prior))}
 	if b.Answer == lndclient.Empty {
 		opening.shape *= k.habits.Refills.ratio()
+	} else {
+		opening.shape *= k.habits.Returns.ratio()
 	}
 	if b.outdated(l.Channel, graph.Policy(*l.Policy)) {
 		// Nodes change their terms when their balance or their peer's state does.
@@ -118,5 +133,5 @@ func (k *Knowledge) weighFailure(e *estimate, b *belief, l *pathfind.Link, prior
 	if e.cause == nil || b.FailedAt.After(e.cause.FailedAt) {
 		e.cause, e.change = b, opening
 	}
-	e.chance, e.basis, e.seen = e.chance*opening.within(now.Sub(b.FailedAt)), SeenClosed, time.Time{}
+	e.chance, e.basis, e.seen = e.chance*opening.within(now.Sub(b.FailedAt)), seenClosed, time.Time{}
 }

@@ -1,8 +1,7 @@
 package route
 
 import (
-	"math"
-	"math/bits"
+	"encoding/json"
 
 	"github.com/lnpatience/patience/internal/route/pathfind"
 	"github.com/lnpatience/patience/ln"
@@ -11,78 +10,42 @@ import (
 
 // habits is how the network has differed from the priors. Its JSON is a stored format.
 type habits struct {
-	// An untried link's log odds are the prior's, plus Bias, plus Slope times its tilt.
-	// They are fitted by a Kalman filter for logistic regression, and have the
-	// covariance VarBias, VarSlope and Covar.
-	Bias, Slope              float64
-	VarBias, VarSlope, Covar float64
-	Refills, Drains          pace
-
-	// odds holds the factor for each tilt.
-	odds [2*maxTilt + 1]float64
+	fit
+	// Returns is that of channels and nodes that failed for another reason than their balance.
+	Refills, Drains, Returns pace
 }
 
-const (
-	maxTilt = 5
-	// drift is added to each variance at each look, so that the fit never sets.
-	drift = 1e-5
-)
-
-func newHabits() habits { return habits{VarBias: 0.5, VarSlope: 0.1} }
-
-// tilt is about log₂ of what a link charges against the way back. Money runs
-// downhill, so on some networks the cheap links are mostly empty.
-func tilt(l *pathfind.Link) int {
-	there, back := uint64(l.Policy.FeePPM)+10, uint64(l.Reverse.FeePPM)+10
-	return min(max(bits.Len64(there)-bits.Len64(back), -maxTilt), maxTilt)
+func readHabits(record []byte) habits {
+	// A record from before there were more signs has the weights of two.
+	stored := struct {
+		habits
+		Bias, Slope float64
+	}{habits: habits{fit: newFit()}}
+	_ = json.Unmarshal(record, &stored)
+	stored.Weights[always] += stored.Bias
+	stored.Weights[tilt] += stored.Slope
+	return stored.habits
 }
 
-func (h *habits) tabulate() {
-	for i := range h.odds {
-		h.odds[i] = math.Exp(min(max(h.Bias+h.Slope*float64(i-maxTilt), -4), 4))
-	}
-}
-
-// hintChance is the prior of a channel whose capacity is unknown.
-const hintChance = 0.8
-
-// prior is the chance that an untried link carries amount.
-func (h *habits) prior(l *pathfind.Link, amount ln.Msat) float64 {
-	if l.Hinted {
-		return hintChance
-	}
-	p := min(max(holds(float64(amount)/float64(max(l.Capacity, 1))), 0.001), 0.97)
-	odds := p * h.odds[tilt(l)+maxTilt]
-	return odds / (odds + 1 - p)
-}
-
-// note counts whether a link had the balance.
-func (h *habits) note(e estimate, l *pathfind.Link, amount ln.Msat, carried bool) {
-	switch {
-	case l.Hinted, e.basis == Untried && e.bracketed:
+// noteBalance counts whether a link had the balance.
+func (k *Knowledge) noteBalance(e estimate, l *pathfind.Link, amount ln.Msat, carried bool) {
+	switch h := &k.habits; {
+	case l.Terrain.Capacity == 0, e.basis == untried && e.bracketed:
 		// Each direction is one piece of evidence, however many amounts are tried on it.
-	case e.basis == Untried:
-		h.fit(float64(tilt(l)), h.prior(l, amount), carried)
-	case e.basis == SeenOpen:
+	case e.basis == untried:
+		found := h.learn(&l.Terrain, amount, k.ends[l.From].level, k.ends[l.To].level, carried)
+		b := k.about(Subject{Pair: l.Pair})
+		k.count(b, -1)
+		b.Surprise = found
+		k.count(b, 1)
+	case e.basis == seenOpen:
 		h.Drains.add(1-e.chance, !carried)
 	case e.cause.Answer == lndclient.Empty:
 		h.Refills.add(e.chance, carried)
+	default:
+		// Whatever its balance, the link is back.
+		h.Returns.add(e.chance, true)
 	}
-}
-
-func (h *habits) fit(tilt, chance float64, carried bool) {
-	surprise, spread := -chance, chance*(1-chance)
-	if carried {
-		surprise++
-	}
-	bias, slope := h.VarBias+h.Covar*tilt, h.Covar+h.VarSlope*tilt
-	damping := 1 + spread*(bias+slope*tilt)
-	h.Bias += bias * surprise / damping
-	h.Slope += slope * surprise / damping
-	h.VarBias += drift - spread*bias*bias/damping
-	h.VarSlope += drift - spread*slope*slope/damping
-	h.Covar -= spread * bias * slope / damping
-	h.tabulate()
 }
 
 // pace sets the changes that were seen against those that the prior expected.

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/lnpatience/patience/graph"
+	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 )
 
@@ -23,13 +25,31 @@ type Knowledge struct {
 	pairs    map[ln.Pair]*belief
 	channels map[channelWay]*belief
 	nodes    map[ln.NodeID]*belief
-	habits   habits
+	// ends sums up the beliefs that concern each node.
+	ends   map[ln.NodeID]end
+	habits habits
 	// heardUntil is the time of mission control's newest result.
 	heardUntil time.Time
 	version    uint64
 	changed    map[Subject]bool
 	// snapshot holds until the next change.
 	snapshot *Knowledge
+}
+
+type end struct {
+	level
+	beliefs int
+}
+
+// count adds a belief to its ends, or with a sign of −1 takes it out.
+func (k *Knowledge) count(b *belief, sign int) {
+	for i, node := range [...]ln.NodeID{b.From, b.To} {
+		e := k.ends[node]
+		e.pull, e.weight, e.beliefs = e.pull+float64(sign)*b.Surprise.Pull[i], e.weight+float64(sign)*b.Surprise.Weight, e.beliefs+sign
+		if k.ends[node] = e; e.beliefs == 0 {
+			delete(k.ends, node)
+		}
+	}
 }
 
 // channelWay is quicker to look up than a Subject.
@@ -45,18 +65,20 @@ func wayOf(channel ln.ChannelID, pair ln.Pair) channelWay {
 // New restores what Changes has given. It skips a record that it cannot read,
 // which costs only an HTLC.
 func New(records map[string][]byte) *Knowledge {
-	k := &Knowledge{pairs: map[ln.Pair]*belief{}, channels: map[channelWay]*belief{}, nodes: map[ln.NodeID]*belief{}, changed: map[Subject]bool{}}
-	k.habits = newHabits()
+	k := &Knowledge{
+		pairs: map[ln.Pair]*belief{}, channels: map[channelWay]*belief{}, nodes: map[ln.NodeID]*belief{}, ends: map[ln.NodeID]end{},
+		habits: readHabits(records[habitsKey]), changed: map[Subject]bool{},
+	}
 	for key, record := range records {
 		var b belief
-		if key == habitsKey {
-			_ = json.Unmarshal(record, &k.habits)
-		} else if json.Unmarshal(record, &b) == nil {
-			*k.about(b.Subject) = b
+		if key != habitsKey && json.Unmarshal(record, &b) == nil {
+			kept := k.about(b.Subject)
+			k.count(kept, -1)
+			*kept = b
+			k.count(kept, 1)
 		}
 	}
 	clear(k.changed)
-	k.habits.tabulate()
 	return k
 }
 
@@ -66,6 +88,19 @@ func (k *Knowledge) Version() uint64 { return k.version }
 // CarriedAt is when a direction was last seen to carry anything, or zero.
 func (k *Knowledge) CarriedAt(pair ln.Pair) time.Time {
 	return cmp.Or(k.pairs[pair], &belief{}).CarriedAt
+}
+
+// FailedSince reports whether one of a route's hops, or its far end, has failed after a time.
+func (k *Knowledge) FailedSince(r graph.Route, since time.Time) bool {
+	for i := 1; i < len(r.Hops); i++ {
+		hop := named(r, i)
+		for _, s := range [...]Subject{{Pair: pairOf(hop)}, {pairOf(hop), hop.Channel}, {Pair: ln.Pair{To: hop.To}}} {
+			if b := k.find(s); b != nil && !units.Latest(b.FailedAt, b.ToldAt).Before(since) {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // Len is the number of beliefs.
@@ -105,7 +140,7 @@ func (k *Knowledge) find(s Subject) (b *belief) {
 // beliefs, which are replaced and never changed.
 func (k *Knowledge) Snapshot() *Knowledge {
 	if k.snapshot == nil || k.snapshot.version != k.version {
-		k.snapshot = &Knowledge{pairs: maps.Clone(k.pairs), channels: maps.Clone(k.channels), nodes: maps.Clone(k.nodes), habits: k.habits, version: k.version}
+		k.snapshot = &Knowledge{pairs: maps.Clone(k.pairs), channels: maps.Clone(k.channels), nodes: maps.Clone(k.nodes), ends: maps.Clone(k.ends), habits: k.habits, version: k.version}
 	}
 	return k.snapshot
 }
@@ -116,6 +151,8 @@ func (k *Knowledge) about(s Subject) *belief {
 	b := &belief{Subject: s}
 	if old := k.find(s); old != nil {
 		*b = *old
+	} else {
+		k.count(b, 1)
 	}
 	switch way := wayOf(s.Channel, s.Pair); {
 	case s.Channel != 0:
@@ -133,9 +170,11 @@ func (k *Knowledge) about(s Subject) *belief {
 }
 
 func (k *Knowledge) forget(s Subject) {
-	switch {
-	case k.find(s) == nil:
+	b := k.find(s)
+	if b == nil {
 		return
+	}
+	switch k.count(b, -1); {
 	case s.Channel != 0:
 		delete(k.channels, wayOf(s.Channel, s.Pair))
 	case s.From != "":

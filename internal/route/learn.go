@@ -1,7 +1,6 @@
 package route
 
 import (
-	"cmp"
 	"slices"
 	"time"
 
@@ -16,22 +15,16 @@ import (
 // a policy. It blames the next on the channel before, which did nothing wrong.
 const secondChance = 61 * time.Second
 
-// Forecast is the chance that a hop was given before its HTLC's answer was known.
-type Forecast struct {
-	Chance float64
-	Basis  Basis
-}
-
-// Learn takes in an HTLC's answer. It returns what had been expected of each hop;
-// the first is our own, and has no forecast.
-func (k *Knowledge) Learn(g *graph.Graph, to Target, htlc lndclient.HTLC) []Forecast {
+// Learn takes in an HTLC's answer. It returns the chance that each hop had been given;
+// the first is our own, and has none.
+func (k *Knowledge) Learn(g *graph.Graph, to Target, htlc lndclient.HTLC) []float64 {
 	defer k.trim()
 	hops := htlc.Route.Hops
-	links, estimates, forecasts := make([]pathfind.Link, len(hops)), make([]estimate, len(hops)), make([]Forecast, len(hops))
+	links, estimates, forecasts := make([]pathfind.Link, len(hops)), make([]estimate, len(hops)), make([]float64, len(hops))
 	for i, hop := range hops {
 		if links[i] = linkOf(g, to.Hints, named(htlc.Route, i)); i > 0 {
 			estimates[i] = k.estimate(&links[i], hop.Amount, htlc.At)
-			forecasts[i] = Forecast{estimates[i].chance, estimates[i].basis}
+			forecasts[i] = estimates[i].chance
 		}
 	}
 	switch {
@@ -45,26 +38,28 @@ func (k *Knowledge) Learn(g *graph.Graph, to Target, htlc lndclient.HTLC) []Fore
 	for i := range htlc.Crossed {
 		k.noteAlive(links[i].To)
 		if i > 0 {
-			k.habits.note(estimates[i], &links[i], hops[i].Amount, true)
+			k.noteBalance(estimates[i], &links[i], hops[i].Amount, true)
 			k.noteCarried(&links[i], hops[i].Amount, htlc)
 		}
 	}
 
 	failed := min(htlc.Crossed, len(hops)-1)
 	if htlc.Answer == lndclient.Unreadable && len(hops) > 1 {
-		least := slices.MinFunc(forecasts[1:], func(a, b Forecast) int { return cmp.Compare(a.Chance, b.Chance) })
-		failed = 1 + slices.Index(forecasts[1:], least)
+		failed = 1 + slices.Index(forecasts[1:], slices.Min(forecasts[1:]))
 	}
 	switch link := &links[failed]; {
 	case failed == 0, htlc.Answer.Arrived():
 	case htlc.Answer == lndclient.Empty:
 		// lnd gives another answer if the far end is away. The channels that did so stay closed.
 		k.forget(Subject{Pair: ln.Pair{To: link.To}})
-		k.habits.note(estimates[failed], link, hops[failed].Amount, false)
+		k.noteBalance(estimates[failed], link, hops[failed].Amount, false)
 		k.failing(Subject{Pair: link.Pair}, link, htlc).fail(htlc.Answer, hops[failed].Amount, htlc.At)
 	case htlc.Answer == lndclient.WrongPolicy && k.explains(htlc, links):
 		k.failing(Subject{link.Pair, link.Channel}, link, htlc).Answer = ""
 	default:
+		if e := estimates[failed]; e.cause != nil && e.cause.Answer != lndclient.Empty {
+			k.habits.Returns.add(e.chance, false)
+		}
 		k.noteBroken(link, htlc)
 	}
 	return forecasts
@@ -77,21 +72,20 @@ func Teaches(htlc lndclient.HTLC) bool {
 
 // linkOf finds a hop's channel. It makes do without one that has closed.
 func linkOf(g *graph.Graph, hints []graph.Channel, hop graph.Hop) pathfind.Link {
-	link := pathfind.Link{Channel: hop.Channel, Pair: ln.Pair{From: hop.From, To: hop.To}}
-	joins := func(c graph.Channel) bool {
-		return c.ID == hop.Channel && (c.Node1 == hop.From && c.Node2 == hop.To || c.Node2 == hop.From && c.Node1 == hop.To)
-	}
-	c, _ := g.Channel(hop.Channel)
-	if link.Hinted = !joins(c); link.Hinted {
-		if c = (graph.Channel{}); slices.ContainsFunc(hints, joins) {
-			c = hints[slices.IndexFunc(hints, joins)]
+	pair, net := pairOf(hop), (*pathfind.Network)(g)
+	if first, known := net.Dir(hop.Channel); known {
+		for _, d := range [...]pathfind.Dir{first, first.Reverse()} {
+			if link := net.Link(d); link.Pair == pair {
+				return link
+			}
 		}
 	}
-	if c.Node1 != hop.From {
-		c.Policy1, c.Policy2, c.Balance1 = c.Policy2, c.Policy1, c.Balance2
+	link := pathfind.Link{Channel: hop.Channel, Pair: pair, Hinted: true, Policy: &pathfind.Policy{}, Reverse: &pathfind.Policy{}}
+	for _, c := range slices.Backward(hints) {
+		if c.ID == hop.Channel && c.Node1 == hop.From && c.Node2 == hop.To && c.Policy1 != nil {
+			link.Capacity, link.Policy = c.Balance1, (*pathfind.Policy)(c.Policy1)
+		}
 	}
-	link.Capacity = c.Balance1
-	link.Policy, link.Reverse = (*pathfind.Policy)(cmp.Or(c.Policy1, &graph.Policy{})), (*pathfind.Policy)(cmp.Or(c.Policy2, &graph.Policy{}))
 	return link
 }
 
@@ -151,8 +145,8 @@ func (k *Knowledge) explains(htlc lndclient.HTLC, links []pathfind.Link) bool {
 
 func (k *Knowledge) noteBroken(l *pathfind.Link, htlc lndclient.HTLC) {
 	b := k.failing(Subject{l.Pair, l.Channel}, l, htlc)
-	// A hint that leads nowhere says nothing of the payee.
-	if node := k.nodes[l.To]; (htlc.Answer == lndclient.Unreachable || htlc.Answer == lndclient.Disabled) && (!l.Hinted || node != nil) {
+	// A hint that leads nowhere says nothing of the payee, nor does a channel that stayed broken while its node worked.
+	if node := k.nodes[l.To]; (htlc.Answer == lndclient.Unreachable || htlc.Answer == lndclient.Disabled) && (!l.Hinted && b.Answer == "" || node != nil) {
 		node = k.about(Subject{Pair: ln.Pair{To: l.To}})
 		if htlc.At.Sub(node.FailedAt) > foundAway && node.Witnesses < downWitnesses {
 			node.Witnesses, node.Answer = 0, ""

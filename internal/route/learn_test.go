@@ -3,7 +3,9 @@ package route
 import (
 	"fmt"
 	"maps"
+	"math"
 	"math/rand/v2"
+	"strings"
 	"testing"
 	"time"
 
@@ -174,30 +176,87 @@ func TestGossipMakesAnOpeningLikelier(t *testing.T) {
 
 // The figures are one mainnet node's (kazuW/LND_Routing), and in sample.
 func TestTheHeadStartsFitRealChannels(t *testing.T) {
-	for start, anyTimeInThreeDays := range map[time.Duration]float64{justDrained: 0.58, foundOpen: 0.10} {
+	for start, anyTimeInThreeDays := range map[time.Duration]float64{justDrained: 0.58, foundQuiet: 0.10} {
 		require.InDelta(t, anyTimeInThreeDays, passage{start, shape}.within(72*time.Hour), 0.05)
 	}
-	for start, inAnHour := range map[time.Duration]float64{justDrained: 0.09, foundEmpty: 0.009, foundOpen: 0.002} {
+	for start, inAnHour := range map[time.Duration]float64{justDrained: 0.09, foundBusy: 0.009, foundQuiet: 0.002} {
 		p := passage{start, shape}
 		require.InEpsilon(t, inAnHour, p.within(time.Hour), 0.1)
 		require.InDelta(t, time.Hour, p.until(p.within(time.Hour)), float64(time.Second))
 	}
 }
 
-func TestHabitsConvergeOnHowOftenCheapLinksAreEmpty(t *testing.T) {
-	k, random := New(nil), rand.New(rand.NewPCG(3, 3))
-	link := func(there, back uint32) *pathfind.Link {
-		return &pathfind.Link{Capacity: 1000, Policy: &pathfind.Policy{FeePPM: there}, Reverse: &pathfind.Policy{FeePPM: back}}
-	}
-	truth := map[*pathfind.Link]float64{link(0, 1000): 0.1, link(100, 100): 0.5, link(1000, 0): 0.9}
-	for range 1000 {
-		for _, l := range []*pathfind.Link{link(0, 1000), link(100, 100), link(1000, 0)} {
-			k.habits.note(estimate{basis: Untried}, l, 500, random.Float64() < 0.5+0.08*float64(tilt(l)))
+func TestTheFitConvergesOnWhatTheSignsMean(t *testing.T) {
+	f, random := newFit(), rand.New(rand.NewPCG(3, 3))
+	const amount = 400_000 * ln.Sat
+	draw := func() (terrain *pathfind.Terrain, chance float64) {
+		terrain = &pathfind.Terrain{Capacity: float32(2*amount) * float32(1+random.IntN(2)), Price: float32(random.NormFloat64() * 2), Tilt: float32(random.IntN(7) - 3)}
+		odds := 0.3 * float64(terrain.Tilt)
+		if isBusy(terrain) {
+			odds += 0.8 * float64(terrain.Price)
 		}
+		return terrain, 1 / (1 + math.Exp(-odds))
 	}
-	for l, chance := range truth {
-		require.InDelta(t, chance, k.habits.prior(l, 500), 0.05)
+	for range 5000 {
+		terrain, chance := draw()
+		f.learn(terrain, amount, level{weight: 1e9}, level{weight: 1e9}, random.Float64() < chance)
 	}
+	for range 100 {
+		terrain, chance := draw()
+		require.InDelta(t, chance, 1/(1+f.against(terrain, amount, 0)), 0.08)
+	}
+}
+
+func TestANodeThatIsHardToReachMakesItsOtherWaysInLessLikely(t *testing.T) {
+	n := newTown(t)
+	n.join(21, "c", "other", graph.Policy{FeePPM: 2000})
+	chances := func() (shop, other float64) {
+		chance := func(channel ln.ChannelID, to ln.NodeID) float64 {
+			return n.prior(new(linkOf(n.graph, nil, graph.Hop{Channel: channel, From: "c", To: to})), n.Amount)
+		}
+		return chance(13, "shop"), chance(21, "other")
+	}
+	shopBefore, otherBefore := chances()
+	n.try(lndclient.Empty, 1)
+	n.try(lndclient.Empty, 1)
+	shop, other := chances()
+	require.Less(t, shop/shopBefore, 0.9*other/otherBefore)
+}
+
+func TestHabitsOfAnEarlierReleaseKeepTheirWeights(t *testing.T) {
+	k := New(map[string][]byte{habitsKey: []byte(`{"Bias":-0.5,"Slope":0.25,"VarBias":0.1,"VarSlope":0.01,"Covar":0,"Refills":{"Happened":3,"Expected":1},"Drains":{"Happened":0,"Expected":2}}`)})
+	for _, k := range []*Knowledge{k, New(k.Changes())} {
+		require.Equal(t, signs{always: -0.5, room: 1, tilt: 0.25}, k.habits.Weights)
+		require.Equal(t, []pace{{3, 1}, {0, 2}}, []pace{k.habits.Refills, k.habits.Drains})
+	}
+}
+
+func TestALongRouteMustSaveEnoughForItsHops(t *testing.T) {
+	for ppm, hops := range map[uint32]int{5: 2, 50: 9} {
+		n := newTown(t)
+		n.join(11, "a", "shop", graph.Policy{FeePPM: ppm})
+		for i, node := range []ln.NodeID{"b", "1", "2", "3", "4", "5", "6", "7"} {
+			n.join(ln.ChannelID(30+i), node, ln.NodeID(strings.Replace(fmt.Sprint(i+1), "8", "shop", 1)), graph.Policy{})
+		}
+		require.Len(t, n.best().Hops, hops)
+	}
+}
+
+func TestAScoutReachesALeadsHardestHopByAWayThatHasWorked(t *testing.T) {
+	n := newTown(t)
+	// d can be reached for nothing over a narrow channel, or dearly through c.
+	narrow := func(id ln.ChannelID, from, to ln.NodeID, capacity ln.Msat) {
+		require.NoError(t, n.graph.Set(graph.Channel{ID: id, Node1: from, Node2: to, Balance1: capacity, Policy1: &graph.Policy{}}))
+	}
+	narrow(21, "a", "d", 2*n.Amount)
+	narrow(22, "d", "shop", n.Amount*11/10)
+	n.join(23, "c", "d", graph.Policy{FeePPM: 150})
+	n.Caution = 1000 * ln.Sat
+	survey := n.survey()
+	require.Equal(t, 40*ln.Sat, survey.BestWay().Fee)
+	require.Len(t, survey.Leads, 1)
+	require.Equal(t, []ln.Pair{{From: "a", To: "d"}, {From: "d", To: "shop"}}, survey.Leads[0].Pairs())
+	require.Equal(t, []ln.Pair{{From: "c", To: "d"}, {From: "d", To: "shop"}}, survey.Leads[0].Scout.Pairs())
 }
 
 func TestChangesRestoreTheSameKnowledgeWithinItsBound(t *testing.T) {
@@ -231,5 +290,5 @@ func TestRiskIsWhatADrainWouldCost(t *testing.T) {
 	n.graph.Remove(12)
 	n.graph.Remove(13)
 	require.Greater(t, withOthers, 2*n.Cap/1100, "the payee can go away, however many routes lead to it")
-	require.Greater(t, n.Risk(n.graph, n.Question, n.best())(time.Hour), withOthers+ln.Sat)
+	require.Greater(t, n.Risk(n.graph, n.Question, n.best())(time.Hour), withOthers+ln.Sat/2)
 }

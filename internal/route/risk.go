@@ -19,9 +19,9 @@ const outageShape = 0.1
 func (k *Knowledge) Risk(g *graph.Graph, q Question, w Way) func(within time.Duration) ln.Msat {
 	missed := w.Fee + max(q.Cap, 2*(q.Cap-w.Fee))
 	// What replaces a hop is dearer than gossip says, and higher tolls stand in for that.
-	q.HTLCPrice += w.Fee / 10
+	q.HTLCPrice, q.Caution = q.HTLCPrice+w.Fee/10, 0
 	s, ok := k.search(g, q)
-	defer searchers.Put(s.searcher)
+	defer spareBuffers.Put(s.buffers)
 	losses, drains := make([]ln.Msat, len(w.Hops)), make([]passage, len(w.Hops))
 	for i := 1; i < len(w.Hops); i++ {
 		link, known := linkOf(g, q.To.Hints, named(w.Route, i)), ok
@@ -45,7 +45,7 @@ func (k *Knowledge) Risk(g *graph.Graph, q Question, w Way) func(within time.Dur
 	}
 	// Our own channel's drain is the forecaster's to foretell, so its place is free.
 	if q.To.Node != Ourselves {
-		losses[0], drains[0] = missed-w.Fee, passage{foundOpen, outageShape}
+		losses[0], drains[0] = missed-w.Fee, passage{foundQuiet, outageShape}
 	}
 	return func(within time.Duration) (loss ln.Msat) {
 		for i := range losses {

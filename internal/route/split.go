@@ -50,6 +50,11 @@ func (l Loads) Add(r graph.Route) {
 	}
 }
 
+// Any reports whether one of pairs has a load.
+func (l Loads) Any(pairs []ln.Pair) bool {
+	return slices.ContainsFunc(pairs, func(p ln.Pair) bool { return l[p] > 0 })
+}
+
 // Under gives an HTLC as if it had carried the loads too, if it met an empty channel.
 func (l Loads) Under(htlc lndclient.HTLC) lndclient.HTLC {
 	if htlc.Answer == lndclient.Empty && len(l) > 0 && htlc.Crossed < len(htlc.Route.Hops) {
@@ -65,11 +70,11 @@ func (l Loads) Under(htlc lndclient.HTLC) lndclient.HTLC {
 // is over the cap, it is returned with false.
 func (k *Knowledge) Split(g *graph.Graph, q Question, held Loads, bound ln.Msat) (Plan, bool) {
 	s, ok := k.search(g, q)
-	defer searchers.Put(s.searcher)
+	defer spareBuffers.Put(s.buffers)
 	if !ok {
 		return Plan{}, false
 	}
-	s.held = held
+	s.held, s.Caution = held, 0
 	plan, ok := s.lightestPlan(bound)
 	if ok && plan.Fee > q.Cap && q.HTLCPrice > 0 {
 		// Tolls can hide a plan that fits the cap behind one that does not.
@@ -85,7 +90,7 @@ func (s *search) lightestPlan(bound ln.Msat) (best Plan, found bool) {
 	s.halving = true
 	// A flow keeps to our HTLC maximum by itself.
 	query.Open = func(d pathfind.Dir, amount ln.Msat) bool {
-		link := s.net.Link(d)
+		link := s.net.LinkOn(pathfind.Terrain{Dir: d})
 		return !link.Hinted && s.Open(link.Channel, amount)
 	}
 	for query.LeastStep < pathfind.Ticks && s.Amount/pathfind.Ticks*ln.Msat(query.LeastStep) < MinPart {
@@ -118,7 +123,7 @@ func (s *search) plan(routes []pathfind.Route) (Plan, bool) {
 	plan := Plan{Chance: 1, Toll: s.HTLCPrice * ln.Msat(len(routes)-1)}
 	own, loads, dirs := map[ln.ChannelID]ln.Msat{}, Loads{}, map[pathfind.Dir]bool{}
 	for _, r := range routes {
-		part := s.way(pathfind.Tolled{Route: r}, -1)
+		part := s.way(pathfind.Tolled{Route: r})
 		plan.Parts, plan.Fee = append(plan.Parts, part), plan.Fee+part.Fee
 		own[part.Hops[0].Channel] += part.Hops[0].Amount
 		loads.Add(part.Route)
@@ -139,7 +144,7 @@ func (s *search) plan(routes []pathfind.Route) (Plan, bool) {
 			if e.closed() {
 				return Plan{}, false
 			}
-			plan.Chance, plan.Toll = plan.Chance*e.chance, plan.Toll+s.toll(e)
+			plan.Chance, plan.Toll = plan.Chance*e.chance, plan.Toll+s.tollOf(e)
 		}
 	}
 	return plan, true

@@ -77,3 +77,5 @@ func (t Target) over(g *graph.Graph) *pathfind.Network {
 	}
 	return (*pathfind.Network)(g).WithHints(hints)
 }
+
+func pairOf(hop graph.Hop) ln.Pair { return ln.Pair{From: hop.From, To: hop.To} }

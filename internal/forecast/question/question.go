@@ -6,6 +6,7 @@
 package question
 
 import (
+	"math"
 	"time"
 
 	"github.com/lnpatience/patience/estimator"
@@ -35,6 +36,16 @@ func (c Channel) Refill(amount, ahead ln.Msat, horizon time.Duration) estimator.
 		q.Amount = q.Capacity + 1
 	}
 	return q
+}
+
+// Guess gives the chance of a refill within a time, for a channel without a history that has stayed
+// short while a payment waited. Its pace is unknown, so from a minute on each doubling of the wait
+// adds about the same chance. That reaches 36 % in three days, as one mainnet node's busy channels did.
+func Guess(waited time.Duration) func(within time.Duration) float64 {
+	const shape = 0.053
+	return func(within time.Duration) float64 {
+		return 1 - math.Pow(1+float64(within)/float64(time.Minute+max(waited, 0)), -shape)
+	}
 }
 
 // Drain asks, of a fit to the Mirror of the history, when c first cannot send amount.

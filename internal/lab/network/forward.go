@@ -1,6 +1,7 @@
 package network
 
 import (
+	"slices"
 	"time"
 
 	"github.com/lnpatience/patience/graph"
@@ -86,7 +87,12 @@ func (w world) cross(route graph.Route, i int, at time.Time) (over *channel, ref
 	if refusal = lndclient.Unreachable; w.down(hop.To, at) {
 		return nil, refusal, nil
 	}
-	for _, c := range w.between[ln.Pair{From: hop.From, To: hop.To}] {
+	parallel := w.between[ln.Pair{From: hop.From, To: hop.To}]
+	if named := slices.IndexFunc(parallel, func(c *channel) bool { return c.ID == hop.Channel }); i == 0 && named > 0 {
+		// Or one part could take the room that a payer has planned for another.
+		parallel = slices.Concat(parallel[named:], parallel[:named])
+	}
+	for _, c := range parallel {
 		p, answer := w.repriced(c.policyOf(hop.From), c.ID, hop.From, at), lndclient.Settled
 		switch {
 		case i > 0 && p.Disabled:

@@ -85,7 +85,7 @@ func (p *payout) options(now time.Time, refills, drains *outlook) []scheduler.Op
 			}
 			continue
 		}
-		options[i].Availability = scheduler.Short
+		options[i].Availability, options[i].Guess = scheduler.Short, question.Guess(now.Sub(p.arrival))
 		options[i].Chance = func(within time.Duration) (float64, bool) {
 			return refills.chance(now, r.id, c.Refill(need, 0, within))
 		}

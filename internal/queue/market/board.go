@@ -31,6 +31,18 @@ type Offer struct {
 	Transfer *lndclient.Transfer
 }
 
+// Ways lists the routes that it has.
+func (o Offer) Ways() []route.Way {
+	switch {
+	case o.Plan != nil:
+		return o.Plan.Parts
+	case o.Way != nil:
+		return []route.Way{*o.Way}
+	default:
+		return nil
+	}
+}
+
 // Board lists the offers for one payment. It lasts until the view changes.
 type Board struct {
 	m *View
@@ -43,6 +55,10 @@ type Board struct {
 	// Best is the way to try next, if any is open and under the cap, and Plan a split that beats it.
 	Best *route.Way
 	Plan *route.Plan
+	// Leads are cheaper, untried, and worth an HTLC.
+	Leads []route.Lead
+	// Risk is the latest that was worked out for the payment, on this board or an earlier one.
+	Risk *Risk
 	// watch holds the first hops whose opening or closing would change the price.
 	watch []Part
 }
@@ -144,7 +160,7 @@ func (b *Board) ListWays(survey route.Survey) {
 			// It is cheaper, but so unlikely to work that it is not worth an HTLC.
 			continue
 		}
-		offer.Doubt, offer.Chance, offer.Drain = 1-way.Chance, m.refill(b.p, part), m.drain(part)
+		offer.Doubt, offer.Chance, offer.Guess, offer.Drain = 1-way.Chance, m.refill(b.p, part), m.guess(b.p), m.drain(part)
 		if part.limited {
 			offer.Obstacle = fmt.Sprintf("our own max_htlc limit of %s is in the way", way.OwnLimit)
 			if part.Amount <= m.Funds.byID[part.Channel].Spare {
@@ -156,14 +172,22 @@ func (b *Board) ListWays(survey route.Survey) {
 	}
 }
 
+// Risk is what a way is expected to lose in a wait. It takes a search for each hop, so it is kept for riskLife.
+type Risk struct {
+	hops   []graph.Hop
+	made   time.Time
+	within func(time.Duration) ln.Msat
+}
+
+const riskLife = 2 * time.Hour
+
 // risk gives what the whole payment is expected to lose in a wait, if it fares as a way for q does.
 func (b *Board) risk(q route.Question, way route.Way) func(time.Duration) ln.Msat {
-	var risk func(time.Duration) ln.Msat
 	return func(within time.Duration) ln.Msat {
-		if risk == nil {
-			b.m.Gossip.ReadGraph(func(g *graph.Graph) { risk = b.m.Known.Risk(g, q, way) })
+		if b.Risk == nil || !slices.Equal(b.Risk.hops, way.Hops) || q.Now.Sub(b.Risk.made).Abs() > riskLife {
+			b.m.Gossip.ReadGraph(func(g *graph.Graph) { b.Risk = &Risk{way.Hops, q.Now, b.m.Known.Risk(g, q, way)} })
 		}
-		return payment.Share(risk(within), b.Question.Amount, q.Amount)
+		return payment.Share(b.Risk.within(within), b.Question.Amount, q.Amount)
 	}
 }
 
@@ -173,12 +197,33 @@ func (b *Board) ListOthers(survey route.Survey) {
 	price, _ := b.Price()
 	for i := range survey.Hopes {
 		hope := &survey.Hopes[i]
-		if offer, usable := b.Over(&hope.Way); usable && hope.Fee < price {
-			offer.Hope, offer.Hop, offer.Obstacle, offer.Doubt = hope, b.m.hopName(hope.Hop), obstacles[hope.Answer], 1-hope.Chance
-			offer.Chance = func(within time.Duration) (float64, bool) { return hope.Opens(b.Question.Now.Add(within)), true }
-			b.add(offer, scheduler.Short)
+		offer, usable := b.Over(&hope.Way)
+		if !usable || hope.Fee >= price {
+			continue
 		}
+		offer.Hope, offer.Hop, offer.Obstacle, offer.Doubt = hope, b.m.HopName(hope.Hop), obstacles[hope.Answer], hope.Doubt()
+		opens := func(within time.Duration) (float64, bool) { return hope.Opens(b.Question.Now.Add(within)), true }
+		switch part := offer.Parts[0]; b.m.Funds.Availability(part) {
+		case scheduler.Open:
+			offer.Chance = opens
+		case scheduler.Short:
+			refill, guess := b.m.refill(b.p, part), b.m.guess(b.p)
+			offer.Obstacle += ", " + b.m.channelName(part.Channel) + " needs a refill too"
+			offer.Chance = func(within time.Duration) (float64, bool) {
+				own, known := refill(within)
+				if !known && guess != nil {
+					own = guess(within)
+				}
+				other, _ := opens(within)
+				return own * other, true
+			}
+			b.watch = slices.Insert(b.watch, 0, part)
+		default:
+			continue
+		}
+		b.add(offer, scheduler.Short)
 	}
+	b.Leads = slices.DeleteFunc(survey.Leads, func(lead route.Lead) bool { return lead.Fee >= price })
 	if b.m.Funds.Covers(b.p) && b.p.Avoid == "" {
 		b.add(Offer{}, scheduler.Open)
 	}

@@ -65,8 +65,9 @@ func (p Part) Need() ln.Msat { return p.Amount + p.floor }
 type Claim struct {
 	hash ln.Hash
 	// One of Parts moves to shown once lnd's balances allow for it.
-	Parts, shown   []Part
-	doubtful       []ln.Pair
+	Parts, shown []Part
+	// loads is what it takes beyond our channels, and Beside what other young HTLCs took there when it left.
+	loads, Beside  route.Loads
 	since, expires time.Time
 }
 
@@ -120,9 +121,16 @@ func (f *Funds) InFlight() int { return len(f.claims) }
 
 // Claim sets an offer's money aside for a time.
 func (f *Funds) Claim(hash ln.Hash, o Offer, life time.Duration) *Claim {
-	c := &Claim{hash: hash, Parts: slices.Clone(o.Parts), since: f.now, expires: f.now.Add(life)}
-	if o.Way != nil {
-		c.doubtful = o.Way.Doubtful
+	c := &Claim{hash: hash, Parts: slices.Clone(o.Parts), loads: route.Loads{}, Beside: route.Loads{}, since: f.now, expires: f.now.Add(life)}
+	for _, way := range o.Ways() {
+		c.loads.Add(way.Route)
+	}
+	for _, other := range f.claims {
+		for pair := range c.loads {
+			if f.now.Sub(other.since) < AnswerTime {
+				c.Beside[pair] += other.loads[pair]
+			}
+		}
 	}
 	f.claims = append(f.claims, c)
 	f.observe(f.own, f.now)
@@ -136,12 +144,12 @@ func (f *Funds) Release(c *Claim) {
 	}
 }
 
-// Contested gives the time until which way should wait for the answer to another
-// HTLC over one of its doubtful hops, or zero. Two would learn the same, and if the
-// hop's fee has risen, mission control would blame a good channel for the second.
-func (f *Funds) Contested(way *route.Way) (until time.Time) {
+// Contested gives the time until which an HTLC should wait for the answer to another
+// over one of hops, or zero. Two would learn the same, and if the hop's fee has risen,
+// mission control would blame a good channel for the second.
+func (f *Funds) Contested(hops []ln.Pair) (until time.Time) {
 	for _, c := range f.claims {
-		if end := c.since.Add(AnswerTime); f.now.Before(end) && way.Doubts(c.doubtful) {
+		if end := c.since.Add(AnswerTime); f.now.Before(end) && c.loads.Any(hops) {
 			until = units.Latest(until, end)
 		}
 	}

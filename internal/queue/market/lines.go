@@ -9,6 +9,7 @@ import (
 	"github.com/tidwall/btree"
 
 	"github.com/lnpatience/patience/internal/forecast"
+	"github.com/lnpatience/patience/internal/forecast/question"
 	"github.com/lnpatience/patience/internal/queue/payment"
 	"github.com/lnpatience/patience/ln"
 )
@@ -110,6 +111,14 @@ func (m *View) refill(p *payment.Payment, part Part) chance {
 		need, ahead := amounts()
 		return m.Forecasts.Forecast(channel, need, ahead, within)
 	})
+}
+
+// guess stands in for a forecast of a refill, unless lnd's history is about to give one.
+func (m *View) guess(p *payment.Payment) func(time.Duration) float64 {
+	if m.NoHistory {
+		return nil
+	}
+	return question.Guess(m.Now.Sub(p.Created))
 }
 
 // drain forecasts when a part can no longer leave.

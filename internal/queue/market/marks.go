@@ -21,6 +21,9 @@ type Mark struct {
 	Urgency Urgency
 }
 
+// Reached reports whether it holds now.
+func (mark Mark) Reached(m *View) bool { return mark.Gauge.Read(m) >= mark.Level }
+
 // Gauge reads one number off the market. Gauges are comparable.
 type Gauge interface{ Read(*View) int64 }
 

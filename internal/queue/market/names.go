@@ -31,9 +31,9 @@ func (m *View) DescribeMiss(htlc lndclient.HTLC) string {
 	case lndclient.Incomplete:
 		return "the payee gave back a part, since the others did not come"
 	case lndclient.WrongPolicy:
-		return m.hopName(hop) + " has other terms than we had heard"
+		return m.HopName(hop) + " has other terms than we had heard"
 	default:
-		return fmt.Sprintf("at %s, %s", m.hopName(hop), obstacles[htlc.Answer])
+		return fmt.Sprintf("at %s, %s", m.HopName(hop), obstacles[htlc.Answer])
 	}
 }
 
@@ -53,7 +53,7 @@ func (m *View) DescribeFilled(p store.Payment) string {
 	}
 }
 
-func (m *View) hopName(hop graph.Hop) string {
+func (m *View) HopName(hop graph.Hop) string {
 	if payee.IsBlinded(hop.To) {
 		return "the blinded path from " + m.NodeName(hop.From)
 	}

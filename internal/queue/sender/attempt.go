@@ -1,6 +1,7 @@
 package sender
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -79,7 +80,7 @@ func (a *attempt) run(call func() (lndclient.Payment, error)) {
 
 	trail := result.Trail
 	record := func() error {
-		a.lessons.learn(&a.e.Payment, trail, false, nil)
+		a.lessons.learn(&a.e.Payment, trail, false, cmp.Or(a.claim, &market.Claim{}).Beside)
 		trail = nil
 		return a.conclude(result, filled, found, sendErr)
 	}

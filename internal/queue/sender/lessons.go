@@ -59,8 +59,8 @@ func (l *Lessons) learn(p *payment.Payment, trail *lndclient.Trail, probe bool, 
 		htlc.At = m.Now.Round(0)
 		row := store.HTLC{Payment: p.ID, Time: m.Now, Probe: probe, Fee: htlc.Route.Fee, Answer: string(htlc.Answer), Crossed: htlc.Crossed, Hops: hopsOf(htlc.Route)}
 		m.Gossip.ReadGraph(func(g *graph.Graph) {
-			for i, expected := range m.Known.Learn(g, to, held.Under(htlc)) {
-				row.Hops[i].Chance = expected.Chance
+			for i, chance := range m.Known.Learn(g, to, held.Under(htlc)) {
+				row.Hops[i].Chance = chance
 			}
 		})
 		if l.score(row); !probe && htlc.Answer != lndclient.Settled {

@@ -66,7 +66,7 @@ func (p *Prober) Probe(e *book.Entry, offer market.Offer) error {
 	over := func(trail *lndclient.Trail) {
 		p.desk.Tell(func() {
 			m.Funds.Release(claim)
-			p.lessons.learn(&e.Payment, trail, true, nil)
+			p.lessons.learn(&e.Payment, trail, true, claim.Beside)
 			first.Do(func() {
 				e.Search = e.Search.AfterProbe(trail, m.Now)
 				p.wake(e)

@@ -77,7 +77,7 @@ func (s *Sender) Resume() {
 // Send is the only function that starts to send money.
 func (s *Sender) Send(e *book.Entry, order strategy.Order, reason scheduler.Reason) error {
 	if order.Routed {
-		if err := CheckRoutes(&e.Payment, ways(order), e.Due(), order.FeeLimit); err != nil {
+		if err := CheckRoutes(&e.Payment, order.Ways(), e.Due(), order.FeeLimit); err != nil {
 			return err
 		}
 	}
@@ -111,13 +111,6 @@ func (s *Sender) Send(e *book.Entry, order strategy.Order, reason scheduler.Reas
 	a.sentAt, a.claim = s.market.Now, s.market.Funds.Claim(e.Hash, order.Offer, s.market.AttemptTimeout)
 	a.follow(call)
 	return nil
-}
-
-func ways(order strategy.Order) []route.Way {
-	if order.Plan != nil {
-		return order.Plan.Parts
-	}
-	return []route.Way{*order.Way}
 }
 
 // CheckRoutes trusts no plan: lnd checks nothing of a route that it is given.
@@ -162,10 +155,13 @@ func routeRequest(p *payment.Payment, route graph.Route) lndclient.RouteRequest 
 	return request
 }
 
-// searchRequest leaves the route to lnd, and has it weigh fees above speed.
+// searchRequest leaves the route to lnd, and has it weigh fees above speed while there is time.
 func searchRequest(p *payment.Payment, order strategy.Order, m *market.View) lndclient.SendRequest {
 	request := lndclient.SendRequest{
 		Invoice: p.Invoice, FeeLimit: p.FeeLimit, Split: order.MaySplit, Timeout: min(m.AttemptTimeout, p.Deadline.Sub(m.Now)), TimePref: -1,
+	}
+	if order.Hasty {
+		request.TimePref = 0
 	}
 	if p.FeeLimit == order.Fee {
 		request.Channels = order.Channels

@@ -5,14 +5,19 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/lnpatience/patience/internal/route"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/scheduler"
 )
 
-// keptShare is how much dearer the size that has an invoice may be than the best.
-const keptShare = 1.2
+const (
+	// keptShare is how much dearer the size that has an invoice may be than the best.
+	keptShare = 1.2
+	// forInstalment starts a reason, which a payment that probes may keep.
+	forInstalment = "for an instalment of"
+)
 
 // sizes lists those that the next piece may have, largest first. Each leaves nothing,
 // or enough for another.
@@ -47,8 +52,8 @@ func (t *turn) forPiece(size ln.Msat) *turn {
 func (t *turn) inInstalments() (*turn, Step) {
 	small := t.forPiece(slices.Min(t.sizes()))
 	step := small.wanted()
-	if code := step.Reason.Code; step.Action != Plan && (code == scheduler.CodeOverCap || code == scheduler.CodeCheaperRoute || code == scheduler.CodeLittleHistory) {
-		step.Reason.Text = fmt.Sprintf("for an instalment of %s, %s", small.p.Piece, step.Reason.Text)
+	if step.Action != Plan && (step.Reason.Code == scheduler.CodeOverCap || forCheaper(step.Reason)) && !strings.HasPrefix(step.Reason.Text, forInstalment) {
+		step.Reason.Text = fmt.Sprintf("%s %s, %s", forInstalment, small.p.Piece, step.Reason.Text)
 	}
 	if step.Action != Send || step.Order.Hope != nil {
 		return small, step

@@ -9,17 +9,14 @@ import (
 	"github.com/lnpatience/patience/internal/route"
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
-	"github.com/lnpatience/patience/lndclient"
 	"github.com/lnpatience/patience/scheduler"
 )
 
 const (
-	// lastLooks is how many closed hops get one more look at the last call.
-	lastLooks = 3
-	// offerLife is how long a price that was seen to work counts as on offer.
-	offerLife = 10 * time.Minute
 	// acceptedLife is how long a decision to pay a fee stands without a new weighing.
 	acceptedLife = time.Minute
+	// likelyWayOut is the chance of a channel's best route from which it is trusted to have one that works.
+	likelyWayOut = 0.2
 )
 
 // overLightning is the best step over Lightning, and sets the phase that goes with it.
@@ -30,6 +27,17 @@ func (t *turn) overLightning() Step {
 			return step
 		}
 	}
+	if t.s.agenda != nil && t.depth != route.Everything {
+		if step, ok := t.goOnScouting(); ok {
+			return step
+		}
+	}
+	if t.s.agenda = nil; t.s.rest != nil && t.depth != route.Everything {
+		if step, ok := t.goOnResting(); ok {
+			return step
+		}
+	}
+	t.s.rest = nil
 	planned := t.listOffers()
 	switch t.s.Phase = t.phase(); {
 	case t.s.Phase == LndsTurn:
@@ -60,11 +68,18 @@ func singleFee(best *route.Way) ln.Msat {
 // deeper search while the next route costs too little more than nothing, or than a fee just
 // accepted, for a wait to have become worthwhile.
 func (t *turn) listOffers() (planned bool) {
-	survey := t.board.Survey(t.depth)
+	depth, weighed := t.depth, t.m.MinSaving+t.s.accepted.at(t.m.Now)
+	if depth == route.Next && t.s.rounds > 0 && weighed == t.m.MinSaving && !t.p.Splittable() {
+		depth = route.Weighing
+	}
+	survey := t.board.Survey(depth)
 	single := singleFee(survey.BestWay())
 	splits := t.maySplit() && single > 0 && single >= t.terms.MinSaving
 	planned = !splits || t.planned()
-	if planned && t.depth == route.Next && single != market.NoPrice && single >= t.m.MinSaving+t.s.accepted.at(t.m.Now) {
+	if planned && depth == route.Next && single != market.NoPrice && single >= weighed {
+		if open := t.s.plans.open; splits && t.beats(open, single) {
+			t.board.Question.Rival = open.Fee
+		}
 		survey = t.board.Survey(route.Weighing)
 	}
 	if t.board.ListWays(survey); splits {
@@ -103,8 +118,14 @@ func (t *turn) offline() *route.Hope {
 	return nil
 }
 
-// explore has the scheduler weigh the offers, and picks what to look at meanwhile.
+// explore looks at the cheaper ways that are worth an HTLC, and then has the scheduler weigh the offers.
 func (t *turn) explore() Step {
+	looks := t.looks()
+	probes := t.probeable(looks)
+	several := len(probes) > 1 && t.m.Now.Before(t.terms.LastCall)
+	if several && (len(looks) > agendaSize || probes[0] == t.board.Best) {
+		return t.scout(probes, t.searching())
+	}
 	terms, options := t.choice()
 	d := scheduler.Decide(terms, options, t.m.Now)
 	if d.Action == scheduler.Send && t.board.Offers[d.Option].Plan != nil {
@@ -114,64 +135,33 @@ func (t *turn) explore() Step {
 			return t.explore()
 		}
 	}
-	var probe *route.Way
-	if t.s.Phase != LndsTurn && !t.throttled() {
-		d, probe = t.look(d, options)
+	sending := d.Action == scheduler.Send
+	if several && sending {
+		return t.scout(probes, t.searching())
 	}
-	if d.Action == scheduler.Send {
-		return t.send(d)
+	var wayOut *route.Way
+	if !sending && d.Reason.Code != scheduler.CodeBackoff && t.s.Phase != LndsTurn && !t.throttled() {
+		wayOut = t.wayOut()
 	}
-	t.s.accepted = lasting{}
-	step := Step{Action: Wait, Reason: t.whyWait(d.Reason), Until: d.Until, Acceptable: d.Acceptable}
-	if probe != nil {
-		offer, _ := t.board.Over(probe)
-		step.Action, step.Probes = Probe, []market.Offer{offer}
+	if wayOut != nil {
+		probes = slices.Insert(probes, 0, wayOut)
+	} else if !several {
+		if step, ok := t.attempt(looks, options, sending); ok {
+			return step
+		}
 	}
+	if sending {
+		return t.send(t.board.Offers[d.Option], d)
+	}
+	step := Step{Action: Wait, Reason: t.whyWait(d.Reason), Until: d.Until}
+	if t.s.accepted = (lasting{}); wayOut == nil {
+		t.startRest(d)
+	}
+	if len(probes) > 0 {
+		step = t.scout(probes, step.Reason)
+	}
+	step.Acceptable = d.Acceptable
 	return step
-}
-
-// look gives a waiting payment a probe of the route that it would fall back on, or else of a
-// closed hop that is due. A look at a fee that would be accepted is a real attempt instead.
-func (t *turn) look(d scheduler.Decision, options []scheduler.Option) (_ scheduler.Decision, probe *route.Way) {
-	now, b, waiting := t.m.Now, t.board, d.Action == scheduler.Wait
-	price, seen := b.Price()
-	if waiting && price != market.NoPrice && d.Reason.Code != scheduler.CodeBackoff {
-		if now.Sub(seen) < offerLife {
-			t.onOffer = &price
-		} else if b.Plan == nil && (seen.IsZero() || t.p.OnOffer == nil && t.p.MinPiece == 0) && t.mayProbe(b.Best) {
-			return d, b.Best
-		}
-	}
-	lateSince := t.s.hurriedAt
-	if !now.Before(t.terms.LastCall) {
-		lateSince = units.Latest(lateSince, t.terms.LastCall)
-	}
-	for rank, i := range b.Hopes() {
-		hope := b.Offers[i].Hope
-		due := hope.Due
-		if rank == 0 && (waiting || price == market.NoPrice) {
-			due, t.marks = hope.Recheck(t.p.Created), append(t.marks, t.m.Carries(hope.Hop))
-		}
-		if rank < lastLooks && hope.Checked.Before(lateSince) && hope.Answer != lndclient.WrongPolicy && price-hope.Fee >= t.terms.MinSaving {
-			due = now
-		}
-		if due = units.Latest(due, t.s.restUntil); now.Before(due) {
-			t.lookAt = units.Earliest(t.lookAt, due)
-			continue
-		}
-		asOpen := slices.Clone(options)
-		asOpen[i].Availability = scheduler.Open
-		trial, mayProbe := t.afresh(asOpen), t.mayProbe(&hope.Way)
-		// lnd will not try a hop that mission control has given up, until a probe has crossed it.
-		if trial.Action == scheduler.Send && trial.Option == i && (t.routes() || !mayProbe) {
-			trial.Reason.Text = fmt.Sprintf("looking again at %s, at a fee of %s", b.Offers[i].Hop, hope.Fee)
-			return trial, nil
-		}
-		if waiting && mayProbe {
-			return d, &hope.Way
-		}
-	}
-	return d, nil
 }
 
 // afresh is what the scheduler would decide if no attempt had failed.
@@ -180,11 +170,11 @@ func (t *turn) afresh(options []scheduler.Option) scheduler.Decision {
 }
 
 // send turns a decision to send into an order, unless its HTLC would do harm.
-func (t *turn) send(d scheduler.Decision) Step {
-	m, offer := t.m, t.board.Offers[d.Option]
+func (t *turn) send(offer market.Offer, d scheduler.Decision) Step {
+	m := t.m
 	order := Order{
 		Offer: offer, FeeLimit: d.FeeLimit, Routed: offer.Way != nil && t.routes() || offer.Plan != nil && t.sendsParts(),
-		MaySplit: d.Split && t.p.Splittable() && (offer.Plan != nil || t.late()),
+		MaySplit: d.Split && t.p.Splittable() && (offer.Plan != nil || t.late()), Hasty: !m.Now.Before(t.terms.LastCall) && d.FeeLimit == t.terms.MaxFee,
 	}
 	switch spent, safe := m.HTLCs.LastHour(m.Now), m.Known.SafeForLnd(t.board.Question.To); {
 	case t.throttled() && !t.late():
@@ -234,13 +224,13 @@ func (t *turn) probeRoom() int {
 
 // mayProbe also asks whether the payment could still go if a probe over way never came back.
 func (t *turn) mayProbe(way *route.Way) bool {
-	if t.s.probes > 0 || !t.canProbe() || t.probeRoom() <= 0 || !t.m.Funds.Contested(way).IsZero() {
+	if !t.canProbe() || t.m.HTLCs.Probes >= (t.m.Search.InFlight+1)/2 && t.m.Funds.InFlight() == 0 {
 		return false
 	}
 	first, others := t.m.Funds.Channel(way.Hops[0].Channel), 0
 	for _, o := range t.board.Offers {
 		if o.Way != nil && o.Availability == scheduler.Open && o.Fee <= t.terms.MaxFee && o.Channels[0] != first.ID {
-			if others++; others == 2 || !o.Way.Seen.IsZero() {
+			if others++; others == 2 || !o.Way.Seen.IsZero() || o.Way.Chance >= likelyWayOut {
 				return true
 			}
 		}

@@ -90,7 +90,7 @@ func (t *turn) wanted() Step {
 	default:
 		step = t.overLightning()
 	}
-	if p.Address == "" || step.Action == Plan || t.s.Phase == Proving {
+	if p.Address == "" || step.Action == Plan || t.s.Phase.Probing() {
 		return step
 	}
 	return t.orOnChain(step)
@@ -141,9 +141,9 @@ func (t *turn) awaitTurn(order Order) (Step, bool) {
 	case m.Funds.InFlight() >= m.Search.InFlight:
 		t.marks = append(t.marks, m.Uncrowded())
 		return wait(scheduler.CodeBusy, t.urgentAt(), "it is due, and waits its turn behind %d HTLCs in flight (--search.inflight)", m.Funds.InFlight()), true
-	case order.Way != nil && !m.Funds.Contested(order.Way).IsZero():
+	case order.Way != nil && !m.Funds.Contested(order.Way.Doubtful).IsZero():
 		t.marks = append(t.marks, m.Answered())
-		return wait(scheduler.CodeBusy, m.Funds.Contested(order.Way), "it is due, and waits for the answer to another HTLC over the same route"), true
+		return wait(scheduler.CodeBusy, m.Funds.Contested(order.Way.Doubtful), "it is due, and waits for the answer to another HTLC over the same route"), true
 	}
 	return Step{}, false
 }
@@ -157,7 +157,7 @@ func (t *turn) outlook(step Step) payment.Outlook {
 		o.Price = price
 	}
 	switch code := step.Reason.Code; {
-	case step.Action == Send, step.Action == Plan, t.s.Phase == Proving, code == scheduler.CodeFetchingInvoice, code == scheduler.CodePaused:
+	case step.Action == Send, step.Action == Plan, t.s.Phase.Probing(), code == scheduler.CodeFetchingInvoice, code == scheduler.CodePaused:
 	case code == scheduler.CodeBudget, code == scheduler.CodeOnchain && !t.s.ChainBlocked(&t.p):
 		o.Obstacle = ""
 	case code == scheduler.CodeCoalition && !priced:
@@ -182,6 +182,9 @@ func (t *turn) finish(step Step) Step {
 	}
 	if step.Marks = append(t.marks, t.m.Reviews(t.lookAt)...); t.m.Ready {
 		step.Marks = append(step.Marks, t.board.Marks()...)
+	}
+	if t.s.risk = nil; t.m.Queued < market.LongQueue {
+		t.s.risk = t.board.Risk
 	}
 	step.Piece, step.Outlook, step.Search = t.p.Piece, t.p.Outlook, t.s
 	step.Urgent, step.Board, step.OnOffer = t.urgent(), t.board, t.onOffer

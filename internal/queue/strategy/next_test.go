@@ -195,7 +195,7 @@ func TestNext(t *testing.T) {
 		sat ln.Msat
 	}{
 		"the cheapest route is open":               {nil, Send, Exploring, scheduler.CodeBestRoute, 50},
-		"the way out is probed before a wait":      {[]event{dry}, Probe, Waiting, scheduler.CodeLittleHistory, 1500},
+		"the way out is probed before a wait":      {[]event{dry}, Probe, Scouting, scheduler.CodeLittleHistory, 1500},
 		"with a way out it waits":                  {[]event{dry, probesArrive}, Wait, Waiting, scheduler.CodeLittleHistory, 0},
 		"a refill ends the wait":                   {[]event{dry, probesArrive, holding(cheap, 600_000)}, Send, Exploring, scheduler.CodeBestRoute, 50},
 		"no probe takes the only money":            {[]event{dry, holding(dear, 900_000)}, Wait, Waiting, scheduler.CodeLittleHistory, 0},

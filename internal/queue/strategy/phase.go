@@ -9,10 +9,12 @@ import (
 // Phase is where a payment's search stands.
 type Phase string
 
-// The phases. A payment moves among the first three until its last call, and then down the rest.
+// The phases. A payment moves among the first four until its last call, and then down the rest.
 const (
 	// Exploring tries one route after another, from the cheapest up.
 	Exploring Phase = "exploring"
+	// Scouting probes the cheaper routes that one survey has chosen.
+	Scouting Phase = "scouting"
 	// Proving probes the parts of a split before it is sent.
 	Proving Phase = "proving"
 	// Waiting passes over the price in hand, or has none, and looks at closed hops now and then.
@@ -25,8 +27,11 @@ const (
 	Overtime Phase = "overtime"
 )
 
+// Probing reports whether the payment sends probes, and is priced only once they are done.
+func (p Phase) Probing() bool { return p == Scouting || p == Proving }
+
 // phase is the one that the time and the board put the payment in. Whether it is
-// Exploring, Proving or Waiting follows from the weighing.
+// Exploring, Scouting, Proving or Waiting follows from the weighing.
 func (t *turn) phase() Phase {
 	// With a fallback, lnd keeps its turn, since its failures are what sends the payment on chain.
 	lndHasTried := t.s.Phase == Overtime && t.p.Address == ""

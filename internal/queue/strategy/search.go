@@ -1,6 +1,7 @@
 package strategy
 
 import (
+	"math"
 	"slices"
 	"time"
 
@@ -25,6 +26,8 @@ const (
 	// probeRest is the pause after a probe that taught nothing.
 	probeRest   = time.Minute
 	largeAmount = 1_000_000 * ln.Sat
+	// boldRounds go to the cheapest routes, however doubtful. Most payments need no more.
+	boldRounds = 7
 )
 
 // Search is what a payment remembers between steps. A restart forgets it, and starts from the
@@ -33,8 +36,14 @@ type Search struct {
 	Phase Phase
 	// misses counts its HTLCs that paid nothing, and lateMisses those of its attempts since the last call.
 	misses, lateMisses int
-	// probes counts those that are out.
+	// rounds counts the HTLCs that have asked about a route in hand, or tried a lead for real.
+	rounds int
+	// probes counts those that are out, and agenda holds those that are to follow.
 	probes int
+	agenda *agenda
+	// rest and risk spare a waiting payment's reviews their slow parts.
+	rest *rest
+	risk *market.Risk
 	// failures calls for a pause before lnd's search or the chain, and ownFailures before our own routes.
 	failures, ownFailures scheduler.Failures
 	strikes               []strike
@@ -97,14 +106,19 @@ func (s Search) aside(now time.Time) (channels []ln.ChannelID) {
 }
 
 // Board starts the payment's, with the price of an HTLC. That rises with each miss, so that a
-// search ends, and faster once time is short. A large payment in parts has many more routes
-// to try, so it starts higher.
+// search ends, and faster once time is short. A payment in parts has many more routes to try,
+// so its price rises faster, and starts higher if it is large. After its first rounds, the
+// route in hand becomes a surer one with each.
 func (s Search) Board(p *payment.Payment, m *market.View) *market.Board {
-	growth := (1 + float64(s.misses)/60) * (1 + float64(s.lateMisses*s.lateMisses)/100)
+	base, growth := float64(max(m.MinSaving/10, 10)), 1+float64(s.misses)/300
 	if p.Splittable() {
-		growth *= max(1, float64(p.Due())/float64(largeAmount))
+		growth = (1 + float64(s.misses)/60) * max(1, float64(p.Due())/float64(largeAmount))
 	}
-	return m.Board(p, ln.Msat(min(float64(max(m.MinSaving/10, 10))*growth, float64(ln.BTC))), s.aside(m.Now))
+	growth *= 1 + float64(s.lateMisses*s.lateMisses)/100
+	caution := base * (math.Pow(1.5, float64(max(0, s.rounds-boldRounds))) - 1)
+	b := m.Board(p, ln.Msat(min(base*growth, float64(ln.BTC))), s.aside(m.Now))
+	b.Question.Caution, b.Risk = ln.Msat(min(caution, float64(p.Due()/1000))), s.risk
+	return b
 }
 
 // Miss is an attempt that paid nothing.
@@ -135,6 +149,9 @@ func (s Search) AfterMiss(p *payment.Payment, m *market.View, miss Miss) (Search
 	}
 	if !order.Routed && p.FeeLimit == t.terms.MaxFee && !miss.SentAt.Before(t.lndsTurn()) {
 		s.Phase = Overtime
+	}
+	if order.Routed && order.Way != nil && order.Hope == nil {
+		s.rounds++
 	}
 	if !miss.Answered {
 		s.lostPiece = lasting{p.Piece, now.Add(m.AttemptTimeout)}
@@ -207,6 +224,10 @@ func (s Search) Probing() Search {
 func (s Search) AfterProbe(trail *lndclient.Trail, now time.Time) Search {
 	if s.probes, s.misses = s.probes-1, s.misses+1; trail == nil || !route.Teaches(trail.HTLCs[0]) {
 		s.restUntil = now.Add(probeRest)
+	} else if trail.HTLCs[0].Answer.Arrived() && s.agenda != nil {
+		// Those that are out are still waited for, since they hold money that the next survey would miss.
+		s.agenda, s.rest = new(*s.agenda), nil
+		s.agenda.ways = nil
 	}
 	return s
 }
@@ -217,17 +238,24 @@ func (s Search) AfterPlans(plans Plans, now time.Time) Search {
 	return s
 }
 
+// AfterShowing has the payment weighed in full, as it just was for the operator.
+func (s Search) AfterShowing() Search {
+	s.rest = nil
+	return s
+}
+
 // AfterHurry ends every pause, since the operator has said to send now.
 func (s Search) AfterHurry(now time.Time) Search {
 	f := s.invoices()
 	f.retryAt, s.fetching = never, &f
+	s.agenda, s.rest = nil, nil
 	s.hurriedAt, s.restUntil, s.failures, s.ownFailures = now, never, scheduler.Failures{}, scheduler.Failures{}
 	return s
 }
 
 // AfterEdit starts afresh under new terms, but keeps what attempts have shown.
 func (s Search) AfterEdit() Search {
-	return Search{misses: s.misses, probes: s.probes, strikes: s.strikes, lostPiece: s.lostPiece, fetching: s.fetching, chain: s.chain}
+	return Search{misses: s.misses, rounds: s.rounds, probes: s.probes, strikes: s.strikes, lostPiece: s.lostPiece, fetching: s.fetching, chain: s.chain}
 }
 
 // AfterPiece starts afresh for the next instalment.

@@ -156,7 +156,7 @@ func (t *turn) prove(rival ln.Msat) (Step, bool) {
 			if part.Hops[0].Amount > spare {
 				continue
 			}
-			if spare, wanted = spare-part.Hops[0].Amount, true; len(step.Probes) < t.probeRoom() && m.Funds.Contested(part).IsZero() && !part.Doubts(asked) {
+			if spare, wanted = spare-part.Hops[0].Amount, true; len(step.Probes) < t.probeRoom() && m.Funds.Contested(part.Doubtful).IsZero() && !part.Doubts(asked) {
 				offer, _ := t.board.Over(part)
 				step.Action, step.Probes, asked = Probe, append(step.Probes, offer), append(asked, part.Doubtful...)
 			}

@@ -67,6 +67,8 @@ type Order struct {
 	FeeLimit ln.Msat
 	// Routed means that lnd is given the offer's routes. Otherwise it searches, in parts if MaySplit.
 	Routed, MaySplit bool
+	// Hasty has lnd seek a likely route, not a cheap one.
+	Hasty bool
 	// Leg means that a coalition's round has planned the route.
 	Leg bool
 }

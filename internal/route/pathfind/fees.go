@@ -53,6 +53,9 @@ type edge struct {
 	inbound          inboundFee
 	delta            uint16
 	disabled         bool
+	// These are for its Terrain.
+	tilt                int8
+	capacity, logPooled float32
 }
 
 func newEdge(d Dir, dir *direction, receiver *Policy) edge {

@@ -204,7 +204,7 @@ func (f *flow) weigh(a *arc, ticks int) (weight, fee ln.Msat, open bool) {
 			continue
 		}
 		if !own {
-			verdict = f.Judge(e.dir, withFees(load))
+			verdict = f.Judge(f.net.terrain(e, a.to), withFees(load))
 			e = e.under(verdict.Policy)
 		}
 		// A flow does not add up time locks, so it keeps off the few that take most of the limit.

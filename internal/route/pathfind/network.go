@@ -74,6 +74,7 @@ type node struct {
 	out []Dir // one for each channel, open or not
 	// discount is at least as large as that of any edge of in.
 	discount inboundFee
+	standing standing
 }
 
 // Network is a set of channels. Any number of goroutines may read it while none
@@ -163,7 +164,10 @@ func (n *Network) link(d Dir) {
 		return
 	}
 	e := newEdge(d, dir, &n.dir(d.Reverse()).policy)
+	e.capacity, e.tilt = float32(n.balance(d)), tiltOf(e.feePPM, n.dir(d.Reverse()).policy.FeePPM)
 	to.in = slices.Insert(to.in, n.position(to, d), e)
+	n.stand(d, 1)
+	n.pool(d)
 	if e.inbound.discounts() {
 		to.discount = to.discount.lowest(e.inbound)
 		n.discounts++
@@ -181,6 +185,8 @@ func (n *Network) unlink(d Dir) {
 	i = n.position(to, d)
 	discounted := to.in[i].inbound.discounts()
 	to.in = slices.Delete(to.in, i, i+1)
+	n.stand(d, -1)
+	n.pool(d)
 	if discounted {
 		n.discounts--
 		to.discount = inboundFee{}
@@ -273,6 +279,9 @@ func (n *Network) Node(name ln.NodeID) (Node, bool) {
 	}
 	return v, ok
 }
+
+// Nodes is one more than the highest Node.
+func (n *Network) Nodes() int { return n.nodeCount() }
 
 // Name is the inverse of Node.
 func (n *Network) Name(v Node) ln.NodeID { return n.node(v).name }

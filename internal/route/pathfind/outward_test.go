@@ -3,7 +3,6 @@ package pathfind
 import (
 	"fmt"
 	"math/rand/v2"
-	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -31,7 +30,7 @@ func spread(t *testing.T, random *rand.Rand) *Network {
 
 func TestAnOutwardSearchChangesNoAnswer(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
-	var guided, plain, flows, detours int
+	var guided, plain, flows int
 	for range 300 {
 		n := spread(t, random)
 		for range 10 {
@@ -39,8 +38,8 @@ func TestAnOutwardSearchChangesNoAnswer(t *testing.T) {
 				To: Node(1 + random.IntN(len(n.nodes)-1)), Amount: ln.Msat(300_000+random.IntN(600_000)) * ln.Sat, FeeLimit: ln.BTC,
 				MaxHops: 40, MaxDelta: 1000, Enough: random.IntN(4),
 				Open: func(d Dir, _ ln.Msat) bool { return d%3 > 0 },
-				Judge: func(d Dir, amount ln.Msat) Verdict {
-					return Verdict{Toll: ln.Msat(d) * amount / 1e7, Closed: d%11 == 0}
+				Judge: func(t Terrain, amount ln.Msat) Verdict {
+					return Verdict{Toll: ln.Msat(t.Dir) * amount / 1e7, Closed: t.Dir%11 == 0}
 				},
 			}
 			// A clone has no outward search yet, and the network gets one at once.
@@ -57,12 +56,6 @@ func TestAnOutwardSearchChangesNoAnswer(t *testing.T) {
 			require.Equal(t, want, got)
 			guided, plain = guided+len(with.steps), plain+len(without.steps)
 
-			if i := slices.IndexFunc(want, func(r Tolled) bool { return q.Open(r.Route[0].Dir, 0) }); i >= 0 {
-				found := with.Detours(want[i].Weight(), 5)
-				require.Equal(t, without.Detours(want[i].Weight(), 5), found)
-				detours += len(found)
-			}
-
 			// Base fees and tolls make a flow depend on ties, so only its bound is compared here.
 			flow := FlowQuery{TollQuery: q, Step: 32, LeastStep: 32, Bound: ln.BTC}
 			routes, ok := with.Flow(n, flow)
@@ -78,7 +71,7 @@ func TestAnOutwardSearchChangesNoAnswer(t *testing.T) {
 		}
 	}
 	require.Less(t, guided, plain)
-	require.Greater(t, min(flows, detours), 500)
+	require.Greater(t, flows, 500)
 }
 
 func TestAChangeOfTheNetworkEndsItsOutwardSearches(t *testing.T) {
@@ -90,7 +83,7 @@ func TestAChangeOfTheNetworkEndsItsOutwardSearches(t *testing.T) {
 		to, _ := n.Node("payee")
 		for range 5 {
 			fee = s.ByFirstHop(n, TollQuery{
-				To: to, Amount: 1000 * ln.Sat, FeeLimit: ln.BTC, MaxHops: 9, Open: func(Dir, ln.Msat) bool { return true }, Judge: func(Dir, ln.Msat) Verdict { return Verdict{} },
+				To: to, Amount: 1000 * ln.Sat, FeeLimit: ln.BTC, MaxHops: 9, Open: func(Dir, ln.Msat) bool { return true }, Judge: func(Terrain, ln.Msat) Verdict { return Verdict{} },
 			})[0].Route.Fee()
 		}
 		require.NotNil(t, s.nearest)

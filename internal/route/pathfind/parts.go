@@ -58,7 +58,7 @@ func (f *flow) largestHTLC(a *arc) (largest ln.Msat) {
 		if e.from == f.From {
 			return e.maxHTLC
 		}
-		if verdict := f.Judge(e.dir, f.tick); !verdict.Closed && !e.disabled {
+		if verdict := f.Judge(f.net.terrain(e, a.to), f.tick); !verdict.Closed && !e.disabled {
 			largest = max(largest, min(e.maxHTLC, e.under(verdict.Policy).maxHTLC))
 		}
 	}

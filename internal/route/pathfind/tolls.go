@@ -16,13 +16,24 @@ type Link struct {
 	// Policy is the sender's, and Reverse the receiver's. They belong to the network.
 	Policy, Reverse *Policy
 	Hinted          bool
+	Terrain         Terrain
 }
 
 // Link describes d.
 func (n *Network) Link(d Dir) Link {
-	dir := n.dir(d)
+	t := Terrain{Dir: d}
+	if dir := n.dir(d); dir.open {
+		to := n.node(dir.to)
+		t = n.terrain(&to.in[n.position(to, d)], dir.to)
+	}
+	return n.LinkOn(t)
+}
+
+// LinkOn is Link for a caller that has the terrain.
+func (n *Network) LinkOn(t Terrain) Link {
+	d, dir := t.Dir, n.dir(t.Dir)
 	link := Link{Channel: dir.channel, Pair: ln.Pair{From: n.Name(dir.from), To: n.Name(dir.to)}, Policy: &dir.policy, Reverse: &n.dir(d.Reverse()).policy}
-	link.Capacity, link.Hinted = n.balance(d), int(d) >= len(n.dirs)
+	link.Capacity, link.Hinted, link.Terrain = n.balance(d), int(d) >= len(n.dirs), t
 	return link
 }
 
@@ -30,7 +41,7 @@ func (n *Network) Link(d Dir) Link {
 func (n *Network) Into(v Node) iter.Seq[Link] {
 	return func(yield func(Link) bool) {
 		for _, e := range n.node(v).in {
-			if !yield(n.Link(e.dir)) {
+			if !yield(n.LinkOn(n.terrain(&e, v))) {
 				return
 			}
 		}
@@ -48,8 +59,9 @@ func (n *Network) balance(d Dir) ln.Msat {
 type Verdict struct {
 	// Toll is added to the fee when routes are compared.
 	Toll ln.Msat
-	// Closed keeps routes off the direction. Detours looks at it all the same.
+	// Closed keeps routes off the direction, but not leads. They go by Doubt, the negated logarithm of a chance.
 	Closed bool
+	Doubt  float32
 	// Policy, unless nil, replaces the sender's outbound terms.
 	Policy *Policy
 }
@@ -62,11 +74,15 @@ type TollQuery struct {
 	// MaxDelta bounds the sum of the forwarding nodes' time-lock deltas.
 	MaxHops, MaxDelta int32
 	// Judge is asked of every direction but the sender's own.
-	Judge func(d Dir, amount ln.Msat) Verdict
+	Judge func(t Terrain, amount ln.Msat) Verdict
 	// Open says whether one of the sender's directions can send an amount now.
 	Open func(d Dir, amount ln.Msat) bool
 	// Without is a sender and a receiver whose channels are left out.
 	Without [2]Node
+	// LockPrice is a toll on each hop for each one after it, since those lengthen the time lock on its money.
+	LockPrice ln.Msat
+	// Stride is about what a toll comes to. It only saves time.
+	Stride ln.Msat
 	// Enough ends the search once so many open directions have a route.
 	Enough int
 }
@@ -106,10 +122,7 @@ type TollSearcher struct {
 	steps   []step
 	weights []ln.Msat // by node
 	queue   queue
-	// closed holds the steps over closed directions, without their own toll.
-	closed []step
-	// reachedBy is each node's last direction on the lightest way from the sender.
-	reachedBy []Dir
+	atlas
 	flowNodes []flowNode
 	// nearest is outward's, if that was made before this search began.
 	outward *outward
@@ -119,7 +132,7 @@ type TollSearcher struct {
 // ByFirstHop returns the lightest route through each of the sender's channels,
 // whatever its balance and HTLC maximum, lightest first.
 func (s *TollSearcher) ByFirstHop(n *Network, q TollQuery) []Tolled {
-	s.net, s.q, s.closed = n, q, s.closed[:0]
+	s.net, s.q = n, q
 	s.reset()
 	s.guide(q.Amount)
 	s.steps = append(s.steps[:0], step{label: label{node: q.To, amount: q.Amount, gross: q.Amount}})
@@ -190,7 +203,7 @@ func (s *TollSearcher) largestDiscount(amount ln.Msat) (most ln.Msat) {
 // weigh little more than the frontier, and queues another for the rest.
 func (s *TollSearcher) expand(id labelID, frontier ln.Msat) (own []edge) {
 	next := s.steps[id]
-	done, reach, rest := next.reach, frontier+3*min(max(frontier-next.weight()-s.ahead(next.node), 0), ln.BTC)+s.q.Amount/stride, 2*tooMuch
+	done, reach, rest := next.reach, frontier+3*min(max(frontier-next.weight()-s.ahead(next.node), 0), ln.BTC)+s.q.Amount/stride+s.q.Stride, 2*tooMuch
 	in, least := s.net.node(next.node).in, next.amount+next.toll
 	for i := 0; i < len(in); i++ {
 		first, from := i, in[i].from
@@ -231,12 +244,9 @@ func (s *TollSearcher) expand(id labelID, frontier ln.Msat) (own []edge) {
 }
 
 func (s *TollSearcher) relax(parallel []edge, id labelID) {
-	switch open, closed := s.cross(parallel, id); {
-	case open.hops > 0 && open.weight() < s.weights[open.node]:
+	if open, _ := s.cross(parallel, id); open.hops > 0 && open.weight() < s.weights[open.node] {
 		s.weights[open.node], s.steps = open.weight(), append(s.steps, open)
 		s.push(labelID(len(s.steps) - 1))
-	case open.hops == 0 && closed.hops > 0:
-		s.closed = append(s.closed, closed)
 	}
 }
 
@@ -251,7 +261,7 @@ func (s *TollSearcher) cross(parallel []edge, id labelID) (open, closed step) {
 		if e.disabled || amount > s.net.balance(e.dir) || amount-s.q.Amount > s.q.FeeLimit {
 			continue
 		}
-		verdict := s.q.Judge(e.dir, amount)
+		verdict := s.q.Judge(s.net.terrain(e, next.node), amount)
 		e = e.under(verdict.Policy)
 		gross, delta := amount+e.outboundFee(amount), next.delta+int32(e.delta)
 		if amount < e.minHTLC || amount > e.maxHTLC || gross > ln.MaxAmount || delta > s.q.MaxDelta || next.hops+2 > s.q.MaxHops {
@@ -261,7 +271,7 @@ func (s *TollSearcher) cross(parallel []edge, id labelID) (open, closed step) {
 		if verdict.Closed {
 			into, verdict.Toll = &closed, 0
 		}
-		if toll := min(next.toll+verdict.Toll, ln.MaxAmount); into.hops == 0 || toll < into.toll {
+		if toll := min(next.toll+verdict.Toll+s.q.LockPrice*ln.Msat(next.hops), ln.MaxAmount); into.hops == 0 || toll < into.toll {
 			into.node, into.dir, into.next, into.hops, into.toll = e.from, e.dir, id, next.hops+1, toll
 		}
 		into.amount, into.gross, into.delta = max(into.amount, amount), max(into.gross, gross), max(into.delta, delta)
