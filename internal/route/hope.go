@@ -22,7 +22,7 @@ const (
 	looksAhead   = 10
 	longestPause = 2 * time.Hour
 	// overlap discounts a hope for each more promising one, since they have hops in common.
-	overlap = 0.1
+	overlap = 0.2
 )
 
 // Hope is a lead with a closed hop. Its Chance leaves out all that are closed.

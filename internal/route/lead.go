@@ -15,8 +15,9 @@ const (
 	// A lead's easier hops mostly have a substitute, so their chance counts only to a power:
 	// forLook when it comes to an HTLC, and forWait when it comes to holding the payment.
 	forLook, forWait = 0.55, 0.7
-	// A scout is sought if the way to a lead's least likely hop is less sure than scoutChance.
-	scoutChance = 0.75
+	// A scout is sought if the way to a lead's least likely hop is less sure than scoutChance, and
+	// taken if it leaves no more than the share scoutDoubt of that way's doubt.
+	scoutChance, scoutDoubt = 0.75, 0.7
 )
 
 // Lead is a way that is cheaper than the best, and in doubt.
@@ -80,7 +81,7 @@ func (s *search) scout(lead pathfind.Lead) *Way {
 		return chance
 	}
 	if own := reaches(lead.Route); own < scoutChance {
-		if other, ok := s.searcher.Scout(lead); ok && reaches(other) > math.Pow(own, 0.7) {
+		if other, ok := s.searcher.Scout(lead); ok && reaches(other) > math.Pow(own, scoutDoubt) {
 			return new(s.way(pathfind.Tolled{Route: other}))
 		}
 	}

@@ -39,7 +39,11 @@ func (t *turn) scout(ways []*route.Way, reason scheduler.Reason) Step {
 func (t *turn) goOnScouting() (Step, bool) {
 	m, a := t.m, *t.s.agenda
 	a.ways = slices.DeleteFunc(slices.Clone(a.ways), func(way *route.Way) bool { return !t.canProbe() || m.Known.FailedSince(way.Route, a.made) })
-	stale := m.Now.Sub(a.made).Abs() >= agendaLife || t.terms.LastCall.After(a.made) && !m.Now.Before(t.terms.LastCall) || m.Paused || t.reached(a.marks)
+	// A probe that counts as stuck has taken money that the others were chosen beside.
+	stale := m.Now.Sub(a.made).Abs() >= min(agendaLife, m.AttemptTimeout) || m.Paused || t.reached(a.marks)
+	for _, turning := range []time.Time{t.terms.LastCall, t.urgentAt()} {
+		stale = stale || turning.After(a.made) && !m.Now.Before(turning)
+	}
 	if stale || len(a.ways) == 0 && t.s.probes == 0 {
 		return Step{}, false
 	}

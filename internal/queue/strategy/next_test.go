@@ -137,6 +137,12 @@ func probesArrive(c *scene) {
 	}
 }
 
+func probeLeaves(c *scene) {
+	step := c.take()
+	require.Equal(c.t, Probe, step.Action, step.Reason.Text)
+	c.s = c.s.Probing()
+}
+
 func invoice(c *scene) {
 	text, err := payeetest.Invoice(payeeKey, amount, start, payeetest.Splittable)
 	require.NoError(c.t, err)
@@ -201,6 +207,9 @@ func TestNext(t *testing.T) {
 		"no probe takes the only money":            {[]event{dry, holding(dear, 900_000)}, Wait, Waiting, scheduler.CodeLittleHistory, 0},
 		"a stranger's empty hop is waited for":     {[]event{hopEmpty, probesArrive}, Wait, Waiting, scheduler.CodeCheaperRoute, 0},
 		"and looked at by a real attempt":          {[]event{hopEmpty, probesArrive, after(5 * time.Second)}, Send, Exploring, scheduler.CodeBestRoute, 50},
+		"it waits for a probe that is out":         {[]event{hopEmpty, probeLeaves, after(4 * time.Second)}, Wait, Scouting, scheduler.CodeCheaperRoute, 0},
+		"but not past the last call":               {[]event{dry, func(c *scene) { c.p.Deadline = start.Add(20 * time.Second) }, probeLeaves, after(15 * time.Second)}, Send, LastCall, scheduler.CodeLastCall, 1500},
+		"nor once its own channel has refilled":    {[]event{dry, probeLeaves, holding(cheap, 600_000)}, Send, Exploring, scheduler.CodeBestRoute, 50},
 		"a failure that taught nothing pauses it":  {[]event{fails(lndclient.Faulty, 0)}, Wait, Waiting, scheduler.CodeBackoff, 0},
 		"an offline payee is named":                {[]event{fails(lndclient.Unreachable, 1), capped(1000)}, Wait, Waiting, scheduler.CodePayeeOffline, 0},
 		"every route is over the cap":              {[]event{capped(40)}, Wait, Waiting, scheduler.CodeOverCap, 0},

@@ -110,7 +110,7 @@ func (s Search) aside(now time.Time) (channels []ln.ChannelID) {
 // so its price rises faster, and starts higher if it is large. After its first rounds, the
 // route in hand becomes a surer one with each.
 func (s Search) Board(p *payment.Payment, m *market.View) *market.Board {
-	base, growth := float64(max(m.MinSaving/10, 10)), 1+float64(s.misses)/300
+	base, growth := float64(max(m.MinSaving/10, 10)), 1+float64(s.misses)/200
 	if p.Splittable() {
 		growth = (1 + float64(s.misses)/60) * max(1, float64(p.Due())/float64(largeAmount))
 	}
