@@ -5,19 +5,14 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strings"
 
 	"github.com/lnpatience/patience/internal/route"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/scheduler"
 )
 
-const (
-	// keptShare is how much dearer the size that has an invoice may be than the best.
-	keptShare = 1.2
-	// forInstalment starts a reason, which a payment that probes may keep.
-	forInstalment = "for an instalment of"
-)
+// keptShare is how much dearer the size that has an invoice may be than the best.
+const keptShare = 1.2
 
 // sizes lists those that the next piece may have, largest first. Each leaves nothing,
 // or enough for another.
@@ -52,8 +47,9 @@ func (t *turn) forPiece(size ln.Msat) *turn {
 func (t *turn) inInstalments() (*turn, Step) {
 	small := t.forPiece(slices.Min(t.sizes()))
 	step := small.wanted()
-	if step.Action != Plan && (step.Reason.Code == scheduler.CodeOverCap || forCheaper(step.Reason)) && !strings.HasPrefix(step.Reason.Text, forInstalment) {
-		step.Reason.Text = fmt.Sprintf("%s %s, %s", forInstalment, small.p.Piece, step.Reason.Text)
+	// A payment that plans or probes may have kept its reason.
+	if step.Reason != t.p.Reason && (step.Reason.Code == scheduler.CodeOverCap || forCheaper(step.Reason)) {
+		step.Reason.Text = fmt.Sprintf("for an instalment of %s, %s", small.p.Piece, step.Reason.Text)
 	}
 	if step.Action != Send || step.Order.Hope != nil {
 		return small, step
