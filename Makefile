@@ -70,7 +70,7 @@ demo-coalition: demo-program
 bench:
 	go test -p 1 -run '^$$' -bench . -benchmem -timeout 90m ./...
 
-# The queue against lnd's pathfinder, in virtual time. docs/methods/search.md lists the variables.
+# The queue against lnd's pathfinder, in virtual time. docs/methods/network.md lists the variables.
 bench-network:
 	@test -n "$(OUT)" || { echo "name the file to write, as in: make bench-network OUT=network.json" >&2; exit 2; }
 	go test -c -o bin/lab/network ./internal/lab/network
