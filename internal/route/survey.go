@@ -132,7 +132,9 @@ func (k *Knowledge) Survey(g *graph.Graph, q Question) Survey {
 			survey.Ways = append(survey.Ways, s.way(t))
 		}
 	}
-	if q.Depth > Next || survey.Best < 0 {
+	// Without caution, the best way is already the one to try next, and the slow search could find only hopes.
+	cautious := survey.Best >= 0 && q.Caution > 0
+	if (q.Depth > Next || survey.Best < 0) && (cautious || s.searcher.Blocked(max(bound, cmp.Or(survey.BestWay(), &Way{}).Weight()))) {
 		survey.Leads, survey.Hopes = s.leads(min(bound, cmp.Or(q.Rival, bound)))
 	}
 	return survey

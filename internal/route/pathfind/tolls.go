@@ -122,6 +122,8 @@ type TollSearcher struct {
 	steps   []step
 	weights []ln.Msat // by node
 	queue   queue
+	// blocked is the least weight at which the latest search met a closed direction.
+	blocked ln.Msat
 	atlas
 	flowNodes []flowNode
 	// nearest is outward's, if that was made before this search began.
@@ -132,7 +134,7 @@ type TollSearcher struct {
 // ByFirstHop returns the lightest route through each of the sender's channels,
 // whatever its balance and HTLC maximum, lightest first.
 func (s *TollSearcher) ByFirstHop(n *Network, q TollQuery) []Tolled {
-	s.net, s.q = n, q
+	s.net, s.q, s.blocked = n, q, 2*tooMuch
 	s.reset()
 	s.guide(q.Amount)
 	s.steps = append(s.steps[:0], step{label: label{node: q.To, amount: q.Amount, gross: q.Amount}})
@@ -244,11 +246,17 @@ func (s *TollSearcher) expand(id labelID, frontier ln.Msat) (own []edge) {
 }
 
 func (s *TollSearcher) relax(parallel []edge, id labelID) {
-	if open, _ := s.cross(parallel, id); open.hops > 0 && open.weight() < s.weights[open.node] {
+	switch open, closed := s.cross(parallel, id); {
+	case open.hops > 0 && open.weight() < s.weights[open.node]:
 		s.weights[open.node], s.steps = open.weight(), append(s.steps, open)
 		s.push(labelID(len(s.steps) - 1))
+	case open.hops == 0 && closed.hops > 0:
+		s.blocked = min(s.blocked, closed.weight())
 	}
 }
+
+// Blocked follows ByFirstHop, and reports whether a closed direction may hide a route that is lighter than weight.
+func (s *TollSearcher) Blocked(weight ln.Msat) bool { return s.blocked-s.q.Amount < weight }
 
 // cross puts parallel channels in front of a step: those that are open, and those
 // that are closed. Each result has no hops if there is none of its kind. It names
