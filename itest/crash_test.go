@@ -1,10 +1,12 @@
 package itest
 
 import (
+	"encoding/hex"
 	"fmt"
 	"testing"
 
 	"github.com/lightningnetwork/lnd/lnrpc"
+	"github.com/lightningnetwork/lnd/lnrpc/routerrpc"
 	"github.com/stretchr/testify/require"
 
 	"github.com/lnpatience/patience/itest/internal/regtest"
@@ -166,4 +168,35 @@ func TestLndRestartWhileInFlight(t *testing.T) {
 	require.Equal(t, sending, f.get(p.id).State)
 	p.Release()
 	f.awaitPaidByFirstAttempt(p)
+}
+
+func TestAnotherProgramBetweenTwoPartsIsLeftAlone(t *testing.T) {
+	f := start(t, setup{flags: []string{"--queue.attempttimeout=5s"}})
+	invoice := f.invoice()
+	id := f.queue(invoice)
+	terms, err := invoice.Record(f.ctx)
+	f.must(err)
+	carol, _ := hex.DecodeString(string(f.Carol.ID))
+	dave, _ := hex.DecodeString(string(f.Dave.ID))
+	route, err := f.payer.Router.BuildRoute(f.ctx, &routerrpc.BuildRouteRequest{
+		AmtMsat: int64(amount), FinalCltvDelta: int32(terms.CltvExpiry) + 20, HopPubkeys: [][]byte{carol, dave}, PaymentAddr: terms.PaymentAddr,
+	})
+	f.must(err)
+	sendPart := func() lnrpc.HTLCAttempt_HTLCStatus {
+		part, err := f.payer.Router.SendToRouteV2(f.ctx, &routerrpc.SendToRouteRequest{PaymentHash: invoice.Hash[:], Route: route.Route, SkipTempErr: true})
+		f.must(err)
+		return part.Status
+	}
+	f.Carol.FailOnce(invoice)
+	require.Equal(t, lnrpc.HTLCAttempt_FAILED, sendPart())
+	theirs := f.record(invoice)
+
+	f.refill()
+	f.await(id, sending, "stuck")
+	require.Equal(t, theirs.String(), f.record(invoice).String())
+
+	require.Equal(t, lnrpc.HTLCAttempt_SUCCEEDED, sendPart())
+	f.await(id, paid, "paid_elsewhere")
+	require.Equal(t, theirs.PaymentIndex, f.record(invoice).PaymentIndex)
+	f.requireReceivedOnce(invoice)
 }

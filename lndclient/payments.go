@@ -65,6 +65,17 @@ type Payment struct {
 	Failure string
 	// Trail is set once a payment over Lightning has ended.
 	Trail *Trail
+	// Given is set while a payment is InFlight whose invoice lnd was not shown, as with SendToRoute.
+	Given *Given
+}
+
+// Given is the HTLCs that lnd has taken for a payment, whoever asked for them.
+type Given struct{ Parts []Part }
+
+// Part is one HTLC of a payment. Amount is what it brings the payee.
+type Part struct {
+	Amount, Fee ln.Msat
+	Failed      bool
 }
 
 // Idle reports whether lnd has the payment in flight without an HTLC.
@@ -202,10 +213,16 @@ func convertPayment(raw *lnrpc.Payment) Payment {
 	switch raw.Status {
 	default:
 		payment.Missing = payment.Amount
+		var parts []Part
 		for _, htlc := range raw.Htlcs {
-			if htlc.Status != lnrpc.HTLCAttempt_FAILED {
-				payment.Missing -= ln.Msat(htlc.Route.GetTotalAmtMsat() - htlc.Route.GetTotalFeesMsat())
+			fee := ln.Msat(htlc.Route.GetTotalFeesMsat())
+			part := Part{ln.Msat(htlc.Route.GetTotalAmtMsat()) - fee, fee, htlc.Status == lnrpc.HTLCAttempt_FAILED}
+			if parts = append(parts, part); !part.Failed {
+				payment.Missing -= part.Amount
 			}
+		}
+		if raw.PaymentRequest == "" {
+			payment.Given = &Given{parts}
 		}
 	case lnrpc.Payment_SUCCEEDED:
 		payment.Outcome, payment.Fee, payment.Preimage = Succeeded, ln.Msat(raw.FeeMsat), decode32(raw.PaymentPreimage)

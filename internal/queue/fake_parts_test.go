@@ -39,13 +39,16 @@ func (n *fakeNode) carryPart(ctx context.Context, req lndclient.RouteRequest, pr
 			return
 		}
 		if record = n.records[req.Hash]; record.Outcome != lndclient.InFlight || record.Amount == 0 {
-			record = lndclient.Payment{Hash: req.Hash, Amount: req.Total, Missing: req.Total, Trail: &lndclient.Trail{}}
+			record = lndclient.Payment{Hash: req.Hash, Amount: req.Total, Missing: req.Total, Trail: &lndclient.Trail{}, Given: &lndclient.Given{}}
 		}
 		if part.HTLC = n.answer(req.Route); part.Answer == lndclient.Settled {
 			part.Answer, n.held, record.Missing = "", append(n.held, part), record.Missing-delivered(req.Route)
 			n.move(req.Route.Hops[0].Channel, -req.Route.Hops[0].Amount)
 			time.AfterFunc(2*time.Minute, func() { n.change(func() { n.resolve(lndclient.Incomplete, part) }) })
 		}
+		// The fake does not go back to mark a part that the payee returns.
+		given := lndclient.Part{Amount: delivered(req.Route), Fee: req.Route.Fee, Failed: part.Answer != ""}
+		record.Given = &lndclient.Given{Parts: append(slices.Clone(record.Given.Parts), given)}
 		n.records[req.Hash], n.overpaid = record, n.overpaid || record.Missing < 0
 		if record.Missing == 0 {
 			n.resolve(lndclient.Settled, slices.DeleteFunc(slices.Clone(n.held), func(p *heldPart) bool { return p.hash != req.Hash })...)

@@ -133,6 +133,41 @@ func TestAnInvoiceThatLndHasPaidIsNotReplaced(t *testing.T) {
 	})
 }
 
+func TestAnotherProgramsPaymentIsNeitherEndedNorAddedTo(t *testing.T) {
+	const total, half = 400_000 * ln.Sat, 200_000 * ln.Sat
+	for name, theirs := range map[string]lndclient.Payment{
+		"lnd is seeking a route": {Missing: total},
+		"its only part failed":   {Missing: total, Given: &lndclient.Given{Parts: []lndclient.Part{{Amount: half, Fee: 7, Failed: true}}}},
+		"the payee holds a part": {Missing: half, Given: &lndclient.Given{Parts: []lndclient.Part{{Amount: half, Fee: 7}}}},
+	} {
+		for _, ourPartsWereLost := range []bool{false, true} {
+			withRig(t, func(t *testing.T, r *rig) {
+				r.narrowCheap(210_000)
+				r.setFate(lose)
+				require.NoError(t, r.SetPaused(t.Context(), true))
+				p := r.submit(r.inParts(400_000, 2000))
+				theirs.Hash, theirs.Amount = p.Hash, total
+				begin := func() { r.node.change(func() { r.node.records[p.Hash] = theirs }) }
+				if !ourPartsWereLost {
+					begin()
+				}
+				require.NoError(t, r.SetPaused(t.Context(), false))
+				r.expectState(p, scheduler.Sending)
+				if ourPartsWereLost {
+					r.stop()
+					begin()
+					r.start()
+				}
+				sends := r.node.sends
+				time.Sleep(10 * time.Minute)
+				r.expect(p, scheduler.Sending, scheduler.CodeStuck)
+				require.Equal(t, theirs, r.node.records[p.Hash], name)
+				require.Equal(t, sends, r.node.sends, name)
+			})
+		}
+	}
+}
+
 func TestTheShortfallIsWhatARefillMustBring(t *testing.T) {
 	withRig(t, func(t *testing.T, r *rig) {
 		large, small := r.pay(600_000), r.pay(90_000)

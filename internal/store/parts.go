@@ -10,7 +10,7 @@ import (
 )
 
 // Part is one HTLC of an attempt that has several. It is kept from before lnd hears
-// of it, until it is known to have failed or the attempt ends.
+// of it, until the attempt ends. Its Fee is zero once it is known to have failed.
 type Part struct {
 	Seq         int64
 	Time        time.Time
@@ -38,9 +38,9 @@ func (s *Store) AddParts(id PaymentID, parts []Part) error {
 	})
 }
 
-// DropPart notes that a part has failed.
+// DropPart notes that a part has failed, and so no longer counts against the fee limit.
 func (s *Store) DropPart(seq int64) error {
-	_, err := s.db.Exec(`DELETE FROM parts WHERE seq = ?`, seq)
+	_, err := s.db.Exec(`UPDATE parts SET fee = 0 WHERE seq = ?`, seq)
 	return err
 }
 

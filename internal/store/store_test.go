@@ -185,7 +185,7 @@ func TestPartsKeepToTheFeeLimitAndEndWithTheirAttempt(t *testing.T) {
 	require.NoError(t, s.AddParts(p.ID, third))
 	stored, err := s.Parts(p.ID)
 	require.NoError(t, err)
-	require.Equal(t, []Part{parts[1], third[0]}, stored)
+	require.Equal(t, []Part{{parts[0].Seq, now, 1, 0}, parts[1], third[0]}, stored)
 
 	p.State = scheduler.Waiting
 	require.NoError(t, s.Save(now, p))

@@ -39,6 +39,8 @@ type attempt struct {
 	// describes the last, and taught says whether any is not to be tried again.
 	inParts, taught bool
 	cause           string
+	// foreign means that lnd was already paying the hash, at someone else's request.
+	foreign bool
 }
 
 func (s *Sender) newAttempt(e *book.Entry, order strategy.Order) *attempt {
@@ -59,6 +61,7 @@ func (a *attempt) run(call func() (lndclient.Payment, error)) {
 	result, sendErr := call()
 	found := sendErr == nil
 	if !found {
+		a.foreign = errors.Is(sendErr, lndclient.ErrAlreadyKnown) && !a.inParts
 		result, found = a.track()
 	}
 	if a.desk.Ctx.Err() != nil {
@@ -156,13 +159,18 @@ func (a *attempt) ask() (lndclient.Payment, error) {
 	return a.trackToEnd(requestGrace)
 }
 
-// trackToEnd is Track, but ends a payment that has had no HTLC for a time. lnd would
-// keep that in flight until its own restart, waiting for parts that nobody sends.
+// trackToEnd is Track, but ends a payment of ours that has had no HTLC for a time. lnd
+// would keep that in flight until its own restart, waiting for parts that nobody sends.
 func (a *attempt) trackToEnd(idleFor time.Duration) (lndclient.Payment, error) {
+	parts, err := a.book.Store.Parts(a.intent.ID)
+	if err != nil {
+		return lndclient.Payment{}, err
+	}
+	forsaken := func(record lndclient.Payment) bool { return record.Idle() && a.owns(record, parts) }
 	for hash := a.intent.Hash; ; {
 		ctx, idle := context.WithCancel(a.desk.Ctx)
 		result, err := a.node.Track(ctx, hash, func(report lndclient.Payment) {
-			if a.progress(report); report.Idle() && a.node.View().CanRoute {
+			if a.progress(report); forsaken(report) && a.node.View().CanRoute {
 				idle()
 			}
 		})
@@ -170,7 +178,7 @@ func (a *attempt) trackToEnd(idleFor time.Duration) (lndclient.Payment, error) {
 		if idle(); err == nil || !wasIdle || !a.desk.Sleep(idleFor) {
 			return result, err
 		}
-		if result, err = a.node.Lookup(a.desk.Ctx, hash); err == nil && result.Idle() {
+		if result, err = a.node.Lookup(a.desk.Ctx, hash); err == nil && forsaken(result) {
 			err = a.node.Abandon(a.desk.Ctx, hash)
 		}
 		if idleFor = requestGrace; err != nil {

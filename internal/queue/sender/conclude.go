@@ -33,12 +33,10 @@ func (a *attempt) conclude(result lndclient.Payment, filled store.Channels, foun
 	if e.Coins != "" {
 		defer a.noteCoinsMoved()
 	}
-	// lnd was already paying the hash, at someone else's request.
-	foreign := errors.Is(sendErr, lndclient.ErrAlreadyKnown) && !a.inParts
 	switch {
 	case result.Outcome == lndclient.Succeeded:
-		return a.markPaid(e, result, filled, result.TxID == "" && (foreign || result.Fee > e.FeeLimit || e.Coins != ""))
-	case !found && (a.acknowledged.Load() || foreign):
+		return a.markPaid(e, result, filled, result.TxID == "" && (a.foreign || result.Fee > e.FeeLimit || e.Coins != ""))
+	case !found && (a.acknowledged.Load() || a.foreign):
 		return a.book.Move(scheduler.Failed, scheduler.Reason{Code: scheduler.CodeOutcomeUnknown,
 			Text: "lnd started this payment, but its record has been deleted, so it MAY HAVE BEEN PAID; it will not be sent again: ask the payee"}, e)
 	case result.Outcome != lndclient.Rejected:

@@ -84,7 +84,7 @@ func (a *attempt) resume() (none lndclient.Payment, lost error) {
 		return none, lost
 	}
 	record, err := a.node.Lookup(a.desk.Ctx, a.intent.Hash)
-	if err != nil || record.Outcome != lndclient.InFlight || record.Missing == 0 || record.Idle() {
+	if err != nil || !a.owns(record, parts) || record.Missing == 0 || record.Idle() {
 		return none, lost
 	}
 	a.progress(record)
