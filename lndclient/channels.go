@@ -41,6 +41,17 @@ type Channel struct {
 	OfflineSince time.Time
 	// Outgoing lists our pending HTLCs, which Sendable already allows for.
 	Outgoing []ln.Hash
+	// Pending describes the same HTLCs, and Slots is how many the peer allows.
+	Pending []PendingHTLC
+	Slots   int
+}
+
+// PendingHTLC is one that has left through a Channel, and has not ended.
+type PendingHTLC struct {
+	Hash   ln.Hash
+	Amount ln.Msat
+	// Expiry is a block height.
+	Expiry uint32
 }
 
 // Active reports whether the peer is online.
@@ -128,6 +139,7 @@ func convertChannel(raw *lnrpc.Channel) Channel {
 		Peer:     ln.NodeID(raw.RemotePubkey),
 		Capacity: sat(raw.Capacity),
 		Private:  raw.Private,
+		Slots:    int(raw.LocalConstraints.GetMaxAcceptedHtlcs()),
 	}
 	// lnd puts a failed look-up's error in the field.
 	if !strings.HasPrefix(raw.PeerAlias, "unable to lookup") {
@@ -141,6 +153,7 @@ func convertChannel(raw *lnrpc.Channel) Channel {
 	for _, htlc := range raw.PendingHtlcs {
 		if !htlc.Incoming && len(htlc.HashLock) == len(ln.Hash{}) {
 			channel.Outgoing = append(channel.Outgoing, ln.Hash(htlc.HashLock))
+			channel.Pending = append(channel.Pending, PendingHTLC{ln.Hash(htlc.HashLock), sat(htlc.Amount), htlc.ExpirationHeight})
 		}
 	}
 	commit := commitment{raw}

@@ -26,14 +26,22 @@ const (
 	Disabled    Answer = "disabled"
 	// WrongPolicy means that the fee, time lock or amount breaks the next channel's terms.
 	WrongPolicy Answer = "wrong_policy"
-	// Faulty is any other failure that names its source.
+	// Refused is any other failure of the payee's that would come again.
+	Refused Answer = "refused"
+	// NodeFailure means that the last node to be reached has failed as a whole.
+	NodeFailure Answer = "node_failure"
+	// TooFar means that the route's time lock is longer than our own node allows.
+	TooFar Answer = "too_far"
+	// Faulty is any other failure of the next channel.
 	Faulty Answer = "faulty"
 	// Unreadable is a failure that names none.
 	Unreadable Answer = "unreadable"
 )
 
 // Arrived reports whether every hop carried the HTLC.
-func (a Answer) Arrived() bool { return a == Settled || a == UnknownHash || a == Incomplete }
+func (a Answer) Arrived() bool {
+	return a == Settled || a == UnknownHash || a == Incomplete || a == Refused
+}
 
 // HTLC is one finished try over one route.
 type HTLC struct {
@@ -50,22 +58,6 @@ type HTLC struct {
 // Trail is a payment's finished HTLCs, in the order in which they were sent.
 type Trail struct{ HTLCs []HTLC }
 
-var answers = map[lnrpc.Failure_FailureCode]Answer{
-	lnrpc.Failure_INCORRECT_OR_UNKNOWN_PAYMENT_DETAILS: UnknownHash,
-	lnrpc.Failure_INCORRECT_PAYMENT_AMOUNT:             UnknownHash,
-	lnrpc.Failure_MPP_TIMEOUT:                          Incomplete,
-	lnrpc.Failure_TEMPORARY_CHANNEL_FAILURE:            Empty,
-	lnrpc.Failure_INVALID_ONION_BLINDING:               Empty,
-	lnrpc.Failure_UNKNOWN_NEXT_PEER:                    Unreachable,
-	lnrpc.Failure_PERMANENT_CHANNEL_FAILURE:            Unreachable,
-	lnrpc.Failure_CHANNEL_DISABLED:                     Disabled,
-	lnrpc.Failure_FEE_INSUFFICIENT:                     WrongPolicy,
-	lnrpc.Failure_INCORRECT_CLTV_EXPIRY:                WrongPolicy,
-	lnrpc.Failure_AMOUNT_BELOW_MINIMUM:                 WrongPolicy,
-	lnrpc.Failure_UNREADABLE_FAILURE:                   Unreadable,
-	lnrpc.Failure_INTERNAL_FAILURE:                     Unreadable,
-}
-
 // disabledFlag is the bit of a channel update's flags that stops forwarding.
 const disabledFlag = 2
 
@@ -75,16 +67,9 @@ func convertHTLC(raw *lnrpc.HTLCAttempt, route graph.Route) HTLC {
 	if raw.Status == lnrpc.HTLCAttempt_SUCCEEDED {
 		return htlc
 	}
-	var known bool
-	if htlc.Answer, known = answers[raw.Failure.GetCode()]; !known {
-		htlc.Answer = Faulty
-	}
-	switch source := int(raw.Failure.GetFailureSourceIndex()); {
-	case !htlc.Answer.Arrived():
-		htlc.Crossed = min(source, len(route.Hops))
-	case source < len(raw.Route.GetHops()):
-		// Only the payee can say that.
-		htlc.Answer, htlc.Crossed = Faulty, min(source, len(route.Hops))
+	answer, crossed := readFailure(raw.Failure, raw.Route.GetHops())
+	if htlc.Answer = answer; !answer.Arrived() {
+		htlc.Crossed = min(crossed, len(route.Hops))
 	}
 	if update := raw.Failure.GetChannelUpdate(); update != nil {
 		htlc.Policy = convertPolicy(&lnrpc.RoutingPolicy{

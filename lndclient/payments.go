@@ -27,6 +27,9 @@ var (
 // Rejection is the Failure of a payment that the payee turned down.
 const Rejection = "the payee rejected it: the invoice is unknown to them, cancelled or already paid, or they take no keysend"
 
+// Refusal is the Failure of a payment that was Refused.
+const Refusal = "the payee's node answered with a permanent error, so it cannot take this payment"
+
 // keysendRecord is the TLV type that carries a keysend's preimage.
 const keysendRecord = 5482373484
 
@@ -93,8 +96,9 @@ type SendRequest struct {
 	Amount ln.Msat
 	// FeeLimit is for all parts together. Zero allows only free routes.
 	FeeLimit ln.Msat
-	// Split lets lnd pay in parts.
-	Split bool
+	// Split lets lnd pay in parts: as many as it likes, unless MaxParts is fewer and not zero.
+	Split    bool
+	MaxParts int
 	// Channels limits the first hop; empty allows all.
 	Channels []ln.ChannelID
 	// Timeout stops new HTLCs. Those already sent may still succeed.
@@ -125,7 +129,8 @@ func (n *Node) Send(ctx context.Context, req SendRequest, progress func(Payment)
 	if err != nil {
 		return Payment{}, err
 	}
-	if !req.Split {
+	const lndsParts = 16
+	if request.MaxParts = uint32(min(req.MaxParts, lndsParts)); !req.Split {
 		request.MaxParts = 1
 	}
 	view := n.View()

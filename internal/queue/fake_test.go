@@ -67,6 +67,8 @@ type fakeNode struct {
 	reads atomic.Int64
 	// latency is how long an HTLC over a given route takes.
 	latency time.Duration
+	// meddle, unless nil, may fail an HTLC over a given route in the fake's place.
+	meddle func(context.Context, lndclient.RouteRequest) *lndclient.HTLC
 	// study runs before a split is planned.
 	study func()
 	// probes lists each one's hash. While holdProbes is set, none is answered.
@@ -162,8 +164,13 @@ func (n *fakeNode) Send(ctx context.Context, req lndclient.SendRequest, progress
 
 func (n *fakeNode) SendToRoute(ctx context.Context, req lndclient.RouteRequest, progress func(lndclient.Payment)) (lndclient.Payment, error) {
 	n.mu.Lock()
-	latency := n.latency
+	latency, meddle := n.latency, n.meddle
 	n.mu.Unlock()
+	if meddle != nil {
+		if htlc := meddle(ctx, req); htlc != nil {
+			return lndclient.Payment{Outcome: lndclient.NoRoute, Trail: &lndclient.Trail{HTLCs: []lndclient.HTLC{*htlc}}}, ctx.Err()
+		}
+	}
 	if time.Sleep(latency); req.Total > 0 {
 		return n.carryPart(ctx, req, progress)
 	}

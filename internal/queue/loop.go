@@ -39,6 +39,7 @@ type loop struct {
 	due     index
 	planner planner
 	alarm   alarm
+	sentry  sentry
 	chart   chart
 	// detained holds the payments that a command is about to change, and until when.
 	detained map[*book.Entry]time.Time
@@ -48,7 +49,7 @@ type loop struct {
 
 func newLoop(cfg Config, desk *book.Desk, b *book.Book) *loop {
 	l := &loop{
-		cfg: cfg, desk: desk, book: b, market: b.Market, due: newIndex(), alarm: alarm{book: b}, chart: newChart(b),
+		cfg: cfg, desk: desk, book: b, market: b.Market, due: newIndex(), alarm: alarm{book: b}, sentry: sentry{b, map[topic]time.Time{}}, chart: newChart(b),
 		detained: map[*book.Entry]time.Time{}, reported: map[*book.Entry]ln.ChannelID{},
 	}
 	l.planner = planner{desk: desk, market: b.Market, review: l.reviewAll, asked: map[*book.Entry]*planning{}}
@@ -101,6 +102,7 @@ func (l *loop) wakeAs(e *book.Entry, urgency market.Urgency) {
 // pass reviews the payments that need it most, and says when to pass again.
 func (l *loop) pass() time.Time {
 	l.observe()
+	l.sentry.watch()
 	alarmAt := l.alarm.watch()
 	found, dueAt := l.due.find(l.market)
 	if len(found) == 0 {

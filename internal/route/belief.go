@@ -47,11 +47,15 @@ func (p passage) until(chance float64) time.Duration {
 }
 
 // Subject is what a belief is about: the balance of a Pair, over any of its
-// channels; with a Channel, that channel's terms and health; or with only To, a node.
+// channels; with a Channel, that channel's terms and health; or with one end, a node.
 type Subject struct {
 	ln.Pair
 	Channel ln.ChannelID `json:",omitzero"`
 }
+
+// arrivals is whether a node can be reached, and departures whether it forwards.
+func arrivals(node ln.NodeID) Subject   { return Subject{Pair: ln.Pair{To: node}} }
+func departures(node ln.NodeID) Subject { return Subject{Pair: ln.Pair{From: node}} }
 
 // belief is what has been seen of a Subject. Its JSON is a stored format.
 type belief struct {
@@ -68,8 +72,13 @@ type belief struct {
 	Failed       ln.Msat          `json:",omitzero"`
 	FailedAt     time.Time        `json:",omitzero"`
 	FailingSince time.Time        `json:",omitzero"`
-	// Witnesses counts the neighbours that could not reach a node.
-	Witnesses int `json:",omitzero"`
+	// Witnesses counts the neighbours that could not reach a node, or those that it could not
+	// forward to. Witness is the latest.
+	Witnesses int       `json:",omitzero"`
+	Witness   ln.NodeID `json:",omitzero"`
+	// VeiledAt is when a probe failed at this hint, which no probe had crossed.
+	VeiledAt time.Time `json:",omitzero"`
+	Probed   bool      `json:",omitzero"`
 
 	// Heard is the policy in gossip at the latest failure, which was on HeardOn, and
 	// Told the one that a failure brought at ToldAt.
@@ -77,14 +86,29 @@ type belief struct {
 	Heard   graph.Policy  `json:",omitzero"`
 	Told    *graph.Policy `json:",omitzero"`
 	ToldAt  time.Time     `json:",omitzero"`
+	// Undiscounted is gossip's inbound discount, which the receiver did not grant at UndiscountedAt.
+	Undiscounted   discount  `json:",omitzero"`
+	UndiscountedAt time.Time `json:",omitzero"`
 
 	// Surprise is what its first answer has said of its two nodes.
 	Surprise surprise `json:",omitzero"`
 }
 
-func (b *belief) updated() time.Time {
-	return units.Latest(b.CarriedAt, units.Latest(b.FailedAt, b.ToldAt))
+type discount struct {
+	Base ln.Msat
+	PPM  int32
 }
+
+func discountOn(l *pathfind.Link) discount {
+	return discount{l.Reverse.InboundBaseFee, l.Reverse.InboundFeePPM}
+}
+
+// troubled is when an HTLC last failed over it, for whatever reason.
+func (b *belief) troubled() time.Time {
+	return units.Latest(units.Latest(b.FailedAt, b.ToldAt), units.Latest(b.VeiledAt, b.UndiscountedAt))
+}
+
+func (b *belief) updated() time.Time { return units.Latest(b.CarriedAt, b.troubled()) }
 
 // nearly allows for the fees by which two routes' amounts differ.
 func nearly(amount ln.Msat) ln.Msat { return amount - amount/100 }

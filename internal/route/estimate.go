@@ -6,6 +6,7 @@ import (
 
 	"github.com/lnpatience/patience/graph"
 	"github.com/lnpatience/patience/internal/route/pathfind"
+	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
 )
@@ -17,7 +18,9 @@ const (
 	// as down. One fewer leaves it suspectChance.
 	downWitnesses = 2
 	suspectChance = 0.4
-	// toldLife is how long a policy from a failure outranks gossip's.
+	// brokenWitnesses is how many of a node's hops must break in a row for it to have failed as a whole.
+	brokenWitnesses = 6
+	// toldLife is how long a policy from a failure outranks gossip's, and a hint stays veiled.
 	toldLife = 24 * time.Hour
 )
 
@@ -45,6 +48,8 @@ type estimate struct {
 	// bracketed means that other amounts have been tried, and tooNear that this one is
 	// unlikely, and not even half of one that failed.
 	bracketed, tooNear bool
+	// veiled means that a probe would fail here even if a payment would not.
+	veiled bool
 }
 
 func (e *estimate) closed() bool { return e.cause != nil && e.chance < reopenChance }
@@ -62,6 +67,7 @@ func (k *Knowledge) estimate(l *pathfind.Link, amount ln.Msat, now time.Time) es
 		e.change = passage{foundBusy, shape * k.habits.Drains.ratio() * 2 * (1 - prior)}
 	}
 	if b := k.pairs[l.Pair]; b != nil {
+		e.veiled = !b.Probed && now.Sub(b.VeiledAt) < toldLife
 		k.weighBalance(&e, b, l, amount, now)
 	}
 	if e.otherwise = e.chance; e.cause != nil {
@@ -74,6 +80,9 @@ func (k *Knowledge) estimate(l *pathfind.Link, amount ln.Msat, now time.Time) es
 		if b.Answer != "" {
 			k.weighFailure(&e, b, l, 1, now)
 		}
+	}
+	if b := k.find(departures(l.From)); b != nil && b.Answer != "" {
+		k.weighFailure(&e, b, l, 1, now)
 	}
 	switch b := k.nodes[l.To]; {
 	case b == nil:
@@ -113,7 +122,7 @@ func (k *Knowledge) weighBalance(e *estimate, b *belief, l *pathfind.Link, amoun
 		between *= float64(b.Failed-need) / float64(max(b.Failed-b.Carried, 1))
 	}
 	between = min(max(between, 0.02), 1)
-	e.chance = between + (prior-between)*passage{foundBusy, shape}.within(now.Sub(b.updated()))
+	e.chance = between + (prior-between)*passage{foundBusy, shape}.within(now.Sub(units.Latest(b.CarriedAt, b.FailedAt)))
 	e.bracketed, e.tooNear = true, b.Answer != "" && e.chance < reopenChance && nearly(need) > b.Failed/2
 }
 

@@ -13,6 +13,7 @@ type habits struct {
 	fit
 	// Returns is that of channels and nodes that failed for another reason than their balance.
 	Refills, Drains, Returns pace
+	Holds                    []hold `json:",omitzero"`
 }
 
 func readHabits(record []byte) habits {

@@ -35,6 +35,8 @@ type Hope struct {
 	// Due is when the chance that it has opened makes it worth an HTLC.
 	Due time.Time
 
+	// down is the node to blame, if the Answer blames one.
+	down    ln.NodeID
 	closed  []estimate
 	promise float64
 	// share is how much of it counts beside the more promising ones.
@@ -73,16 +75,17 @@ func (h Hope) Recheck(waitingSince time.Time) time.Time {
 
 // AtPayee reports whether the hope rests on the payee's coming back.
 func (h Hope) AtPayee() bool {
-	return h.Hop == h.Hops[len(h.Hops)-1] && (h.Answer == lndclient.Unreachable || h.Answer == lndclient.Disabled)
+	last := h.Hops[len(h.Hops)-1]
+	return h.Hop == last && h.down != last.From && (h.Answer == lndclient.Unreachable || h.Answer == lndclient.Disabled || h.Answer == lndclient.NodeFailure)
 }
 
 func ranked(hopes []Hope) []Hope {
 	slices.SortStableFunc(hopes, func(a, b Hope) int { return cmp.Compare(b.promise, a.promise) })
-	// The channels into a node that may be down are one hope.
+	// The channels of a node that may be down are one hope.
 	away := map[ln.NodeID]bool{}
 	hopes = slices.DeleteFunc(hopes, func(h Hope) bool {
-		repeated := h.Answer != lndclient.Empty && away[h.Hop.To]
-		away[h.Hop.To] = away[h.Hop.To] || h.Answer != lndclient.Empty
+		repeated := h.Answer != lndclient.Empty && away[h.down]
+		away[h.down] = away[h.down] || h.Answer != lndclient.Empty
 		return repeated
 	})
 	for rank := range hopes {
@@ -102,6 +105,7 @@ func (s *search) hope(lead pathfind.Lead) Hope {
 		}
 		if h.closed = append(h.closed, e); len(h.closed) == 1 || i == lead.Key {
 			h.Hop, h.Answer, h.Checked = h.Hops[i], e.cause.Answer, e.cause.FailedAt
+			h.down = cmp.Or(e.cause.To, e.cause.From)
 		}
 	}
 	return h

@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/lnpatience/patience/graph"
-	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 )
 
@@ -28,6 +27,13 @@ type Knowledge struct {
 	// ends sums up the beliefs that concern each node.
 	ends   map[ln.NodeID]end
 	habits habits
+	// prompt holds when each node last answered in good time.
+	prompt map[ln.NodeID]time.Time
+	// tooFar is the shortest time lock that our own node has refused lately, if it has.
+	tooFar struct {
+		blocks uint32
+		at     time.Time
+	}
 	// heardUntil is the time of mission control's newest result.
 	heardUntil time.Time
 	version    uint64
@@ -67,7 +73,7 @@ func wayOf(channel ln.ChannelID, pair ln.Pair) channelWay {
 func New(records map[string][]byte) *Knowledge {
 	k := &Knowledge{
 		pairs: map[ln.Pair]*belief{}, channels: map[channelWay]*belief{}, nodes: map[ln.NodeID]*belief{}, ends: map[ln.NodeID]end{},
-		habits: readHabits(records[habitsKey]), changed: map[Subject]bool{},
+		habits: readHabits(records[habitsKey]), changed: map[Subject]bool{}, prompt: map[ln.NodeID]time.Time{},
 	}
 	for key, record := range records {
 		var b belief
@@ -90,12 +96,12 @@ func (k *Knowledge) CarriedAt(pair ln.Pair) time.Time {
 	return cmp.Or(k.pairs[pair], &belief{}).CarriedAt
 }
 
-// FailedSince reports whether one of a route's hops, or its far end, has failed after a time.
+// FailedSince reports whether one of a route's hops, or a node of it, has failed after a time.
 func (k *Knowledge) FailedSince(r graph.Route, since time.Time) bool {
 	for i := 1; i < len(r.Hops); i++ {
 		hop := named(r, i)
-		for _, s := range [...]Subject{{Pair: pairOf(hop)}, {pairOf(hop), hop.Channel}, {Pair: ln.Pair{To: hop.To}}} {
-			if b := k.find(s); b != nil && !units.Latest(b.FailedAt, b.ToldAt).Before(since) {
+		for _, s := range [...]Subject{{Pair: pairOf(hop)}, {pairOf(hop), hop.Channel}, arrivals(hop.To), departures(hop.From)} {
+			if b := k.find(s); b != nil && !b.troubled().Before(since) {
 				return true
 			}
 		}
@@ -140,7 +146,7 @@ func (k *Knowledge) find(s Subject) (b *belief) {
 // beliefs, which are replaced and never changed.
 func (k *Knowledge) Snapshot() *Knowledge {
 	if k.snapshot == nil || k.snapshot.version != k.version {
-		k.snapshot = &Knowledge{pairs: maps.Clone(k.pairs), channels: maps.Clone(k.channels), nodes: maps.Clone(k.nodes), ends: maps.Clone(k.ends), habits: k.habits, version: k.version}
+		k.snapshot = &Knowledge{pairs: maps.Clone(k.pairs), channels: maps.Clone(k.channels), nodes: maps.Clone(k.nodes), ends: maps.Clone(k.ends), habits: k.habits, tooFar: k.tooFar, version: k.version}
 	}
 	return k.snapshot
 }

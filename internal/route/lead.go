@@ -32,6 +32,15 @@ type Lead struct {
 // hopPrice stands for LockPrice among leads, whose hops are not counted as they are found.
 func (s *search) hopPrice() ln.Msat { return 4 * s.query.LockPrice }
 
+// lockPrice is what a route's time locks add to its fee, when leads are compared.
+func (s *search) lockPrice(r pathfind.Route) ln.Msat {
+	price := s.hopPrice() * ln.Msat(len(r))
+	for _, hop := range r[1:] {
+		price += lockToll(s.net.LinkOn(pathfind.Terrain{Dir: hop.Dir}).Policy.TimeLockDelta, hop.Amount)
+	}
+	return price
+}
+
 // leads finds the ways that would cost less than under: those that are worth an HTLC now, and
 // those that may become so. Each list starts with its most promising.
 func (s *search) leads(under ln.Msat) (leads []Lead, hopes []Hope) {
@@ -47,7 +56,7 @@ func (s *search) leads(under ln.Msat) (leads []Lead, hopes []Hope) {
 	})
 	for _, f := range found {
 		h := s.hope(f)
-		saving := float64(under - h.Fee - s.hopPrice()*ln.Msat(len(h.Hops)))
+		saving := float64(under - h.Fee - s.lockPrice(f.Route))
 		if saving <= 0 || h.Fee > s.Cap || s.net.Link(f.Route[0].Dir).Hinted {
 			continue
 		}
@@ -63,7 +72,7 @@ func (s *search) leads(under ln.Msat) (leads []Lead, hopes []Hope) {
 				h.Scout = s.scout(f)
 			}
 			hopes = append(hopes, h)
-		case f.Key > 0 && len(h.Doubtful) > 0 && (h.Seen.IsZero() || h.Chance < scoutChance):
+		case f.Key > 0 && (h.Suspect || len(h.Doubtful) > 0 && (h.Seen.IsZero() || h.Chance < scoutChance)):
 			h.Scout = s.scout(f)
 			leads = append(leads, h.Lead)
 		}

@@ -17,7 +17,7 @@ const secondChance = 61 * time.Second
 
 // Learn takes in an HTLC's answer. It returns the chance that each hop had been given;
 // the first is our own, and has none.
-func (k *Knowledge) Learn(g *graph.Graph, to Target, htlc lndclient.HTLC) []float64 {
+func (k *Knowledge) Learn(g *graph.Graph, to Target, htlc lndclient.HTLC, probe bool) []float64 {
 	defer k.trim()
 	hops := htlc.Route.Hops
 	links, estimates, forecasts := make([]pathfind.Link, len(hops)), make([]estimate, len(hops)), make([]float64, len(hops))
@@ -27,47 +27,84 @@ func (k *Knowledge) Learn(g *graph.Graph, to Target, htlc lndclient.HTLC) []floa
 			forecasts[i] = estimates[i].chance
 		}
 	}
+	failed := htlc.Crossed
 	switch {
-	case htlc.Answer.Arrived():
-	case htlc.Answer == lndclient.Unreadable:
-		htlc.Crossed = 0
-	default:
-		// A payee's own error counts against the hop that leads to it.
-		htlc.Crossed = min(htlc.Crossed, len(hops)-1)
+	case htlc.Answer == lndclient.Unreadable && len(hops) > 1:
+		htlc.Crossed, failed = 0, 1+slices.Index(forecasts[1:], slices.Min(forecasts[1:]))
+	case htlc.Answer == lndclient.NodeFailure && failed == len(hops):
+		htlc.Crossed--
 	}
 	for i := range htlc.Crossed {
 		k.noteAlive(links[i].To)
 		if i > 0 {
 			k.noteBalance(estimates[i], &links[i], hops[i].Amount, true)
-			k.noteCarried(&links[i], hops[i].Amount, htlc)
+			k.noteCarried(&links[i], hops[i].Amount, htlc, probe)
 		}
 	}
-
-	failed := min(htlc.Crossed, len(hops)-1)
-	if htlc.Answer == lndclient.Unreadable && len(hops) > 1 {
-		failed = 1 + slices.Index(forecasts[1:], slices.Min(forecasts[1:]))
-	}
-	switch link := &links[failed]; {
-	case failed == 0, htlc.Answer.Arrived():
-	case htlc.Answer == lndclient.Empty:
-		// lnd gives another answer if the far end is away. The channels that did so stay closed.
-		k.forget(Subject{Pair: ln.Pair{To: link.To}})
-		k.noteBalance(estimates[failed], link, hops[failed].Amount, false)
-		k.failing(Subject{Pair: link.Pair}, link, htlc).fail(htlc.Answer, hops[failed].Amount, htlc.At)
-	case htlc.Answer == lndclient.WrongPolicy && k.explains(htlc, links):
-		k.failing(Subject{link.Pair, link.Channel}, link, htlc).Answer = ""
+	switch {
+	case !Teaches(htlc):
+	case htlc.Answer == lndclient.TooFar:
+		k.tooFar.blocks, k.tooFar.at, k.version = htlc.Route.TimeLock, htlc.At, k.version+1
+	case failed == len(hops):
+		payee := k.about(arrivals(links[failed-1].To))
+		payee.fail(htlc.Answer, 0, htlc.At)
+		payee.Witnesses = downWitnesses
+	case probe && htlc.Answer != lndclient.WrongPolicy && k.mayVeil(&links[failed]):
+		k.about(Subject{Pair: links[failed].Pair}).VeiledAt = htlc.At
 	default:
-		if e := estimates[failed]; e.cause != nil && e.cause.Answer != lndclient.Empty {
-			k.habits.Returns.add(e.chance, false)
-		}
-		k.noteBroken(link, htlc)
+		k.noteFailed(links[failed-1:], estimates[failed], hops[failed].Amount, htlc)
 	}
 	return forecasts
 }
 
 // Teaches reports whether Learn makes a failed HTLC's route one not to try again.
 func Teaches(htlc lndclient.HTLC) bool {
-	return len(htlc.Route.Hops) > 1 && (htlc.Crossed > 0 || htlc.Answer == lndclient.Unreadable)
+	switch hops := len(htlc.Route.Hops); {
+	case hops < 2 || htlc.Answer.Arrived():
+		return false
+	case htlc.Answer == lndclient.TooFar:
+		return htlc.Route.TimeLock > 0
+	default:
+		return htlc.Answer == lndclient.Unreadable || htlc.Answer == lndclient.NodeFailure || htlc.Crossed > 0 && htlc.Crossed < hops
+	}
+}
+
+// mayVeil reports whether a link may be that of a provider, which fails every hash that its client has not told it of.
+func (k *Knowledge) mayVeil(l *pathfind.Link) bool {
+	b := k.pairs[l.Pair]
+	return l.Hinted && l.To != Ourselves && (b == nil || !b.Probed)
+}
+
+// noteFailed takes in the failure of the second of links, of which e was the estimate.
+func (k *Knowledge) noteFailed(links []pathfind.Link, e estimate, amount ln.Msat, htlc lndclient.HTLC) {
+	in, link := &links[0], &links[1]
+	switch explained, undiscounted := k.explains(htlc, in.Reverse, link), k.explains(htlc, &pathfind.Policy{}, link); {
+	case htlc.Answer == lndclient.Empty:
+		// lnd gives another answer if the far end is away. The channels that did so stay closed.
+		k.forget(arrivals(link.To))
+		k.forget(departures(link.From))
+		k.noteBalance(e, link, amount, false)
+		k.failing(Subject{Pair: link.Pair}, link, htlc).fail(htlc.Answer, amount, htlc.At)
+	case htlc.Answer == lndclient.NodeFailure:
+		k.about(departures(link.From)).fail(htlc.Answer, 0, htlc.At)
+	case undiscounted && !explained && k.grantsDiscount(in, htlc.At):
+		// The answer has only the policy of the way out, so it cannot show that a discount on the way in has ended.
+		b := k.about(Subject{in.Pair, in.Channel})
+		b.Undiscounted, b.UndiscountedAt = discountOn(in), htlc.At
+	case explained, undiscounted:
+		k.failing(Subject{link.Pair, link.Channel}, link, htlc).Answer = ""
+	default:
+		if e.cause != nil && e.cause.Answer != lndclient.Empty {
+			k.habits.Returns.add(e.chance, false)
+		}
+		k.noteBroken(link, htlc)
+	}
+}
+
+// grantsDiscount reports whether gossip's inbound fee on a link is still believed.
+func (k *Knowledge) grantsDiscount(l *pathfind.Link, now time.Time) bool {
+	b := k.find(Subject{l.Pair, l.Channel})
+	return b == nil || b.Undiscounted != discountOn(l) || now.Sub(b.UndiscountedAt) >= toldLife
 }
 
 // linkOf finds a hop's channel. It makes do without one that has closed.
@@ -105,11 +142,13 @@ func (k *Knowledge) noteAlive(node ln.NodeID) {
 	}
 }
 
-func (k *Knowledge) noteCarried(l *pathfind.Link, amount ln.Msat, htlc lndclient.HTLC) {
+func (k *Knowledge) noteCarried(l *pathfind.Link, amount ln.Msat, htlc lndclient.HTLC, probe bool) {
+	k.forget(departures(l.From))
 	if b := k.find(Subject{l.Pair, l.Channel}); b != nil && b.Answer != "" {
 		k.about(b.Subject).Answer = ""
 	}
 	b := k.about(Subject{Pair: l.Pair})
+	b.Probed = b.Probed || probe && l.Hinted
 	if b.carry(amount, htlc.At, false); htlc.Answer == lndclient.Settled {
 		b.Spent += amount
 		k.about(Subject{Pair: ln.Pair{From: l.To, To: l.From}}).carry(amount, htlc.At, true)
@@ -128,34 +167,48 @@ func (k *Knowledge) failing(s Subject, l *pathfind.Link, htlc lndclient.HTLC) *b
 	return b
 }
 
-// explains reports whether a failure's policy shows what was wrong, so that the
+// explains reports whether a failure's policy, beside an inbound fee, shows what was wrong, so that the
 // channel can be tried again at once.
-func (k *Knowledge) explains(htlc lndclient.HTLC, links []pathfind.Link) bool {
-	i, p := htlc.Crossed, htlc.Policy
-	if p == nil {
+func (k *Knowledge) explains(htlc lndclient.HTLC, inbound *pathfind.Policy, l *pathfind.Link) bool {
+	p := htlc.Policy
+	if p == nil || htlc.Answer != lndclient.WrongPolicy {
 		return false
 	}
-	if b := k.find(Subject{links[i].Pair, links[i].Channel}); b != nil && b.Told != nil && *b.Told != outbound(*p) && htlc.At.Sub(b.ToldAt) < secondChance {
+	if b := k.find(Subject{l.Pair, l.Channel}); b != nil && b.Told != nil && *b.Told != outbound(*p) && htlc.At.Sub(b.ToldAt) < secondChance {
 		return false
 	}
-	in, out := htlc.Route.Hops[i-1], htlc.Route.Hops[i]
-	return in.Amount < pathfind.Asks(links[i-1].Reverse, (*pathfind.Policy)(p), out.Amount) ||
+	in, out := htlc.Route.Hops[htlc.Crossed-1], htlc.Route.Hops[htlc.Crossed]
+	return in.Amount < pathfind.Asks(inbound, (*pathfind.Policy)(p), out.Amount) ||
 		out.Amount < p.MinHTLC || in.TimeLock < out.TimeLock+uint32(p.TimeLockDelta)
 }
 
 func (k *Knowledge) noteBroken(l *pathfind.Link, htlc lndclient.HTLC) {
 	b := k.failing(Subject{l.Pair, l.Channel}, l, htlc)
 	// A hint that leads nowhere says nothing of the payee, nor does a channel that stayed broken while its node worked.
-	if node := k.nodes[l.To]; (htlc.Answer == lndclient.Unreachable || htlc.Answer == lndclient.Disabled) && (!l.Hinted && b.Answer == "" || node != nil) {
-		node = k.about(Subject{Pair: ln.Pair{To: l.To}})
+	news := !l.Hinted && b.Answer == ""
+	if (htlc.Answer == lndclient.Unreachable || htlc.Answer == lndclient.Disabled) && (news || k.nodes[l.To] != nil) {
+		node := k.about(arrivals(l.To))
 		if htlc.At.Sub(node.FailedAt) > foundAway && node.Witnesses < downWitnesses {
-			node.Witnesses, node.Answer = 0, ""
+			node.Witnesses, node.Witness, node.Answer = 0, "", ""
 		}
-		if node.fail(lndclient.Unreachable, 0, htlc.At); !l.Hinted && (b.Answer == "" || node.Witnesses == 0) {
-			node.Witnesses++
+		if node.fail(lndclient.Unreachable, 0, htlc.At); news || !l.Hinted && node.Witnesses == 0 {
+			node.witness(l.From)
+		}
+	}
+	if news && htlc.Answer != lndclient.Unreadable {
+		node := k.about(departures(l.From))
+		if node.witness(l.To); node.Witnesses >= brokenWitnesses {
+			node.fail(lndclient.NodeFailure, 0, htlc.At)
 		}
 	}
 	b.fail(htlc.Answer, 0, htlc.At)
+}
+
+// witness counts a neighbour, unless it is the last one again over a parallel channel.
+func (b *belief) witness(neighbour ln.NodeID) {
+	if b.Witness != neighbour {
+		b.Witness, b.Witnesses = neighbour, b.Witnesses+1
+	}
 }
 
 // Hear takes in what mission control has seen of the node's other payments.

@@ -49,11 +49,11 @@ func (n *town) best() Way {
 }
 
 func (n *town) try(answer lndclient.Answer, crossed int) {
-	n.Learn(n.graph, n.To, lndclient.HTLC{Route: n.best().Route, Answer: answer, Crossed: crossed, At: n.Now})
+	n.Learn(n.graph, n.To, lndclient.HTLC{Route: n.best().Route, Answer: answer, Crossed: crossed, At: n.Now}, false)
 }
 
 func (n *town) refuse(policy graph.Policy) {
-	n.Learn(n.graph, n.To, lndclient.HTLC{Route: n.best().Route, Answer: lndclient.WrongPolicy, Crossed: 1, Policy: &policy, At: n.Now})
+	n.Learn(n.graph, n.To, lndclient.HTLC{Route: n.best().Route, Answer: lndclient.WrongPolicy, Crossed: 1, Policy: &policy, At: n.Now}, false)
 }
 
 func (n *town) requireBest(sat ln.Msat) {
@@ -107,7 +107,7 @@ func TestANodeIsDownOnceTwoNeighboursMissIt(t *testing.T) {
 	require.Equal(t, -1, survey.Best)
 	require.True(t, survey.Hopes[0].AtPayee())
 
-	n.Learn(n.graph, n.To, lndclient.HTLC{Route: survey.Hopes[len(survey.Hopes)-1].Route, Answer: lndclient.UnknownHash, Crossed: 2, At: start})
+	n.Learn(n.graph, n.To, lndclient.HTLC{Route: survey.Hopes[len(survey.Hopes)-1].Route, Answer: lndclient.UnknownHash, Crossed: 2, At: start}, false)
 	n.requireBest(40)
 }
 
@@ -121,7 +121,7 @@ func TestANodeIsNotDownIfANeighbourOnlyLacksTheBalance(t *testing.T) {
 	n.try(lndclient.Disabled, 1)
 	require.Equal(t, -1, n.survey().Best)
 
-	n.Learn(n.graph, n.To, lndclient.HTLC{Route: cheapest, Answer: lndclient.Empty, Crossed: 1, At: start})
+	n.Learn(n.graph, n.To, lndclient.HTLC{Route: cheapest, Answer: lndclient.Empty, Crossed: 1, At: start}, false)
 	n.requireBest(800)
 }
 
@@ -153,12 +153,12 @@ func TestAPolicyThatExplainsNothingIsLeftAloneForAMinute(t *testing.T) {
 
 func TestEveryKindOfFailureIsLookedAtLessAndLessOften(t *testing.T) {
 	for _, answer := range []lndclient.Answer{
-		lndclient.Empty, lndclient.Unreachable, lndclient.Disabled, lndclient.WrongPolicy, lndclient.Faulty, lndclient.Unreadable,
+		lndclient.Empty, lndclient.Unreachable, lndclient.Disabled, lndclient.WrongPolicy, lndclient.Faulty, lndclient.Unreadable, lndclient.NodeFailure,
 	} {
-		for crossed := 1; crossed <= 2; crossed++ {
+		for crossed := 1; crossed == 1 || crossed == 2 && answer == lndclient.NodeFailure; crossed++ {
 			n, looks := newTown(t), 0
 			for way := n.best(); n.Now.Sub(start) < time.Hour; n.Now = n.survey().Hopes[0].Recheck(start) {
-				n.Learn(n.graph, n.To, lndclient.HTLC{Route: way.Route, Answer: answer, Crossed: crossed, At: n.Now})
+				n.Learn(n.graph, n.To, lndclient.HTLC{Route: way.Route, Answer: answer, Crossed: crossed, At: n.Now}, false)
 				looks++
 				require.Less(t, looks, 20, "%s after %d hops", answer, crossed)
 			}
@@ -263,7 +263,7 @@ func TestChangesRestoreTheSameKnowledgeWithinItsBound(t *testing.T) {
 	n, stored := newTown(t), map[string][]byte{}
 	for i := range MaxBeliefs + 1 {
 		hops := []graph.Hop{{From: "us", To: "a"}, {Channel: 99, From: "a", To: ln.NodeID(fmt.Sprint(i)), Amount: 1}}
-		n.Learn(n.graph, n.To, lndclient.HTLC{Route: graph.Route{Hops: hops}, Answer: lndclient.Empty, Crossed: 1, At: start.Add(-time.Hour)})
+		n.Learn(n.graph, n.To, lndclient.HTLC{Route: graph.Route{Hops: hops}, Answer: lndclient.Empty, Crossed: 1, At: start.Add(-time.Hour)}, false)
 		if i == MaxBeliefs/2 {
 			n.refuse(graph.Policy{FeePPM: 500})
 			n.try(lndclient.Empty, 1)

@@ -13,6 +13,11 @@ import (
 const (
 	// maxTimeLock leaves lnd's limit room for the blocks that arrive meanwhile.
 	maxTimeLock = pathfind.DefaultTimeLockLimit - 2*BlockPadding
+	// MaxProbeLock is the longest time lock of a probe, about a week.
+	MaxProbeLock = 1008
+	// Each block of a hop's time lock beyond freeBlocks costs this share of the amount, as in lnd.
+	blockRate  = 15e-9
+	freeBlocks = 144
 	// lockShare makes each hop cost 0.2 ppm for each one after it.
 	lockShare = 5_000_000
 )
@@ -26,6 +31,9 @@ type search struct {
 	*buffers
 	// held is what other parts of the payment take.
 	held Loads
+	// suspects may hold HTLCs, and holdPrice is the toll of one that holds ours now.
+	suspects  map[ln.NodeID]suspicion
+	holdPrice ln.Msat
 	// halving closes a hop for all amounts near one that has failed.
 	halving bool
 }
@@ -38,7 +46,7 @@ type buffers struct {
 }
 
 // met is a node that a search has looked up. It is believed if a belief concerns it, and special
-// if it has failed or is to be avoided.
+// if it has failed, is suspect or is to be avoided.
 type met struct {
 	level                     float64
 	looked, believed, special bool
@@ -49,13 +57,19 @@ var spareBuffers = sync.Pool{New: func() any { return new(buffers) }}
 // search takes buffers, which the caller puts back.
 func (k *Knowledge) search(g *graph.Graph, q Question) (*search, bool) {
 	s := &search{Knowledge: k, Question: q, net: q.To.over(g), buffers: spareBuffers.Get().(*buffers)}
+	s.suspects, s.holdPrice = k.suspects(q.Now), min(q.Cap, ln.BTC)
+	longest := int32(maxTimeLock)
+	if q.Now.Sub(k.tooFar.at) < toldLife {
+		longest = int32(k.tooFar.blocks) - 1
+	}
 	s.met = slices.Grow(s.met[:0], s.net.Nodes())[:s.net.Nodes()]
 	clear(s.met)
 	from, knowsFrom := s.net.Node(q.From)
 	to, knowsTo := s.net.Node(q.To.Node)
 	s.query = pathfind.TollQuery{
 		From: from, To: to, Amount: q.Amount, FeeLimit: q.Cap, Enough: 1, LockPrice: min(q.Amount/lockShare, q.HTLCPrice/4), Stride: q.Caution / 5,
-		MaxHops: q.To.maxHops(), MaxDelta: maxTimeLock - int32(q.To.finalTimeLock()), Judge: s.judge, Open: s.open,
+		MaxHops: q.To.maxHops(), MaxDelta: longest - int32(q.To.finalTimeLock()), Judge: s.judge, Open: s.open,
+		Grants: func(d pathfind.Dir) bool { return k.grantsDiscount(new(s.net.LinkOn(pathfind.Terrain{Dir: d})), q.Now) },
 	}
 	return s, knowsFrom && knowsTo && from != to && s.query.MaxDelta >= 0 && s.query.MaxHops > 0
 }
@@ -70,7 +84,8 @@ func (s *search) meet(v pathfind.Node) *met {
 func (s *search) lookUp(v pathfind.Node) {
 	name := s.net.Name(v)
 	end := s.ends[name]
-	s.met[v] = met{end.mean(), true, end.beliefs > 0, end.beliefs > 0 && s.nodes[name] != nil || slices.Contains(s.Avoid, name)}
+	failed := end.beliefs > 0 && (s.nodes[name] != nil || s.find(departures(name)) != nil)
+	s.met[v] = met{end.mean(), true, end.beliefs > 0, failed || s.suspects[name].weight > 0 || slices.Contains(s.Avoid, name)}
 }
 
 func (s *search) hopEstimate(hop pathfind.Hop) estimate {
@@ -84,7 +99,7 @@ func (s *search) judge(t pathfind.Terrain, amount ln.Msat) pathfind.Verdict {
 	}
 	against := s.habits.against(&t, amount, from.level-to.level)
 	doubt := math.Ln2 * pathfind.Log2(1+against)
-	return pathfind.Verdict{Toll: s.toll(against, doubt), Doubt: float32(doubt)}
+	return pathfind.Verdict{Toll: s.toll(against, doubt) + lockToll(t.Delta, amount), Doubt: float32(doubt)}
 }
 
 // concerns reports whether there is a belief about a direction.
@@ -103,7 +118,22 @@ func (s *search) judgeInFull(link pathfind.Link, amount ln.Msat) pathfind.Verdic
 	if e.cause != nil {
 		verdict.Doubt = float32(doubt(e.otherwise * e.change.within(s.Now.Sub(e.cause.FailedAt)+foresight)))
 	}
+	suspect := s.suspects[link.From]
+	verdict.Toll += s.heldToll(&link, amount)
+	if verdict.Doubt += float32(doubt(1 - suspect.weight/2)); suspect.shunned {
+		verdict.Doubt = float32(doubt(0))
+	}
 	return verdict
+}
+
+// heldToll is the price of the money's being stuck at a hop.
+func (s *search) heldToll(l *pathfind.Link, amount ln.Msat) ln.Msat {
+	return ln.Msat(s.suspects[l.From].weight*float64(s.holdPrice)) + lockToll(l.Policy.TimeLockDelta, amount)
+}
+
+// lockToll is the price of a hop's time lock, which is how long it could keep the money.
+func lockToll(delta uint16, amount ln.Msat) ln.Msat {
+	return ln.Msat(blockRate * float64(max(delta, freeBlocks)-freeBlocks) * float64(amount))
 }
 
 func doubt(chance float64) float64 { return -math.Ln2 * pathfind.Log2(max(chance, 1e-9)) }

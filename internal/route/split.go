@@ -78,7 +78,7 @@ func (k *Knowledge) Split(g *graph.Graph, q Question, held Loads, bound ln.Msat)
 	plan, ok := s.lightestPlan(bound)
 	if ok && plan.Fee > q.Cap && q.HTLCPrice > 0 {
 		// Tolls can hide a plan that fits the cap behind one that does not.
-		s.HTLCPrice = 0
+		s.HTLCPrice, s.holdPrice = 0, 0
 		plan, ok = s.lightestPlan(bound)
 	}
 	return plan, ok && plan.Fee <= q.Cap
@@ -121,18 +121,19 @@ func (s *search) lightestPlan(bound ln.Msat) (best Plan, found bool) {
 // plan names a flow's routes, and checks that they fit together, fees and all.
 func (s *search) plan(routes []pathfind.Route) (Plan, bool) {
 	plan := Plan{Chance: 1, Toll: s.HTLCPrice * ln.Msat(len(routes)-1)}
-	own, loads, dirs := map[ln.ChannelID]ln.Msat{}, Loads{}, map[pathfind.Dir]bool{}
+	own, htlcs, loads, dirs := map[ln.ChannelID]ln.Msat{}, map[ln.ChannelID]int{}, Loads{}, map[pathfind.Dir]bool{}
 	for _, r := range routes {
 		part := s.way(pathfind.Tolled{Route: r})
 		plan.Parts, plan.Fee = append(plan.Parts, part), plan.Fee+part.Fee
 		own[part.Hops[0].Channel] += part.Hops[0].Amount
+		htlcs[part.Hops[0].Channel]++
 		loads.Add(part.Route)
 		for _, hop := range r[1:] {
 			dirs[hop.Dir] = true
 		}
 	}
 	for channel, amount := range own {
-		if !s.Open(channel, amount) {
+		if slots, bounded := s.Slots[channel]; !s.Open(channel, amount) || bounded && htlcs[channel] > slots {
 			return Plan{}, false
 		}
 	}
@@ -144,7 +145,7 @@ func (s *search) plan(routes []pathfind.Route) (Plan, bool) {
 			if e.closed() {
 				return Plan{}, false
 			}
-			plan.Chance, plan.Toll = plan.Chance*e.chance, plan.Toll+s.tollOf(e)
+			plan.Chance, plan.Toll = plan.Chance*e.chance, plan.Toll+s.tollOf(e)+s.heldToll(&link, load)
 		}
 	}
 	return plan, true

@@ -210,7 +210,7 @@ func TestPartsThatShareAHopCountTogether(t *testing.T) {
 	n.Amount /= 2
 	first := n.best().Route
 	held.Add(first)
-	n.Learn(n.graph, n.To, held.Under(lndclient.HTLC{Route: first, Answer: lndclient.Empty, Crossed: 1, At: n.Now}))
+	n.Learn(n.graph, n.To, held.Under(lndclient.HTLC{Route: first, Answer: lndclient.Empty, Crossed: 1, At: n.Now}), false)
 	n.requireBest(20)
 
 	plan, ok := n.Split(n.graph, n.Question, held, ln.MaxAmount)

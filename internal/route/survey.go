@@ -25,6 +25,8 @@ type Question struct {
 	MinSaving ln.Msat
 	// Open says whether one of our channels can send an amount now.
 	Open func(channel ln.ChannelID, amount ln.Msat) bool
+	// Slots holds the most parts that a split may send over some of them.
+	Slots map[ln.ChannelID]int
 	// Avoid lists nodes that must not forward it.
 	Avoid []ln.NodeID
 	Depth Depth
@@ -58,6 +60,9 @@ type Way struct {
 	Seen time.Time
 	// Doubtful lists the hops that have carried none in the last minute, or have failed since.
 	Doubtful []ln.Pair
+	// Suspect means that a node of it may hold HTLCs. NoProbe means that a probe over it could be
+	// stuck for too long, or would say nothing.
+	Suspect, NoProbe bool
 	// OwnLimit is our own HTLC maximum, if that is in the way.
 	OwnLimit ln.Msat
 }
@@ -115,7 +120,7 @@ func (k *Knowledge) Survey(g *graph.Graph, q Question) Survey {
 	if !slices.ContainsFunc(routes, s.payable) && slices.ContainsFunc(routes, func(t pathfind.Tolled) bool { return t.Route.Fee() > q.Cap }) {
 		// Tolls can hide a route that fits the cap behind one that does not.
 		tolled := *s
-		s.HTLCPrice, s.Caution, s.query.LockPrice = 0, 0, 0
+		s.HTLCPrice, s.Caution, s.holdPrice, s.query.LockPrice = 0, 0, 0, 0
 		if cheapest, ok := s.lightest(); ok {
 			routes = slices.DeleteFunc(routes, func(t pathfind.Tolled) bool { return t.Route[0].Dir == cheapest.Route[0].Dir })
 			routes = slices.Insert(routes, 0, cheapest)
@@ -126,14 +131,14 @@ func (k *Knowledge) Survey(g *graph.Graph, q Question) Survey {
 	bound := 2*q.Cap + 100*q.HTLCPrice + 1
 	for _, t := range routes {
 		if survey.Best < 0 && s.payable(t) {
-			survey.Best, bound = len(survey.Ways), t.Route.Fee()+s.hopPrice()*ln.Msat(len(t.Route))
+			survey.Best, bound = len(survey.Ways), t.Route.Fee()+s.lockPrice(t.Route)
 		}
 		if !s.net.Link(t.Route[0].Dir).Hinted {
 			survey.Ways = append(survey.Ways, s.way(t))
 		}
 	}
-	// Without caution, the best way is already the one to try next, and the slow search could find only hopes.
-	cautious := survey.Best >= 0 && q.Caution > 0
+	// Without caution or suspects, the best way is already the one to try next, and the slow search could find only hopes.
+	cautious := survey.Best >= 0 && (q.Caution > 0 || len(s.suspects) > 0)
 	if (q.Depth > Next || survey.Best < 0) && (cautious || s.searcher.Blocked(max(bound, cmp.Or(survey.BestWay(), &Way{}).Weight()))) {
 		survey.Leads, survey.Hopes = s.leads(min(bound, cmp.Or(q.Rival, bound)))
 	}
@@ -150,11 +155,12 @@ func (s *search) way(t pathfind.Tolled) Way {
 			w.Hops[i].To = s.From
 		}
 		if i == 0 {
-			w.TimeLock, w.OwnLimit = w.Hops[0].TimeLock, ownLimit(link, hop.Amount)
+			w.TimeLock, w.OwnLimit, w.NoProbe = w.Hops[0].TimeLock, ownLimit(link, hop.Amount), w.Hops[0].TimeLock > MaxProbeLock
 			continue
 		}
 		e := s.estimate(&link, hop.Amount, s.Now)
-		w.Chance *= e.chance
+		suspect := s.suspects[link.From]
+		w.Chance, w.Suspect, w.NoProbe = w.Chance*e.chance, w.Suspect || suspect.weight > 0, w.NoProbe || suspect.shunned || e.veiled
 		if e.seen.Before(w.Seen) {
 			w.Seen = e.seen
 		}

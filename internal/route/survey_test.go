@@ -72,7 +72,7 @@ func TestEveryWayAndHopeIsALawfulRoute(t *testing.T) {
 			}
 			if survey.Best >= 0 {
 				best := survey.Ways[survey.Best].Route
-				k.Learn(g, q.To, lndclient.HTLC{Route: best, Answer: lndclient.Empty, Crossed: random.IntN(len(best.Hops)), At: start})
+				k.Learn(g, q.To, lndclient.HTLC{Route: best, Answer: lndclient.Empty, Crossed: random.IntN(len(best.Hops)), At: start}, false)
 			}
 		}
 	}
@@ -129,9 +129,9 @@ func TestAHopThatFailedSinceItsSuccessIsInDoubt(t *testing.T) {
 	require.NoError(t, err)
 	k, q := New(nil), ask(graphtest.Case{Query: graph.Query{From: "a", To: "c", Amount: 500_000 * ln.Sat}})
 	whole := k.Survey(g, q).Ways[0].Route
-	k.Learn(g, q.To, lndclient.HTLC{Route: whole, Answer: lndclient.UnknownHash, Crossed: 2, At: start})
+	k.Learn(g, q.To, lndclient.HTLC{Route: whole, Answer: lndclient.UnknownHash, Crossed: 2, At: start}, false)
 	require.Empty(t, k.Survey(g, q).Ways[0].Doubtful)
-	k.Learn(g, q.To, lndclient.HTLC{Route: whole, Answer: lndclient.Empty, Crossed: 1, At: start.Add(time.Second)})
+	k.Learn(g, q.To, lndclient.HTLC{Route: whole, Answer: lndclient.Empty, Crossed: 1, At: start.Add(time.Second)}, false)
 	q.Amount, q.Now = q.Amount/2, start.Add(time.Second)
 	require.NotEmpty(t, k.Survey(g, q).Ways[0].Doubtful, "half of the amount needs a probe")
 }
@@ -171,7 +171,7 @@ func TestTheSearchAgreesWithTryingEveryRoute(t *testing.T) {
 			}
 			require.False(t, failed[pairOf(r.Hops[i])], "a hop was tried twice")
 			failed[pairOf(r.Hops[i])] = true
-			k.Learn(g, q.To, lndclient.HTLC{Route: r, Answer: lndclient.Empty, Crossed: i, At: start})
+			k.Learn(g, q.To, lndclient.HTLC{Route: r, Answer: lndclient.Empty, Crossed: i, At: start}, false)
 		}
 		require.Equal(t, cheapest(empty, ln.Pair{}), found)
 

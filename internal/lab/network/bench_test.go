@@ -40,7 +40,7 @@ func BenchmarkNextRoute(b *testing.B) {
 				ours += timed(func() { survey = known.Survey(whole, question) })
 				if arrived = survey.Best < 0; !arrived {
 					htlc := trial.forward(survey.Ways[survey.Best].Route, question.Now).HTLC
-					known.Learn(whole, question.To, htlc)
+					known.Learn(whole, question.To, htlc, false)
 					arrived = htlc.Answer == lndclient.Settled || htlc.Crossed == 0
 				}
 			}
@@ -80,7 +80,7 @@ func BenchmarkPlan(b *testing.B) {
 				}
 				for _, part := range plan.Parts {
 					htlc := trial.forward(part.Route, question.Now).HTLC
-					known.Learn(whole, question.To, htlc)
+					known.Learn(whole, question.To, htlc, false)
 					failed = failed || htlc.Answer != lndclient.Settled
 				}
 			}

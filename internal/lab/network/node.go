@@ -29,8 +29,8 @@ type node struct {
 	viewMu sync.Mutex
 	view   lndclient.View
 	flows  map[ln.ChannelID][]estimator.Flow
-	// outgoing holds the hashes of the HTLCs that are out over each channel, on routes of the daemon's own.
-	outgoing map[ln.ChannelID][]ln.Hash
+	// outgoing holds the HTLCs that are out over each channel, on routes of the daemon's own.
+	outgoing map[ln.ChannelID][]lndclient.PendingHTLC
 
 	graphMu sync.RWMutex
 	graph   *graph.Graph
@@ -42,7 +42,7 @@ type node struct {
 func newNode(l *lnd, routes bool) *node {
 	n := &node{
 		lnd: l, changed: make(chan struct{}, 1), flows: map[ln.ChannelID][]estimator.Flow{}, sets: map[ln.Hash]*set{},
-		outgoing: map[ln.ChannelID][]ln.Hash{}, graph: l.changeable(l.gossip),
+		outgoing: map[ln.ChannelID][]lndclient.PendingHTLC{}, graph: l.changeable(l.gossip),
 		view: lndclient.View{Ready: true, Info: lndclient.Info{ID: l.self}, CanRoute: routes, CanDelete: routes},
 	}
 	now, past := time.Now(), history
@@ -79,7 +79,10 @@ func (n *node) look(now time.Time) time.Time {
 		if flows := n.flows[c.ID]; redrawn.Equal(now) && (len(flows) == 0 || flows[len(flows)-1].Time.Before(now)) {
 			n.recordRedraw(c, now)
 		}
-		own := lndclient.Channel{ID: c.ID, IDs: []ln.ChannelID{c.ID}, Peer: peer, Capacity: c.capacity, MaxSpare: most, MaxSendable: most, Outgoing: n.outgoing[c.ID]}
+		own := lndclient.Channel{ID: c.ID, IDs: []ln.ChannelID{c.ID}, Peer: peer, Capacity: c.capacity, MaxSpare: most, MaxSendable: most, Pending: n.outgoing[c.ID]}
+		for _, htlc := range own.Pending {
+			own.Outgoing = append(own.Outgoing, htlc.Hash)
+		}
 		if own.Spare = n.balance(c, n.self, now); n.down(peer, now) {
 			own.OfflineSince = woke
 		} else {
@@ -97,17 +100,19 @@ func (n *node) pending(hash ln.Hash, f flight) (done func()) {
 	if len(f.sides) == 0 || n.moves == nil {
 		return func() {}
 	}
-	change := func(edit func([]ln.Hash) []ln.Hash) {
+	type list = []lndclient.PendingHTLC
+	htlc := lndclient.PendingHTLC{Hash: hash, Amount: f.Route.Hops[0].Amount}
+	change := func(edit func(list) list) {
 		n.viewMu.Lock()
 		n.outgoing[f.sides[0].ID] = edit(slices.Clone(n.outgoing[f.sides[0].ID]))
 		n.viewMu.Unlock()
 	}
-	change(func(out []ln.Hash) []ln.Hash { return append(out, hash) })
+	change(func(out list) list { return append(out, htlc) })
 	if time.Until(f.At) >= shortestHold {
 		n.announce()
 	}
 	return func() {
-		change(func(out []ln.Hash) []ln.Hash { i := slices.Index(out, hash); return slices.Delete(out, i, i+1) })
+		change(func(out list) list { i := slices.Index(out, htlc); return slices.Delete(out, i, i+1) })
 	}
 }
 

@@ -168,6 +168,9 @@ func (b *Board) ListWays(survey route.Survey) {
 				offer.Chance = nil
 			}
 		}
+		if m.Funds.byID[part.Channel].bound() != "" {
+			offer.Obstacle, offer.Chance, offer.Guess = "too many of our HTLCs are stuck in it", nil, nil
+		}
 		b.add(offer, availability)
 	}
 }

@@ -25,8 +25,11 @@ type Funds struct {
 	total, largest ln.Msat
 	// gained sums every rise in what one of them can send.
 	gained ln.Msat
-	claims []*Claim
-	// released counts the claims that have ended.
+	// claims are young, and lingering are stuck or of an earlier run.
+	claims, lingering []*Claim
+	// unplaced counts the young ones for which lnd has yet to choose a channel.
+	unplaced int
+	// released counts the claims that have ended, or got stuck.
 	released int64
 }
 
@@ -34,7 +37,8 @@ type Funds struct {
 type Channel struct {
 	lndclient.Channel
 	// Free is what no claim has. out is in our own young HTLCs, and may be back in a moment.
-	Free, out ln.Msat
+	Free, out  ln.Msat
+	all, stuck held
 }
 
 // room is what c can send now, and leave floor.
@@ -61,9 +65,13 @@ type Part struct {
 // Need is what the channel must have to spare.
 func (p Part) Need() ln.Msat { return p.Amount + p.floor }
 
-// Claim stands for an attempt or a probe, until it is over or counts as stuck.
+// Claim stands for an attempt or a probe, until it is over. From its expiry it counts as stuck.
 type Claim struct {
 	hash ln.Hash
+	// searching means that lnd chooses its routes.
+	probe, searching bool
+	// way is set if it has a single route.
+	way *route.Way
 	// One of Parts moves to shown once lnd's balances allow for it.
 	Parts, shown []Part
 	// loads is what it takes beyond our channels, and Beside what other young HTLCs took there when it left.
@@ -71,7 +79,8 @@ type Claim struct {
 	since, expires time.Time
 }
 
-func (f *Funds) observe(channels []lndclient.Channel, now time.Time) {
+// observe returns the claims that have just got stuck.
+func (f *Funds) observe(channels []lndclient.Channel, now time.Time) (stuck []*Claim) {
 	before := f.byID
 	f.own, f.now, f.byID = channels, now, make(map[ln.ChannelID]*Channel, len(channels))
 	for _, own := range channels {
@@ -86,6 +95,7 @@ func (f *Funds) observe(channels []lndclient.Channel, now time.Time) {
 	for _, claim := range slices.Clone(f.claims) {
 		if !now.Before(claim.expires) {
 			f.Release(claim)
+			f.lingering, stuck = append(f.lingering, claim), append(stuck, claim)
 			continue
 		}
 		claim.Parts = slices.DeleteFunc(claim.Parts, func(p Part) bool {
@@ -103,11 +113,13 @@ func (f *Funds) observe(channels []lndclient.Channel, now time.Time) {
 			}
 		}
 	}
+	f.countLocks()
 	f.total, f.largest = 0, 0
 	for _, own := range channels {
 		free := max(0, f.byID[own.ID].Free)
 		f.total, f.largest = f.total+free, max(f.largest, free)
 	}
+	return stuck
 }
 
 // Channel finds one by any of its ids, or returns nil.
@@ -116,12 +128,21 @@ func (f *Funds) Channel(id ln.ChannelID) *Channel { return f.byID[id] }
 // Total is what the channels have free.
 func (f *Funds) Total() ln.Msat { return f.total }
 
-// InFlight counts the claims.
+// InFlight counts the young claims.
 func (f *Funds) InFlight() int { return len(f.claims) }
 
+// Adopt stands for an HTLC of an earlier run, which counts as stuck from a time.
+func (f *Funds) Adopt(hash ln.Hash, probe bool, expires time.Time) *Claim {
+	f.lingering = append(f.lingering, &Claim{hash: hash, probe: probe, expires: expires})
+	return f.lingering[len(f.lingering)-1]
+}
+
 // Claim sets an offer's money aside for a time.
-func (f *Funds) Claim(hash ln.Hash, o Offer, life time.Duration) *Claim {
-	c := &Claim{hash: hash, Parts: slices.Clone(o.Parts), loads: route.Loads{}, Beside: route.Loads{}, since: f.now, expires: f.now.Add(life)}
+func (f *Funds) Claim(hash ln.Hash, o Offer, probe bool, life time.Duration) *Claim {
+	c := &Claim{
+		hash: hash, probe: probe, searching: len(o.Parts) == 0 && o.Transfer == nil, way: o.Way, Parts: slices.Clone(o.Parts),
+		loads: route.Loads{}, Beside: route.Loads{}, since: f.now, expires: f.now.Add(life),
+	}
 	for _, way := range o.Ways() {
 		c.loads.Add(way.Route)
 	}
@@ -139,17 +160,23 @@ func (f *Funds) Claim(hash ln.Hash, o Offer, life time.Duration) *Claim {
 
 // Release ends a claim, from the next observation on.
 func (f *Funds) Release(c *Claim) {
-	if i := slices.Index(f.claims, c); i >= 0 {
-		f.claims, f.released = slices.Delete(f.claims, i, i+1), f.released+1
+	for _, list := range [...]*[]*Claim{&f.claims, &f.lingering} {
+		if i := slices.Index(*list, c); i >= 0 {
+			*list, f.released = slices.Delete(*list, i, i+1), f.released+1
+		}
 	}
 }
 
 // Contested gives the time until which an HTLC should wait for the answer to another
 // over one of hops, or zero. Two would learn the same, and if the hop's fee has risen,
-// mission control would blame a good channel for the second.
-func (f *Funds) Contested(hops []ln.Pair) (until time.Time) {
+// mission control would blame a good channel for the second. A probe waits for another to the end.
+func (f *Funds) Contested(hops []ln.Pair, probe bool) (until time.Time) {
 	for _, c := range f.claims {
-		if end := c.since.Add(AnswerTime); f.now.Before(end) && c.loads.Any(hops) {
+		end := c.since.Add(AnswerTime)
+		if probe && c.probe {
+			end = c.expires
+		}
+		if f.now.Before(end) && c.loads.Any(hops) {
 			until = units.Latest(until, end)
 		}
 	}

@@ -19,6 +19,7 @@ var obstacles = map[lndclient.Answer]string{
 	lndclient.Disabled:    "it is disabled",
 	lndclient.WrongPolicy: "it refuses its own advertised terms",
 	lndclient.Faulty:      "it returns an error",
+	lndclient.NodeFailure: "its node is failing",
 	lndclient.Unreadable:  "it gives no clear answer",
 }
 
@@ -30,6 +31,12 @@ func (m *View) DescribeMiss(htlc lndclient.HTLC) string {
 		return "its route gave no clear answer"
 	case lndclient.Incomplete:
 		return "the payee gave back a part, since the others did not come"
+	case lndclient.NodeFailure:
+		return m.NodeName(htlc.Route.Hops[max(htlc.Crossed-1, 0)].To) + " reported a failure of its own"
+	case lndclient.TooFar:
+		return "its time lock is longer than lnd's max-cltv-expiry"
+	case lndclient.Refused:
+		return lndclient.Refusal
 	case lndclient.WrongPolicy:
 		return m.HopName(hop) + " has other terms than we had heard"
 	default:

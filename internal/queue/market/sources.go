@@ -76,8 +76,11 @@ func (f *Funds) FirstHop(p *payment.Payment, hop graph.Hop) (Part, bool) {
 	return Part{Channel: c.ID, Amount: hop.Amount, floor: floor}, ok
 }
 
+// noChannel names one that does not exist, since lnd takes an empty list for all.
+var noChannel = []ln.ChannelID{1}
+
 // Sources lists the channels that lnd may choose from: those that keep their floor at
-// the fee limit. An empty list would allow all, so it then names one that does not exist.
+// the fee limit.
 func (f *Funds) Sources(p *payment.Payment) (ids []ln.ChannelID) {
 	for c, floor := range sourcesOf(p).each(f) {
 		if floor == 0 || c.room(floor) >= p.Due()+p.FeeLimit {
@@ -85,7 +88,7 @@ func (f *Funds) Sources(p *payment.Payment) (ids []ln.ChannelID) {
 		}
 	}
 	if len(ids) == 0 {
-		return []ln.ChannelID{1}
+		return noChannel
 	}
 	return ids
 }

@@ -45,12 +45,22 @@ func (b *Board) rooms(roomOf func(c *Channel, floor ln.Msat) ln.Msat) Rooms {
 
 // Fits reports whether our channels can send all of a plan now.
 func (b *Board) Fits(plan *route.Plan) bool {
-	r := b.Rooms()
+	r, slots := b.Rooms(), b.slots()
 	return !slices.ContainsFunc(plan.Parts, func(way route.Way) bool {
 		first := way.Hops[0]
 		r.Add(first.Channel, -first.Amount)
-		return r[first.Channel] == nil || *r[first.Channel] < 0
+		slots[first.Channel]--
+		return r[first.Channel] == nil || *r[first.Channel] < 0 || slots[first.Channel] < 0
 	})
+}
+
+// slots gives the parts that each channel can take, once our young HTLCs are back.
+func (b *Board) slots() map[ln.ChannelID]int {
+	slots := map[ln.ChannelID]int{}
+	for id, c := range b.m.Funds.byID {
+		slots[id] = c.slots() - c.stuck.htlcs
+	}
+	return slots
 }
 
 // Splitter plans splits. It shares nothing with the view, so any goroutine may use it.
@@ -61,7 +71,11 @@ type Splitter struct {
 }
 
 // Splitter copies what planning needs.
-func (b *Board) Splitter() Splitter { return Splitter{b.Question, b.m.Known.Snapshot(), b.m.Gossip} }
+func (b *Board) Splitter() Splitter {
+	q := b.Question
+	q.Slots = b.slots()
+	return Splitter{q, b.m.Known.Snapshot(), b.m.Gossip}
+}
 
 // Split is route's, within rooms. The largest part comes first.
 func (s Splitter) Split(rooms Rooms, held route.Loads, bound ln.Msat) (plan route.Plan, ok bool) {

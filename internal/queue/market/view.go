@@ -79,7 +79,12 @@ func (m *View) Observe(node lndclient.View, now, steady time.Time) {
 	}
 	m.View, m.Now = node, now
 	m.Clock.observe(now, steady)
-	m.Funds.observe(node.Channels, now)
+	for _, claim := range m.Funds.observe(node.Channels, now) {
+		// While lnd is away, no HTLC gets an answer.
+		if claim.way != nil && node.Ready {
+			m.Known.NoteHeld(claim.hash, claim.way.Route, claim.probe, now.Round(0))
+		}
+	}
 	if prices := node.Prices + m.Known.Version(); prices != m.prices {
 		m.prices, m.repriced = prices, m.Clock.run
 	}

@@ -1,7 +1,6 @@
 package sender
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -30,7 +29,7 @@ type attempt struct {
 	// e may be touched only at the desk; intent is a copy for reading.
 	e      *book.Entry
 	intent store.Payment
-	// order, sentAt and claim are zero for an attempt of an earlier run.
+	// order and sentAt are zero for an attempt of an earlier run.
 	order        strategy.Order
 	sentAt       time.Time
 	claim        *market.Claim
@@ -52,6 +51,7 @@ func (s *Sender) newAttempt(e *book.Entry, order strategy.Order) *attempt {
 // follow makes a call, and records how the attempt has ended.
 func (a *attempt) follow(call func() (lndclient.Payment, error)) {
 	a.desk.Beside(a.market.AttemptTimeout+requestGrace, func() { a.run(call) }, func() {
+		a.desk.Tell(func() { a.lessons.save(nil) })
 		a.note(scheduler.CodeStuck, "lnd has not resolved it yet: a node on the route or the payee may be holding it, or lnd lost track of it in a restart; "+
 			"it is tracked until it settles or fails, and is neither sent again nor expired")
 	})
@@ -83,7 +83,7 @@ func (a *attempt) run(call func() (lndclient.Payment, error)) {
 
 	trail := result.Trail
 	record := func() error {
-		a.lessons.learn(&a.e.Payment, trail, false, cmp.Or(a.claim, &market.Claim{}).Beside)
+		a.lessons.learn(&a.e.Payment, trail, false, a.claim.Beside, a.sentAt)
 		trail = nil
 		return a.conclude(result, filled, found, sendErr)
 	}
@@ -101,7 +101,7 @@ func (a *attempt) run(call func() (lndclient.Payment, error)) {
 		a.book.Log.Debug("cannot refresh after an attempt", "error", err)
 	}
 	a.insist(func() error {
-		a.market.Funds.Release(a.claim)
+		a.lessons.back(a.intent.Hash, a.claim)
 		return record()
 	})
 }

@@ -30,6 +30,9 @@ func (a *attempt) conclude(result lndclient.Payment, filled store.Channels, foun
 			result.Failure = a.market.DescribeMiss(htlc)
 		}
 	}
+	if result.Outcome == lndclient.NoRoute && result.Trail != nil && slices.ContainsFunc(result.Trail.HTLCs, func(h lndclient.HTLC) bool { return h.Answer == lndclient.Refused }) {
+		result.Outcome, result.Failure = lndclient.Rejected, lndclient.Refusal
+	}
 	if e.Coins != "" {
 		defer a.noteCoinsMoved()
 	}
@@ -77,7 +80,7 @@ func (a *attempt) arrivedLate(result lndclient.Payment) bool {
 		return false
 	}
 	to, known := a.market.Target(&a.e.Payment)
-	return known && result.BlocksLeft < int64(to.FinalDelta)
+	return known && result.Failure != lndclient.Refusal && result.BlocksLeft < int64(to.FinalDelta)
 }
 
 func (s *Sender) markPaid(e *book.Entry, result lndclient.Payment, filled store.Channels, elsewhere bool) error {

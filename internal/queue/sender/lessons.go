@@ -12,6 +12,7 @@ import (
 	"github.com/lnpatience/patience/internal/queue/payment"
 	"github.com/lnpatience/patience/internal/route"
 	"github.com/lnpatience/patience/internal/store"
+	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
 )
 
@@ -45,9 +46,9 @@ func LoadLessons(b *book.Book, now time.Time) (*Lessons, error) {
 	return l, err
 }
 
-// learn takes in and records a payment's HTLCs, allowing for what its other parts held
+// learn takes in and records HTLCs that a payment sent at a time, allowing for what others held
 // meanwhile. They guard no money, so a failed write is only logged.
-func (l *Lessons) learn(p *payment.Payment, trail *lndclient.Trail, probe bool, held route.Loads) {
+func (l *Lessons) learn(p *payment.Payment, trail *lndclient.Trail, probe bool, held route.Loads, sent time.Time) {
 	if trail == nil || len(trail.HTLCs) == 0 {
 		return
 	}
@@ -59,16 +60,31 @@ func (l *Lessons) learn(p *payment.Payment, trail *lndclient.Trail, probe bool, 
 		htlc.At = m.Now.Round(0)
 		row := store.HTLC{Payment: p.ID, Time: m.Now, Probe: probe, Fee: htlc.Route.Fee, Answer: string(htlc.Answer), Crossed: htlc.Crossed, Hops: hopsOf(htlc.Route)}
 		m.Gossip.ReadGraph(func(g *graph.Graph) {
-			for i, chance := range m.Known.Learn(g, to, held.Under(htlc)) {
+			for i, chance := range m.Known.Learn(g, to, held.Under(htlc), probe) {
 				row.Hops[i].Chance = chance
 			}
 		})
+		if hops := htlc.Route.Hops; m.Now.Sub(sent) < m.AttemptTimeout && htlc.Answer != lndclient.Unreadable {
+			m.Known.NotePrompt(hops[:min(htlc.Crossed, len(hops))], htlc.At)
+		}
 		if l.score(row); !probe && htlc.Answer != lndclient.Settled {
 			m.HTLCs.Spend(m.Now)
 		}
 		rows = append(rows, row)
 	}
-	if err := l.store.SaveLessons(rows, m.Known.Changes()); err != nil {
+	l.save(rows)
+}
+
+// back takes in that a claim's HTLCs have all ended.
+func (l *Lessons) back(hash ln.Hash, claim *market.Claim) {
+	if l.market.Funds.Release(claim); l.market.Known.NoteBack(hash, l.market.Now.Round(0)) {
+		l.save(nil)
+	}
+}
+
+// save also stores the suspects that the market has found, when an HTLC got stuck.
+func (l *Lessons) save(rows []store.HTLC) {
+	if err := l.store.SaveLessons(rows, l.market.Known.Changes()); err != nil {
 		l.log.Error("cannot record what an attempt taught", "error", err)
 	}
 }

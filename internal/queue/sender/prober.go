@@ -4,11 +4,11 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
-	"sync"
 	"time"
 
 	"github.com/lnpatience/patience/internal/queue/book"
 	"github.com/lnpatience/patience/internal/queue/market"
+	"github.com/lnpatience/patience/internal/route"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
 )
@@ -44,8 +44,10 @@ func NewProber(desk *book.Desk, lessons *Lessons, node ProbingNode, wake func(*b
 // Resume cleans up after an earlier run.
 func (p *Prober) Resume() {
 	for _, hash := range p.leftovers {
-		p.lessons.market.HTLCs.Probes++
-		p.desk.Go(func() { p.cleanUp(hash, false) })
+		m := p.lessons.market
+		claim := m.Funds.Adopt(hash, true, p.desk.Now().Add(m.AttemptTimeout))
+		m.HTLCs.Probes++
+		p.desk.Go(func() { p.cleanUp(hash, claim, false) })
 	}
 }
 
@@ -57,38 +59,48 @@ func (p *Prober) Probe(e *book.Entry, offer market.Offer) error {
 	if err := p.lessons.store.AddProbe(request.Hash); err != nil {
 		return err
 	}
-	claim := m.Funds.Claim(request.Hash, offer, m.AttemptTimeout)
+	sent, claim := m.Now, m.Funds.Claim(request.Hash, offer, true, m.AttemptTimeout)
 	e.Search, m.HTLCs.Probes = e.Search.Probing(), m.HTLCs.Probes+1
 	m.HTLCs.Spend(m.Now)
 
-	// over runs at the answer, and before that if the probe is stuck.
-	var first sync.Once
-	over := func(trail *lndclient.Trail) {
-		p.desk.Tell(func() {
-			m.Funds.Release(claim)
-			p.lessons.learn(&e.Payment, trail, true, claim.Beside)
-			first.Do(func() {
-				e.Search = e.Search.AfterProbe(trail, m.Now)
-				p.wake(e)
-			})
-		})
+	// The payment goes on at the answer, or before that if the probe is stuck.
+	var over bool
+	goOn := func(taught, arrived bool) {
+		if !over {
+			over, e.Search = true, e.Search.AfterProbe(taught, arrived, m.Now)
+			p.wake(e)
+		}
 	}
 	p.desk.Beside(m.AttemptTimeout, func() {
 		result, err := p.node.SendToRoute(p.desk.Ctx, request, func(lndclient.Payment) {})
 		// Without fresh balances, the next step only waits for lnd's own report.
 		_ = p.node.RefreshChannels(p.desk.Ctx)
-		over(result.Trail)
-		p.cleanUp(request.Hash, err == nil)
+		p.desk.Tell(func() {
+			if err != nil {
+				goOn(false, false)
+				return
+			}
+			p.lessons.back(request.Hash, claim)
+			p.lessons.learn(&e.Payment, result.Trail, true, claim.Beside, sent)
+			goOn(route.Teaches(result.Trail.HTLCs[0]), result.Trail.HTLCs[0].Answer.Arrived())
+		})
+		p.cleanUp(request.Hash, claim, err == nil)
 	}, func() {
-		over(&lndclient.Trail{HTLCs: []lndclient.HTLC{{Route: request.Route, Answer: lndclient.Unreadable}}})
+		p.desk.Tell(func() {
+			p.lessons.save(nil)
+			goOn(false, false)
+		})
 	})
 	return nil
 }
 
 // cleanUp deletes lnd's record of a probe, once that has ended.
-func (p *Prober) cleanUp(hash ln.Hash, ended bool) {
+func (p *Prober) cleanUp(hash ln.Hash, claim *market.Claim, ended bool) {
 	for pause := requestGrace; ended || p.desk.Sleep(pause); pause, ended = min(2*pause, slowestCleanUp), false {
 		_, err := p.node.Track(p.desk.Ctx, hash, func(lndclient.Payment) {})
+		if !ended && (err == nil || errors.Is(err, lndclient.ErrUnknownPayment)) {
+			p.desk.Tell(func() { p.lessons.back(hash, claim) })
+		}
 		if err == nil {
 			err = p.node.Delete(p.desk.Ctx, hash)
 		}

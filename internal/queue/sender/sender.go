@@ -69,6 +69,7 @@ func New(desk *book.Desk, b *book.Book, lessons *Lessons, node Node, wake func(*
 func (s *Sender) Resume() {
 	for _, e := range s.book.Where(func(e *book.Entry) bool { return e.State == scheduler.Sending }) {
 		a := s.newAttempt(e, strategy.Order{})
+		a.claim = s.market.Funds.Adopt(e.Hash, false, s.desk.Now().Add(s.market.AttemptTimeout))
 		a.follow(a.resume)
 	}
 	s.desk.Go(s.followTransfers)
@@ -108,7 +109,7 @@ func (s *Sender) Send(e *book.Entry, order strategy.Order, reason scheduler.Reas
 		request := searchRequest(&e.Payment, order, s.market)
 		call = func() (lndclient.Payment, error) { return s.node.Send(s.desk.Ctx, request, a.progress) }
 	}
-	a.sentAt, a.claim = s.market.Now, s.market.Funds.Claim(e.Hash, order.Offer, s.market.AttemptTimeout)
+	a.sentAt, a.claim = s.market.Now, s.market.Funds.Claim(e.Hash, order.Offer, false, s.market.AttemptTimeout)
 	a.follow(call)
 	return nil
 }
@@ -177,6 +178,7 @@ func searchRequest(p *payment.Payment, order strategy.Order, m *market.View) lnd
 	case p.Bill.Amount == 0:
 		request.Amount = p.Amount
 	}
+	request.Channels, request.MaxParts = m.Funds.Admitting(request.Channels)
 	return request
 }
 

@@ -112,7 +112,7 @@ func (s *set) sendAll(plan *route.Plan) error {
 	s.inParts = true
 	err := s.send(plan)
 	for open := err == nil; len(s.out) > 0; {
-		got := <-s.answers
+		got := s.await()
 		sent := s.out[got.seq]
 		delete(s.out, got.seq)
 		if got.err != nil || got.Trail.HTLCs[0].Answer.Arrived() {
@@ -138,6 +138,22 @@ func (s *set) sendAll(plan *route.Plan) error {
 	return err
 }
 
+// await gives the next answer. Parts that outlast the payee's patience are stuck on their way.
+func (s *set) await() answer {
+	select {
+	case got := <-s.answers:
+		return got
+	case <-s.desk.TickAfter(2*payeeHold + s.market.AttemptTimeout):
+		s.desk.Tell(func() {
+			for _, way := range s.out {
+				s.market.Known.NoteHeld(s.request.Hash, way.Route, false, s.market.Now.Round(0))
+			}
+			s.lessons.save(nil)
+		})
+		return <-s.answers
+	}
+}
+
 // send stores parts, and only then gives them to lnd.
 func (s *set) send(plan *route.Plan) error {
 	parts := make([]store.Part, len(plan.Parts))
@@ -147,7 +163,7 @@ func (s *set) send(plan *route.Plan) error {
 		}
 		for i, way := range plan.Parts {
 			parts[i] = store.Part{Time: s.market.Now, Amount: way.Delivered(), Fee: way.Fee}
-			if p, usable := s.market.Funds.FirstHop(&s.e.Payment, way.Hops[0]); usable && s.claim != nil && s.failed > 0 {
+			if p, usable := s.market.Funds.FirstHop(&s.e.Payment, way.Hops[0]); usable && s.failed > 0 {
 				s.claim.Parts = append(s.claim.Parts, p)
 			}
 		}
@@ -177,7 +193,7 @@ func (s *set) miss(got answer, sent route.Way) {
 		s.rooms.Add(sent.Hops[0].Channel, -ln.MaxAmount)
 	}
 	s.desk.Tell(func() {
-		s.lessons.learn(&s.e.Payment, &lndclient.Trail{HTLCs: []lndclient.HTLC{htlc}}, false, s.held())
+		s.lessons.learn(&s.e.Payment, &lndclient.Trail{HTLCs: []lndclient.HTLC{htlc}}, false, s.held(), s.sentAt)
 		s.e.Search, s.cause, s.taught = s.e.Search.AfterFailedPart(), s.market.DescribeMiss(htlc), s.taught || route.Teaches(htlc)
 		// If it stays, the store counts its fee, and refuses a replacement that does not fit.
 		_ = s.book.Store.DropPart(got.seq)
@@ -202,6 +218,9 @@ func (s *set) replan() *route.Plan {
 	// The less time is left, the more a sure route is worth.
 	haste := float64(payeeHold) / float64(max(s.until.Sub(q.Now), time.Second))
 	q.Amount, q.Cap, q.HTLCPrice = s.missing, s.feeLeft, ln.Msat(float64(q.HTLCPrice)*haste*haste*haste)
+	for _, way := range s.out {
+		q.Slots[way.Hops[0].Channel]--
+	}
 	if plan, ok := splitter.Split(s.rooms, s.held(), ln.MaxAmount); ok && len(s.out)+len(plan.Parts) <= 2*route.MaxParts {
 		return &plan
 	}

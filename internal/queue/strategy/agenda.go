@@ -66,7 +66,7 @@ func (t *turn) nextProbes() Step {
 		first, hops := offer.Parts[0], way.Pairs()
 		alone := t.s.probes == 0 && len(step.Probes) == 0 && m.Funds.Availability(first) == scheduler.Open
 		funded := alone || m.Funds.Channel(first.Channel).Free >= spent[first.Channel]+first.Amount+t.p.Due()+t.terms.MaxFee
-		if contested := m.Funds.Contested(hops); !funded || len(step.Probes) >= t.probeRoom() || !contested.IsZero() || taken.Any(hops) {
+		if contested := m.Funds.Contested(hops, true); !funded || !m.Funds.AdmitsProbe(first, step.Probes) || len(step.Probes) >= t.probeRoom() || !contested.IsZero() || taken.Any(hops) {
 			later, step.Until = append(later, way), units.Earliest(step.Until, contested)
 			continue
 		}

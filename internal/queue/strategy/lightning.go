@@ -17,6 +17,8 @@ const (
 	acceptedLife = time.Minute
 	// likelyWayOut is the chance of a channel's best route from which it is trusted to have one that works.
 	likelyWayOut = 0.2
+	// Beyond --search.perhour, last calls and routes that have worked get as many HTLCs again, and at least leastReserve.
+	leastReserve = 100
 )
 
 // overLightning is the best step over Lightning, and sets the phase that goes with it.
@@ -122,7 +124,8 @@ func (t *turn) offline() *route.Hope {
 func (t *turn) explore() Step {
 	looks := t.looks()
 	probes := t.probeable(looks)
-	several := len(probes) > 1 && t.m.Now.Before(t.terms.LastCall)
+	// A lone look gets a real payment instead, unless that might get stuck.
+	several := (len(probes) > 1 || len(probes) == 1 && t.m.Known.Wary(t.m.Now)) && t.m.Now.Before(t.terms.LastCall)
 	if several && (len(looks) > agendaSize || probes[0] == t.board.Best) {
 		return t.scout(probes, t.searching())
 	}
@@ -177,6 +180,9 @@ func (t *turn) send(offer market.Offer, d scheduler.Decision) Step {
 		MaySplit: d.Split && t.p.Splittable() && (offer.Plan != nil || t.late()), Hasty: !m.Now.Before(t.terms.LastCall) && d.FeeLimit == t.terms.MaxFee,
 	}
 	switch spent, safe := m.HTLCs.LastHour(m.Now), m.Known.SafeForLnd(t.board.Question.To); {
+	case len(spent) >= m.Search.PerHour+max(m.Search.PerHour, leastReserve):
+		return wait(scheduler.CodeThrottled, slices.MinFunc(spent, time.Time.Compare).Add(time.Hour),
+			"%d probes and failed HTLCs in the last hour have used up --search.perhour, and the reserve for last calls too", len(spent))
 	case t.throttled() && !t.late():
 		return wait(scheduler.CodeThrottled, slices.MinFunc(spent, time.Time.Compare).Add(time.Hour),
 			"%d probes and failed HTLCs in the last hour have reached --search.perhour; the last call ignores that", len(spent))
@@ -192,9 +198,13 @@ func (t *turn) send(offer market.Offer, d scheduler.Decision) Step {
 
 // whyWait adds to the scheduler's reason what only the search knows.
 func (t *turn) whyWait(r scheduler.Reason) scheduler.Reason {
+	locks := t.m.Locks()
+	bound := slices.IndexFunc(locks, func(l market.Lock) bool { return l.Bound })
 	switch hopes, offline := t.board.Hopes(), t.offline(); {
 	case r.Code == scheduler.CodeNoLiquidity && t.p.Avoid != "" && t.m.Funds.Covers(&t.p) && len(t.board.Offers) == 0:
 		r.Text = "no route is known without the nodes that it must avoid"
+	case r.Code == scheduler.CodeNoLiquidity && bound >= 0:
+		r.Text = locks[bound].Text
 	case offline != nil:
 		r.Code, r.Text = scheduler.CodePayeeOffline, fmt.Sprintf("the payee seems offline: %s could not reach it %s ago; it is tried again at growing intervals",
 			t.m.NodeName(offline.Hop.From), units.FormatDuration(max(t.m.Now.Sub(offline.Checked), time.Second)))
@@ -222,9 +232,15 @@ func (t *turn) probeRoom() int {
 	return min((limits.InFlight+1)/2-m.HTLCs.Probes, limits.InFlight-m.Funds.InFlight(), (limits.PerHour+1)/2-len(m.HTLCs.LastHour(m.Now)))
 }
 
+// harmless reports whether a probe over way keeps within the bounds, beside those that are stuck.
+func (t *turn) harmless(way *route.Way) bool {
+	first, usable := t.m.Funds.FirstHop(&t.p, way.Hops[0])
+	return usable && !way.NoProbe && t.m.Funds.MayProbe(first)
+}
+
 // mayProbe also asks whether the payment could still go if a probe over way never came back.
 func (t *turn) mayProbe(way *route.Way) bool {
-	if !t.canProbe() || t.m.HTLCs.Probes >= (t.m.Search.InFlight+1)/2 && t.m.Funds.InFlight() == 0 {
+	if !t.canProbe() || !t.harmless(way) || t.probeRoom() <= 0 && t.m.Funds.InFlight() == 0 {
 		return false
 	}
 	first, others := t.m.Funds.Channel(way.Hops[0].Channel), 0

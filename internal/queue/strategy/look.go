@@ -83,7 +83,7 @@ func (t *turn) attempt(looks []look, options []scheduler.Option, sending bool) (
 		offer.Channels, offer.Hope = []ln.ChannelID{offer.Parts[0].Channel}, l.hope
 		d := t.afresh(append(slices.Clone(options), offer.Option))
 		// lnd will not try a hop that mission control has given up, until a probe has crossed it.
-		if !sending && (d.Action != scheduler.Send || d.Option != len(options)) || !t.routes() && t.mayProbe(&l.Way) {
+		if l.Suspect || !sending && (d.Action != scheduler.Send || d.Option != len(options)) || !t.routes() && t.mayProbe(&l.Way) {
 			continue
 		}
 		if d.FeeLimit, d.Reason.Text = l.Fee, fmt.Sprintf("trying a cheaper route, at a fee of %s", l.Fee); d.Action != scheduler.Send {

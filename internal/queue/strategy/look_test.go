@@ -52,7 +52,8 @@ func TestTheSearchEndsAtTheCheapestHubThatWorks(t *testing.T) {
 				if empty[probe.Way.Hops[1].To] {
 					answer, crossed = lndclient.Empty, 2
 				}
-				c.s = c.s.Probing().AfterProbe(c.answer(probe.Way, answer, crossed), c.now)
+				c.answer(probe.Way, answer, crossed)
+				c.s = c.s.Probing().AfterProbe(!answer.Arrived(), answer.Arrived(), c.now)
 			}
 			together = max(together, len(step.Probes))
 		}

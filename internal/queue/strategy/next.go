@@ -137,15 +137,24 @@ func (t *turn) barrier(feeLimit ln.Msat) (Step, bool) {
 // awaitTurn says why a payment that is due must wait for other HTLCs, if it must.
 func (t *turn) awaitTurn(order Order) (Step, bool) {
 	switch m := t.m; {
+	case order.Transfer == nil && !t.admitted(order):
+		t.marks = append(t.marks, m.Answered())
+		return wait(scheduler.CodeBusy, m.Now.Add(market.AnswerTime), "it is due, but our other HTLCs hold as much of its channel as they may"), true
 	case t.urgent():
 	case m.Funds.InFlight() >= m.Search.InFlight:
 		t.marks = append(t.marks, m.Uncrowded())
 		return wait(scheduler.CodeBusy, t.urgentAt(), "it is due, and waits its turn behind %d HTLCs in flight (--search.inflight)", m.Funds.InFlight()), true
-	case order.Way != nil && !m.Funds.Contested(order.Way.Doubtful).IsZero():
+	case order.Way != nil && !m.Funds.Contested(order.Way.Doubtful, false).IsZero():
 		t.marks = append(t.marks, m.Answered())
-		return wait(scheduler.CodeBusy, m.Funds.Contested(order.Way.Doubtful), "it is due, and waits for the answer to another HTLC over the same route"), true
+		return wait(scheduler.CodeBusy, m.Funds.Contested(order.Way.Doubtful, false), "it is due, and waits for the answer to another HTLC over the same route"), true
 	}
 	return Step{}, false
+}
+
+// admitted reports whether an order keeps within the bounds on what our HTLCs hold.
+func (t *turn) admitted(order Order) bool {
+	_, slots := t.m.Funds.Admitting(nil)
+	return t.m.Funds.Admits(order.Parts) && slots > 0
 }
 
 // outlook keeps an obstacle through attempts and errands, since only their result can clear it.
@@ -197,7 +206,7 @@ func Leg(p payment.Payment, s Search, m *market.View, planned graph.Route) Step 
 	if barred, ok := newTurn(p, s, m, route.Next).barrier(planned.Fee); ok {
 		return barred
 	}
-	if !m.Ready || m.Funds.Availability(first) != scheduler.Open {
+	if !m.Ready || m.Funds.Availability(first) != scheduler.Open || !m.Funds.Admits([]market.Part{first}) {
 		return wait(scheduler.CodeCoalition, never, "its leg's channel cannot send it yet")
 	}
 	return Step{

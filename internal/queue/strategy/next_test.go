@@ -111,7 +111,7 @@ func capped(sat ln.Msat) event { return func(c *scene) { c.p.MaxFee = sat * ln.S
 func (c *scene) answer(way *route.Way, answer lndclient.Answer, crossed int) *lndclient.Trail {
 	htlc := lndclient.HTLC{Route: way.Route, Answer: answer, Crossed: crossed, At: c.now}
 	to, _ := c.m.Target(&c.p)
-	c.m.Known.Learn(c.graph, to, htlc)
+	c.m.Known.Learn(c.graph, to, htlc, false)
 	return &lndclient.Trail{HTLCs: []lndclient.HTLC{htlc}}
 }
 
@@ -133,7 +133,8 @@ func probesArrive(c *scene) {
 	step := c.take()
 	require.Equal(c.t, Probe, step.Action, step.Reason.Text)
 	for _, probe := range step.Probes {
-		c.s = c.s.Probing().AfterProbe(c.answer(probe.Way, lndclient.UnknownHash, 2), c.now)
+		c.answer(probe.Way, lndclient.UnknownHash, 2)
+		c.s = c.s.Probing().AfterProbe(false, true, c.now)
 	}
 }
 
@@ -174,7 +175,7 @@ func inFlight(count int) event {
 	return func(c *scene) {
 		c.observe()
 		for range count {
-			c.m.Funds.Claim(ln.Hash{}, market.Offer{}, time.Minute)
+			c.m.Funds.Claim(ln.Hash{}, market.Offer{}, false, time.Minute)
 		}
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/lnpatience/patience/internal/queue/market"
+	"github.com/lnpatience/patience/scheduler"
 )
 
 // Phase is where a payment's search stands.
@@ -51,10 +52,10 @@ func (t *turn) phase() Phase {
 
 func (t *turn) late() bool { return t.terms.Late(t.m.Now) }
 
-// throttled reports whether the hour's limit forbids the next route, which has not been seen to work.
+// throttled reports whether the hour's limit forbids the next route. It spares one that has been seen to work, until that fails.
 func (t *turn) throttled() bool {
 	_, seen := t.board.Price()
-	return seen.IsZero() && len(t.m.HTLCs.LastHour(t.m.Now)) >= t.m.Search.PerHour
+	return (seen.IsZero() || t.s.ownFailures != scheduler.Failures{}) && len(t.m.HTLCs.LastHour(t.m.Now)) >= t.m.Search.PerHour
 }
 
 // lndsTurn is the time from which lnd gets to search by itself, once our own routes have had a try.

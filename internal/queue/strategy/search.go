@@ -157,6 +157,8 @@ func (s Search) AfterMiss(p *payment.Payment, m *market.View, miss Miss) (Search
 		s.lostPiece = lasting{p.Piece, now.Add(m.AttemptTimeout)}
 	}
 	rejected, barren := miss.Result.Outcome == lndclient.Rejected, order.Routed && !miss.Taught
+	// No other route would fare better with a payee that gives a whole payment back.
+	returned := order.Routed && order.Plan == nil && miss.Result.Trail != nil && slices.ContainsFunc(miss.Result.Trail.HTLCs, func(h lndclient.HTLC) bool { return h.Answer.Arrived() })
 	if order.Hope != nil && (!order.Routed || barren) {
 		s.restUntil = now.Add(max(2*time.Minute, now.Sub(p.Created)/4))
 	}
@@ -166,7 +168,7 @@ func (s Search) AfterMiss(p *payment.Payment, m *market.View, miss Miss) (Search
 	case miss.Answered && order.Plan != nil && (!order.Routed || barren || rejected):
 		// A failed split can tie up money for minutes.
 		s = s.struck(inParts, maxStrikes, now)
-	case !miss.Answered || rejected:
+	case !miss.Answered || rejected || returned:
 		barren = true
 	case order.Plan != nil && miss.Result.Trail != nil && len(miss.Result.Trail.HTLCs) > 0:
 		if s, goOn = s.struck(inParts, 1, now), true; len(unproved(order.Plan)) > 0 {
@@ -220,11 +222,11 @@ func (s Search) Probing() Search {
 	return s
 }
 
-// AfterProbe takes in a probe's end, which is nil if lnd gave no answer.
-func (s Search) AfterProbe(trail *lndclient.Trail, now time.Time) Search {
-	if s.probes, s.misses = s.probes-1, s.misses+1; trail == nil || !route.Teaches(trail.HTLCs[0]) {
+// AfterProbe takes in a probe's end: whether it has arrived, or else closed its route.
+func (s Search) AfterProbe(taught, arrived bool, now time.Time) Search {
+	if s.probes, s.misses = s.probes-1, s.misses+1; !taught && !arrived {
 		s.restUntil = now.Add(probeRest)
-	} else if trail.HTLCs[0].Answer.Arrived() && s.agenda != nil {
+	} else if arrived && s.agenda != nil {
 		// Those that are out are still waited for, since they hold money that the next survey would miss.
 		s.agenda, s.rest = new(*s.agenda), nil
 		s.agenda.ways = nil

@@ -124,7 +124,7 @@ func (t *turn) probesParts() bool { return t.canProbe() && !t.urgent() }
 // unproved lists the parts that a probe would say something about.
 func unproved(plan *route.Plan) (parts []*route.Way) {
 	for i := range plan.Parts {
-		if part := &plan.Parts[i]; plan.Chance < sureChance && part.Chance < 0.95 && len(part.Doubtful) > 0 {
+		if part := &plan.Parts[i]; plan.Chance < sureChance && part.Chance < 0.95 && len(part.Doubtful) > 0 && !part.NoProbe {
 			parts = append(parts, part)
 		}
 	}
@@ -153,11 +153,12 @@ func (t *turn) prove(rival ln.Msat) (Step, bool) {
 		spare, wanted := m.Funds.Usable(&t.p)-t.p.Due()-plan.Fee, false
 		var asked []ln.Pair
 		for _, part := range unproved(plan) {
-			if part.Hops[0].Amount > spare {
+			if part.Hops[0].Amount > spare || !t.harmless(part) {
 				continue
 			}
-			if spare, wanted = spare-part.Hops[0].Amount, true; len(step.Probes) < t.probeRoom() && m.Funds.Contested(part.Doubtful).IsZero() && !part.Doubts(asked) {
-				offer, _ := t.board.Over(part)
+			offer, _ := t.board.Over(part)
+			free := m.Funds.AdmitsProbe(offer.Parts[0], step.Probes) && m.Funds.Contested(part.Doubtful, true).IsZero()
+			if spare, wanted = spare-part.Hops[0].Amount, true; len(step.Probes) < t.probeRoom() && free && !part.Doubts(asked) {
 				step.Action, step.Probes, asked = Probe, append(step.Probes, offer), append(asked, part.Doubtful...)
 			}
 		}

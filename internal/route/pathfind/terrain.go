@@ -80,6 +80,8 @@ func (n *Network) parallel(v Node, d Dir) []edge {
 type Terrain struct {
 	Dir  Dir
 	Ends [2]Node
+	// Delta is the time lock that its sender asks for.
+	Delta uint16
 	// Capacity is in msat, and zero for a hint.
 	Capacity float32
 	// The rest are log₂ of ratios. Tilt sets the direction's rate against that of the way back.
@@ -92,7 +94,7 @@ type Terrain struct {
 }
 
 func (n *Network) terrain(e *edge, v Node) Terrain {
-	t := Terrain{Dir: e.dir, Ends: [2]Node{e.from, v}}
+	t := Terrain{Dir: e.dir, Ends: [2]Node{e.from, v}, Delta: e.delta}
 	if to := &n.node(v).standing; int(e.dir) < len(n.dirs) {
 		t.Capacity, t.Tilt, t.Width = e.capacity, float32(e.tilt), e.logPooled-to.logMean
 		t.Price = float32(Log2(n.node(e.from).standing.rate+rateOf(e.feePPM))) - to.logRate

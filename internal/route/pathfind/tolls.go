@@ -77,6 +77,8 @@ type TollQuery struct {
 	Judge func(t Terrain, amount ln.Msat) Verdict
 	// Open says whether one of the sender's directions can send an amount now.
 	Open func(d Dir, amount ln.Msat) bool
+	// Grants, unless nil, says whether the inbound discount on a direction is to be counted on.
+	Grants func(d Dir) bool
 	// Without is a sender and a receiver whose channels are left out.
 	Without [2]Node
 	// LockPrice is a toll on each hop for each one after it, since those lengthen the time lock on its money.
@@ -265,7 +267,7 @@ func (s *TollSearcher) cross(parallel []edge, id labelID) (open, closed step) {
 	next := &s.steps[id]
 	for i := range parallel {
 		e := &parallel[i]
-		amount := e.carries(&next.label)
+		amount := s.carries(e, next)
 		if e.disabled || amount > s.net.balance(e.dir) || amount-s.q.Amount > s.q.FeeLimit {
 			continue
 		}
@@ -287,6 +289,14 @@ func (s *TollSearcher) cross(parallel []edge, id labelID) (open, closed step) {
 	return open, closed
 }
 
+func (s *TollSearcher) carries(e *edge, next *step) ln.Msat {
+	amount := e.carries(&next.label)
+	if amount < next.gross && s.q.Grants != nil && !s.q.Grants(e.dir) {
+		return next.gross
+	}
+	return amount
+}
+
 // under gives e with a verdict's outbound terms, if it has any.
 func (e *edge) under(p *Policy) *edge {
 	if p == nil {
@@ -298,7 +308,7 @@ func (e *edge) under(p *Policy) *edge {
 // finish puts one of the sender's channels in front of a step.
 func (s *TollSearcher) finish(e *edge, id labelID) (Tolled, bool) {
 	next := &s.steps[id]
-	amount := e.carries(&next.label)
+	amount := s.carries(e, next)
 	if amount < e.minHTLC || amount-s.q.Amount > s.q.FeeLimit {
 		return Tolled{}, false
 	}
