@@ -63,6 +63,15 @@ func (f *payouts) awaitBatchPaid(b batch, queued imported) map[string]*lnrpc.Pay
 func TestPayoutBatchWithABadRowQueuesNothing(t *testing.T) {
 	f := startPayouts(t, setup{cheap: refill})
 	require.Contains(t, f.refusal("import", f.newBatch("dave@,1000,1h,40,typo").path, "--yes"), "row 52")
+
+	mistyped := strings.Replace(f.shop.address(), "dave", "dvae", 1)
+	file := f.writeFile("payee,amount", f.shop.address()+",1000", mistyped+",1000", f.shop.address()+",2btc")
+	for _, flag := range []string{"--dry-run", "--yes"} {
+		require.Regexp(t, `(?s)row 3: .* 404 Not Found.*row 4: .* takes at most 100,000,000 sat.* 2 bad rows`, f.refusal("import", file, flag))
+	}
+	require.Contains(t, f.refusal("pay", mistyped, "--amount", "1000", "--dry-run"), "404 Not Found")
+	f.shop.become(down)
+	require.Contains(t, f.run("import", f.writeFile("payee,amount", f.shop.address()+",1000"), "--dry-run"), "could not be checked")
 	require.Empty(t, f.list())
 	require.Empty(t, f.shop.invoices())
 }

@@ -2,8 +2,10 @@ package itest
 
 import (
 	"context"
+	"encoding/hex"
 	"testing"
 
+	"github.com/lightningnetwork/lnd/lnrpc"
 	"github.com/stretchr/testify/require"
 
 	"github.com/lnpatience/patience/itest/internal/regtest"
@@ -26,6 +28,11 @@ func (f *payouts) awaitRebalanced(id string) {
 	record := f.awaitOnlyPayment(f.payer.Node, amount, ringFee, id)
 	require.Equal(f.t, []ln.ChannelID{f.payer.Dear.ID, f.DearExit.ID, f.CheapExit.ID, f.payer.Cheap.ID}, path(record))
 	require.Equal(f.t, []string{f.payer.Cheap.ID.String()}, f.get(id).Rebalance.FilledChannelIds)
+	hash, err := hex.DecodeString(record.PaymentHash)
+	f.must(err)
+	invoice, err := f.payer.Lightning.LookupInvoice(f.ctx, &lnrpc.PaymentHash{RHash: hash})
+	f.must(err)
+	require.EqualValues(f.t, 5*60, invoice.Expiry, "had it ended unpaid, lnd would have closed its invoice by then")
 	f.must(f.payer.Cheap.AwaitIdle(f.ctx))
 	channel, err := f.payer.Cheap.State(f.ctx, f.payer.Node)
 	f.must(err)

@@ -33,6 +33,8 @@ const (
 	careless fault = "careless"
 	// stale hands out invoices that dave rejects, having been paid for them.
 	stale fault = "stale"
+	// ours hands out the payer's own invoices.
+	ours fault = "ours"
 )
 
 // shop is dave's LNURL-pay server, on loopback.
@@ -71,7 +73,11 @@ func openShop(f *fixture) *shop {
 		if s.current() == careless {
 			hash[0]++
 		}
-		invoice, err := f.Dave.AddInvoice(r.Context(), &lnrpc.Invoice{ValueMsat: value, DescriptionHash: hash[:]})
+		issuer := f.Dave
+		if s.current() == ours {
+			issuer = f.payer.Node
+		}
+		invoice, err := issuer.AddInvoice(r.Context(), &lnrpc.Invoice{ValueMsat: value, DescriptionHash: hash[:]})
 		if err == nil && s.current() == stale {
 			_, err = f.Carol.Pay(r.Context(), invoice, f.DearExit)
 		}

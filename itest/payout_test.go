@@ -97,6 +97,14 @@ func TestPayoutToAServerThatStaysDownExpires(t *testing.T) {
 	require.Empty(t, f.sent())
 }
 
+func TestPayoutToOurOwnAddressEnds(t *testing.T) {
+	f := startPayouts(t, setup{cheap: refill})
+	f.shop.become(ours)
+	require.Contains(t, f.await(f.payTo(f.shop.address(), amount), failed, "rejected").Reason, "the payee is this node itself")
+	require.Len(t, f.shop.invoices(), 1)
+	require.Empty(t, f.sent())
+}
+
 func TestPayoutRefusesAPrivateServerByDefault(t *testing.T) {
 	f := startPayouts(t, setup{cheap: refill})
 	f.daemon.Flags = slices.DeleteFunc(f.daemon.Flags, func(flag string) bool { return flag == "--lnurl.allowprivate" })

@@ -122,6 +122,13 @@ func (i *Invoice) AmountToPay(requested ln.Msat) (ln.Msat, error) {
 	return reconcile("invoice", i.Amount, requested)
 }
 
+// UnpayableError is about an invoice that is sound, but that this node can never pay. Its
+// issuer's next one would be no better.
+type UnpayableError struct{ error }
+
+// Unpayable marks err as an UnpayableError.
+func Unpayable(err error) error { return UnpayableError{err} }
+
 func malformed(why string) error {
 	return fmt.Errorf("invoice is malformed: %s; ask for a new one", why)
 }
@@ -159,14 +166,14 @@ func checkAmount(prefix string) error {
 // checkPayable refuses what decodes, but lnd cannot pay, or cannot pay safely.
 func checkPayable(decoded *zpay32.Invoice) error {
 	if unknown := decoded.Features.UnknownRequiredFeatures(); len(unknown) > 0 {
-		return fmt.Errorf("invoice requires unknown feature %d, which lnd does not support; ask for an invoice without it", slices.Min(unknown))
+		return Unpayable(fmt.Errorf("invoice requires unknown feature %d, which lnd does not support; ask for an invoice without it", slices.Min(unknown)))
 	}
 	switch {
 	// lnd pays by AMP, or not at all, even when the bit is the optional one.
 	case decoded.Features.HasFeature(lnwire.AMPOptional):
-		return errors.New("invoice is an AMP invoice, which lnd cannot deduplicate, so a retry could pay it twice; ask for an ordinary invoice")
+		return Unpayable(errors.New("invoice is an AMP invoice, which lnd cannot deduplicate, so a retry could pay it twice; ask for an ordinary invoice"))
 	case decoded.PaymentAddr.IsNone() && len(decoded.BlindedPaymentPaths) == 0:
-		return malformed("it has no payment secret")
+		return Unpayable(malformed("it has no payment secret"))
 	case decoded.MinFinalCLTVExpiry() > math.MaxUint16:
 		return malformed("its final time lock is out of range")
 	case decoded.Expiry() < 0:

@@ -183,3 +183,10 @@ func (e RangeError) Error() string {
 	}
 	return fmt.Sprintf("takes at most %s, and the payment is for %s", e.Most, e.Amount)
 }
+
+// RefusedError is the word of a server, or of the DNS, that a payee does not exist or does
+// not take a payment. Any other failure to get an answer may pass.
+type RefusedError struct{ error }
+
+// Refused marks err as a RefusedError.
+func Refused(err error) error { return RefusedError{err} }

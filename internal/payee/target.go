@@ -4,6 +4,7 @@ import (
 	"encoding/hex"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/btcsuite/btcd/btcec/v2"
@@ -110,3 +111,10 @@ func nodeID(key *btcec.PublicKey) ln.NodeID {
 
 // Blinded reports whether the payee hides behind blinded paths.
 func (i *Invoice) Blinded() bool { return len(i.blinded) > 0 }
+
+// EndsAt reports whether a blinded path has no hop but node, which is then the payee.
+func (i *Invoice) EndsAt(node ln.NodeID) bool {
+	return slices.ContainsFunc(i.blinded, func(path *zpay32.BlindedPaymentPath) bool {
+		return len(path.Hops) == 1 && nodeID(path.Hops[0].BlindedNodePub) == node
+	})
+}

@@ -151,7 +151,7 @@ func chainOf(invoice string, network ln.Network) (*chaincfg.Params, error) {
 	case !known:
 		return nil, fmt.Errorf("invoice is malformed: %.12q names no Bitcoin network; copy it again", prefix)
 	case !slices.Contains(chain.networks, network):
-		return nil, fmt.Errorf("invoice is for %s, but this node is on %s; ask for a %[2]s invoice", chain.networks[0], network)
+		return nil, Unpayable(fmt.Errorf("invoice is for %s, but this node is on %s; ask for a %[2]s invoice", chain.networks[0], network))
 	}
 	return chain.params, nil
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/lnpatience/patience/graph"
 	"github.com/lnpatience/patience/internal/queue/book"
+	"github.com/lnpatience/patience/internal/queue/intake"
 	"github.com/lnpatience/patience/internal/queue/payment"
 	"github.com/lnpatience/patience/internal/queue/sender"
 	"github.com/lnpatience/patience/internal/queue/strategy"
@@ -20,7 +21,12 @@ import (
 func (q *Queue) Offers(ctx context.Context) (offers []payment.Payment, err error) {
 	err = q.desk.Do(ctx, func() error {
 		for _, e := range q.book.Where(func(e *book.Entry) bool { return q.market.Holds(&e.Payment) && e.Parse(q.cfg.Network) == nil }) {
-			offers = append(offers, e.Payment)
+			// An older release may have offered it.
+			if !e.HasMetadata() {
+				offers = append(offers, e.Payment)
+			} else if err := q.loop.release(e, intake.NoLeg); err != nil {
+				return err
+			}
 		}
 		return nil
 	})
@@ -51,6 +57,8 @@ func (q *Queue) RunLeg(ctx context.Context, id store.PaymentID, planned graph.Ro
 			err = q.loop.release(e, "its last call came before its turn")
 		} else if unfit := errors.Join(e.Parse(q.cfg.Network), sender.CheckRoutes(&e.Payment, []route.Way{{Route: planned}}, e.Amount, planned.Fee)); unfit != nil {
 			err = q.loop.release(e, unfit.Error())
+		} else if e.HasMetadata() {
+			err = q.loop.release(e, intake.NoLeg)
 		} else if step := strategy.Leg(e.Payment, e.Search, q.market, planned); step.Action == strategy.Send {
 			err = q.sender.Send(e, step.Order, step.Reason)
 		}

@@ -1,18 +1,26 @@
 package queue
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"net/url"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
 
+	"github.com/lightningnetwork/lnd/lnwire"
+	"github.com/lightningnetwork/lnd/zpay32"
 	"github.com/stretchr/testify/require"
 
 	"github.com/lnpatience/patience/config"
+	"github.com/lnpatience/patience/graph"
 	"github.com/lnpatience/patience/internal/payee"
+	"github.com/lnpatience/patience/internal/payee/payeetest"
+	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/scheduler"
 )
@@ -65,6 +73,141 @@ func TestOneInvoiceCannotSettleTwoPayouts(t *testing.T) {
 		r.node.refill(cheap, ln.BTC)
 		r.expect(r.submit(toAlice), scheduler.Paid, scheduler.CodePaid)
 		r.expect(r.submit(toAlice), scheduler.Waiting, scheduler.CodeInvoiceUnavailable)
+	})
+}
+
+func TestAFetchedInvoiceIsCheckedLikeATypedOne(t *testing.T) {
+	for why, c := range map[string]struct {
+		self, avoid ln.NodeID
+		edit        func(*zpay32.Invoice)
+	}{
+		"this node itself": {self: ln.NodeID(payeeID), edit: payeetest.Splittable},
+		"--avoid names":    {avoid: ln.NodeID(payeeID), edit: payeetest.Splittable},
+		"with metadata":    {avoid: "stranger", edit: zpay32.Metadata([]byte{42})},
+		"an AMP invoice":   {edit: func(i *zpay32.Invoice) { i.Features.Set(lnwire.AMPOptional) }},
+		"unknown feature":  {edit: func(i *zpay32.Invoice) { i.Features.Set(100) }},
+	} {
+		withRig(t, func(t *testing.T, r *rig) {
+			invoice, err := payeetest.Invoice(payeeKey, toAlice.Amount, time.Now(), c.edit)
+			require.NoError(t, err)
+			r.serve = func(ln.Msat) (string, error) { r.invoices.Add(1); return invoice, nil }
+			r.node.change(func() { r.node.view.Info.ID = cmp.Or(c.self, r.node.view.Info.ID) })
+			req := toAlice
+			req.Avoid = store.Nodes(c.avoid)
+			p := r.submit(req)
+			require.Contains(t, r.expect(p, scheduler.Failed, scheduler.CodeRejected).Reason.Text, why)
+			time.Sleep(time.Hour)
+			require.EqualValues(t, 1, r.invoices.Load())
+			require.Zero(t, r.node.sends)
+
+			req.Payee = invoice
+			_, err = r.Submit(t.Context(), req, false)
+			require.ErrorContains(t, err, why)
+		})
+	}
+}
+
+func TestAPreviewAsksThePayeesServer(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		var answer error
+		r.serve = func(amount ln.Msat) (string, error) {
+			require.Zero(t, amount, "a preview has no invoice issued")
+			return "", answer
+		}
+		inPieces := toAlice
+		inPieces.MinPiece = 1000 * ln.Sat
+		for _, c := range []struct {
+			req           Request
+			answer        error
+			fault, notice string
+		}{
+			{toAlice, payee.RangeError{Least: toAlice.Amount, Most: toAlice.Amount}, "", ""},
+			{toAlice, payee.RangeError{Least: 1, Most: 1000 * ln.Sat}, "takes at most 1,000 sat", ""},
+			{inPieces, payee.RangeError{Least: 1, Most: 1000 * ln.Sat}, "", ""},
+			{inPieces, payee.RangeError{Least: 1, Most: 999 * ln.Sat}, "takes at most 999 sat", ""},
+			{inPieces, payee.RangeError{Least: ln.BTC, Most: 2 * ln.BTC}, "takes at least", ""},
+			{toAlice, payee.Refused(errors.New("no such user")), "no such user", ""},
+			{toAlice, errors.New("it is down"), "", "the payee could not be checked: it is down"},
+		} {
+			answer = c.answer
+			one, oneErr := r.Submit(t.Context(), c.req, true)
+			rows, _, err := r.SubmitAll(t.Context(), "", []Request{c.req}, true)
+			require.NoError(t, err)
+			for _, row := range []Row{{one, oneErr}, rows[0]} {
+				if c.fault != "" {
+					require.ErrorIs(t, row.Err, ErrInvalid)
+					require.ErrorContains(t, row.Err, c.fault)
+					continue
+				}
+				require.NoError(t, row.Err)
+				require.Equal(t, c.notice, strings.Join(row.Notices, ""))
+			}
+		}
+	})
+}
+
+// silentServers never answer, but for the one at fine.example.
+type silentServers struct{ asked atomic.Int64 }
+
+func (s *silentServers) FetchInvoice(ctx context.Context, endpoint *url.URL, _ ln.Msat, _ string) (*payee.Invoice, error) {
+	if s.asked.Add(1); endpoint.Host == "fine.example" {
+		return nil, payee.RangeError{Least: 1, Most: ln.BTC}
+	}
+	<-ctx.Done()
+	return nil, ctx.Err()
+}
+
+func TestASilentServerHoldsAPreviewUpForAMinute(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		r.serve = func(ln.Msat) (string, error) { return "", errors.New("the server is down") }
+		known := Request{Payee: "known@fine.example", Amount: ln.Sat, IdempotencyKey: "known"}
+		r.submit(known)
+		servers := &silentServers{}
+		r.cfg.Invoices = servers
+		var requests []Request
+		for i := range 36 {
+			requests = append(requests, Request{Payee: fmt.Sprint(i, "@silent.example"), Amount: ln.Sat})
+		}
+		fine, start := Request{Payee: "a@fine.example", Amount: ln.Sat}, time.Now()
+		rows, _, err := r.SubmitAll(t.Context(), "", append(requests, fine, fine, known), true)
+		require.NoError(t, err)
+		require.Equal(t, time.Minute, time.Since(start))
+		require.EqualValues(t, 8+1, servers.asked.Load(), "a host has 8 questions at once, a payee one, and a known row none")
+		for i, row := range rows {
+			require.NoError(t, row.Err)
+			require.Equal(t, i < len(requests), strings.Contains(strings.Join(row.Notices, ""), "time ran out"))
+		}
+	})
+}
+
+func TestAnInvoiceWithMetadataStaysOutOfRounds(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		offer := func() Detail {
+			invoice, err := payeetest.Invoice(payeeKey, 500_000*ln.Sat, time.Now(), zpay32.Metadata([]byte{42}))
+			require.NoError(t, err)
+			return r.submit(Request{Payee: invoice, Coalition: true})
+		}
+		listed, planned := offer(), offer()
+		require.Contains(t, listed.Notices[0], "not offered to the coalition")
+		require.Empty(t, listed.Coalition)
+
+		// An older release did offer them.
+		r.stop()
+		listed.Coalition, planned.Coalition = store.Offered, store.Offered
+		require.NoError(t, r.db.Save(time.Now(), listed.Payment, planned.Payment))
+		r.start()
+		route := graph.Route{Hops: []graph.Hop{{Channel: dear, Amount: planned.Amount}, {To: planned.Destination, Amount: planned.Amount}}}
+		leg, err := r.RunLeg(t.Context(), planned.ID, route)
+		require.NoError(t, err)
+		require.Equal(t, store.Released, leg.Coalition)
+		offers, err := r.Offers(t.Context())
+		require.NoError(t, err)
+		require.Empty(t, offers)
+
+		r.node.refill(cheap, ln.BTC)
+		r.expect(listed, scheduler.Paid, scheduler.CodePaid)
+		r.expect(planned, scheduler.Paid, scheduler.CodePaid)
+		require.Len(t, r.node.searches, 2, "only lnd's own search sends the metadata")
 	})
 }
 

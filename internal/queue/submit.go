@@ -29,13 +29,10 @@ type Row struct {
 }
 
 // Submit queues a payment, or returns the one that has its invoice or its key.
-// A dry run changes nothing.
+// A dry run changes nothing, and asks the payee's server whether it would take the payment.
 func (q *Queue) Submit(ctx context.Context, req Request, dryRun bool) (Detail, error) {
 	s := q.read(ctx, req)
-	s.AskAmount(func(endpoint *url.URL) error {
-		_, err := q.cfg.Invoices.FetchInvoice(ctx, endpoint, 0, "")
-		return err
-	})
+	s.AskAmount(ctx, q.askServer)
 	detail, err := q.show(ctx, func() (*book.Entry, error) {
 		queued, err := intake.Admit(q.book, []*intake.Submission{s}, dryRun)
 		if queued && !s.Existing {
@@ -43,6 +40,10 @@ func (q *Queue) Submit(ctx context.Context, req Request, dryRun bool) (Detail, e
 		}
 		return s.Entry, errors.Join(s.Err, err)
 	})
+	if err == nil && dryRun {
+		intake.AskServers(ctx, []*intake.Submission{s}, q.askServer)
+		err = s.Err
+	}
 	if err != nil {
 		return Detail{}, err
 	}
@@ -76,12 +77,12 @@ func (q *Queue) SubmitAll(ctx context.Context, name string, requests []Request, 
 	err = q.desk.Do(ctx, func() (err error) {
 		queued, err = intake.Admit(q.book, batch, dryRun)
 		for _, s := range batch {
-			row, fresh := Row{Err: s.Err}, s.Err == nil && !s.Existing
+			row, fresh := Row{}, s.Err == nil && !s.Existing
 			if s.Err == nil {
-				row.Detail = Detail{Payment: s.Entry.Payment.Payment, Existing: s.Existing, Notices: s.Notices}
+				row.Detail = Detail{Payment: s.Entry.Payment.Payment, Existing: s.Existing}
 			}
 			if fresh && s.MinPiece == 0 {
-				row.Notices = append(row.Notices, intake.RouteWarning(q.market, &s.Entry.Payment, s.Entry.Quote, true)...)
+				s.Notices = append(s.Notices, intake.RouteWarning(q.market, &s.Entry.Payment, s.Entry.Quote, true)...)
 			}
 			if rows = append(rows, row); fresh && queued {
 				q.loop.wakeAs(s.Entry, market.News)
@@ -89,12 +90,21 @@ func (q *Queue) SubmitAll(ctx context.Context, name string, requests []Request, 
 		}
 		return err
 	})
+	if err == nil && dryRun {
+		intake.AskServers(ctx, batch, q.askServer)
+	}
 	details := make([]*Detail, len(rows))
 	for i := range rows {
-		details[i] = &rows[i].Detail
+		rows[i].Notices, rows[i].Err, details[i] = batch[i].Notices, batch[i].Err, &rows[i].Detail
 	}
 	q.priceFallbacks(ctx, details...)
 	return rows, queued, err
+}
+
+// askServer is an intake.Ask.
+func (q *Queue) askServer(ctx context.Context, endpoint *url.URL, comment string) error {
+	_, err := q.cfg.Invoices.FetchInvoice(ctx, endpoint, 0, comment)
+	return err
 }
 
 // read makes the slow checks, for which the desk must not wait.

@@ -14,12 +14,14 @@ import (
 	"net/http"
 	"net/url"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
 	"time"
 	"unicode"
 
+	"github.com/lnpatience/patience/internal/payee"
 	"github.com/lnpatience/patience/ln"
 )
 
@@ -145,8 +147,16 @@ func (c *Client) get(ctx context.Context, target *url.URL) (reply, error) {
 	case len(body) > maxBody:
 		return reply{}, fmt.Errorf("sent an answer of more than %d KiB", maxBody>>10)
 	}
-	return parseReply(body, response.StatusCode)
+	answer, err := parseReply(body, response.StatusCode)
+	if err != nil && slices.Contains(aboutThePayee, response.StatusCode) {
+		err = payee.Refused(err)
+	}
+	return answer, err
 }
+
+// aboutThePayee holds the statuses with which an error is not that of a server that is busy,
+// broken or behind a firewall.
+var aboutThePayee = []int{http.StatusOK, http.StatusBadRequest, http.StatusNotFound, http.StatusGone, http.StatusUnprocessableEntity}
 
 // parseReply uses the HTTP status only to explain a useless body, because
 // LUD-01 gives it no meaning.
@@ -180,8 +190,10 @@ func (c *Client) explain(ctx context.Context, err error) error {
 		return refused
 	case ctx.Err() != nil && !errors.Is(context.Cause(ctx), errTimeout):
 		return fmt.Errorf("had not answered when the request was stopped: %w", ctx.Err())
-	case errors.As(err, &lookup):
-		return errors.New("could not be found in the DNS")
+	case errors.As(err, &lookup) && lookup.IsNotFound:
+		return payee.Refused(errors.New("could not be found in the DNS"))
+	case lookup != nil:
+		return errors.New("could not be looked up, since the DNS did not answer")
 	case ctx.Err() != nil, errors.As(err, &network) && network.Timeout():
 		return fmt.Errorf("did not answer within %s", c.options.Timeout)
 	case errors.As(err, &certificate):

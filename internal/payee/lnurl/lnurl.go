@@ -100,16 +100,16 @@ func callbackFor(terms reply, amount ln.Msat, comment string) (*url.URL, error) 
 	most, hasMost := parseLimit(cmp.Or(terms.MaxSendable, "1e30"))
 	switch {
 	case terms.Tag == "":
-		return nil, errors.New("did not answer with an LNURL-pay request")
+		return nil, payee.Refused(errors.New("did not answer with an LNURL-pay request"))
 	case terms.Tag != "payRequest":
-		return nil, fmt.Errorf("offers %q, which does not take payments; ask for an LNURL-pay link", clip(terms.Tag))
+		return nil, payee.Refused(fmt.Errorf("offers %q, which does not take payments; ask for an LNURL-pay link", clip(terms.Tag)))
 	case !hasLeast || !hasMost || least > most:
 		return nil, errors.New("gave no valid range of amounts")
-	case amount < max(least, 1) || amount > most:
-		return nil, payee.RangeError{Amount: amount, Least: least, Most: most}
 	case utf8.RuneCountInString(comment) > commentLimit(terms) && comment != "":
 		// The comment may say whom to credit, so it is not cut or left out.
-		return nil, fmt.Errorf("takes a comment of at most %d characters", max(commentLimit(terms), 0))
+		return nil, payee.Refused(fmt.Errorf("takes a comment of at most %d characters", max(commentLimit(terms), 0)))
+	case amount < max(least, 1) || amount > most:
+		return nil, payee.RangeError{Amount: amount, Least: least, Most: most}
 	}
 	callback, err := url.Parse(terms.Callback)
 	if err != nil || callback.Hostname() == "" {
@@ -156,7 +156,11 @@ func (c *Client) checkInvoice(text, metadata string, amount ln.Msat) (*payee.Inv
 	case err != nil:
 		// The advice after the semicolon is for someone who pasted the invoice.
 		why, _, _ := strings.Cut(err.Error(), "; ")
-		return nil, fmt.Errorf("returned an invoice that cannot be paid: %s", clip(why))
+		fault := fmt.Errorf("returned an invoice that cannot be paid: %s", clip(why))
+		if errors.As(err, new(payee.UnpayableError)) {
+			fault = payee.Unpayable(fault)
+		}
+		return nil, fault
 	case invoice.Amount == 0:
 		return nil, fmt.Errorf("returned an invoice without an amount, not one for %s", amount)
 	case invoice.Amount != amount:

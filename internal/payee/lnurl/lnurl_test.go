@@ -4,8 +4,10 @@ import (
 	"compress/gzip"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"net/url"
 	"os"
@@ -120,6 +122,8 @@ func TestBadInvoices(t *testing.T) {
 	} {
 		s.answer = fields{"pr": text}
 		s.requireRefuses(t, s.URL+"/pay", why)
+		_, err := s.fetch(t, s.URL+"/pay")
+		require.Equal(t, why == "is for mainnet", errors.As(err, new(payee.UnpayableError)), "whether the next invoice would be no better")
 	}
 	s.answer = fields{"status": "ERROR", "reason": "wallet is full"}
 	s.requireRefuses(t, s.URL+"/pay", "wallet is full")
@@ -152,6 +156,22 @@ func TestBrokenServers(t *testing.T) {
 	s.requireRefuses(t, s.URL+"/pay?secret", "certificate that cannot be trusted")
 	s.Close()
 	s.requireRefuses(t, s.URL+"/pay?secret", "could not be reached")
+}
+
+func TestOnlyAWordOnThePayeeIsARefusal(t *testing.T) {
+	s := servePlain(t)
+	for status, refused := range map[int]bool{200: true, 400: true, 404: true, 403: false, 429: false, 500: false, 503: false} {
+		for name, body := range map[string]string{"error": `{"status":"ERROR","reason":"no"}`, "page": "<html>"} {
+			path := fmt.Sprint("/", name, status)
+			s.mux.HandleFunc(path, func(w http.ResponseWriter, _ *http.Request) { http.Error(w, body, status) })
+			_, err := s.fetch(t, s.URL+path)
+			require.Equal(t, refused, errors.As(err, new(payee.RefusedError)), path)
+		}
+	}
+	client, err := New(s.options)
+	require.NoError(t, err)
+	require.ErrorAs(t, client.explain(t.Context(), &net.DNSError{IsNotFound: true}), new(payee.RefusedError))
+	require.NotErrorAs(t, client.explain(t.Context(), &net.DNSError{IsTemporary: true}), new(payee.RefusedError))
 }
 
 func TestSlowServers(t *testing.T) {

@@ -21,6 +21,9 @@ const (
 	maxPieces   = 1000
 )
 
+// NoLeg says why an invoice with metadata takes no part in a coalition's round.
+const NoLeg = "its invoice has metadata, which lnd would drop from a round's route"
+
 // draft fills in a new payment from its submission.
 type draft struct {
 	*Submission
@@ -70,11 +73,10 @@ func (d draft) setPayee() (err error) {
 		}
 		p.Invoice, p.Hash, p.Destination = to.Invoice.Text, to.Invoice.Hash, to.Invoice.Destination
 	}
-	switch p.Amount, err = to.AmountToPay(d.Amount); {
+	p.Amount, err = to.AmountToPay(d.Amount)
+	switch err = cmp.Or(err, p.CheckPayee(d.m.Info.ID)); {
 	case err != nil:
 		return invalid("%w", err)
-	case p.Destination != "" && p.Destination == d.m.Info.ID:
-		return invalid("the payee is this node itself; to move funds between channels, use `patience rebalance`")
 	case d.m.Budget.Amount != nil && cmp.Or(d.MinPiece, p.Amount) > *d.m.Budget.Amount:
 		return invalid("%s is more than a whole day's budget of %s; raise --budget.amount", cmp.Or(d.MinPiece, p.Amount), *d.m.Budget.Amount)
 	}
@@ -129,6 +131,9 @@ func (d draft) setCoalition() error {
 		return conflict("this node is in no coalition; leave out --coalition, or start patienced with --coalition.broker")
 	case d.to.Invoice == nil || d.p.Blinded():
 		return invalid("a coalition takes only invoices, and not blinded ones; leave out --coalition")
+	case d.p.HasMetadata():
+		d.notice("it is not offered to the coalition: " + NoLeg)
+		return nil
 	}
 	d.p.Coalition = store.Offered
 	return nil
@@ -149,10 +154,8 @@ func (d draft) setSteering() error {
 	switch {
 	case p.Steered() && d.Coalition:
 		return invalid("a coalition's round chooses the route; leave out --coalition, or --avoid and --out")
-	case p.Avoid.Has(p.Destination), p.Avoid.Has(d.m.Info.ID), to != nil && p.Avoid.Has(to.Peer):
-		return invalid("every route has a node that --avoid names: this one, the payee, or the peer of the channel to refill")
-	case p.Avoid != "" && p.HasMetadata():
-		return invalid("only lnd's own search can pay an invoice with metadata, and that cannot avoid a node; leave out --avoid")
+	case p.Avoid.Has(d.m.Info.ID), to != nil && p.Avoid.Has(to.Peer):
+		return invalid("every route has a node that --avoid names: this one, or the peer of the channel to refill")
 	default:
 		return nil
 	}

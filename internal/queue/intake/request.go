@@ -5,9 +5,7 @@ package intake
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
-	"net/url"
 	"time"
 
 	"github.com/lnpatience/patience/internal/payee"
@@ -85,17 +83,6 @@ func Read(req Request, network ln.Network, lndHas func(ln.Hash) bool) *Submissio
 	}
 	s.inLnd = s.to.Invoice != nil && lndHas(s.to.Invoice.Hash)
 	return s
-}
-
-// AskAmount lets the error for a missing amount name the server's, which ask gives as
-// its error. No stranger chooses the amount.
-func (s *Submission) AskAmount(ask func(*url.URL) error) {
-	if s.Err != nil || s.to.Kind != payee.KindLNURL || s.Amount != 0 || s.to.Amount != 0 || s.Retry {
-		return
-	}
-	if err := ask(s.to.URL); errors.As(err, new(payee.RangeError)) {
-		s.amountErr = invalid("%w", err)
-	}
 }
 
 func (r Request) check(network ln.Network) (*payee.Payee, error) {

@@ -20,8 +20,10 @@ import (
 
 const (
 	// maxErrands is how many run at once.
-	maxErrands     = 16
-	ownInvoiceLife = time.Hour
+	maxErrands = 16
+	// ownInvoiceLife is short because its expiry is what closes the invoice of a rebalance that
+	// ends unpaid, also after a crash. Cancelling it would need an optional part of lnd.
+	ownInvoiceLife = 5 * time.Minute
 )
 
 // Invoices fetches invoices from payees; *lnurl.Client states the contract.
@@ -98,6 +100,10 @@ func (r *Errands) Fetch(e *book.Entry) {
 			if err == nil {
 				err = r.adopt(e, invoice, p.Due())
 			}
+			if errors.As(err, new(payee.UnpayableError)) && e.Address == "" {
+				// If this write fails, the next invoice brings it here again.
+				_ = r.sender.book.Move(scheduler.Failed, scheduler.Reason{Code: scheduler.CodeRejected, Text: "it can never be paid: " + err.Error()}, e)
+			}
 			e.Search = e.Search.AfterFetch(&e.Payment, r.sender.market.Now, err)
 		}
 	})
@@ -142,7 +148,11 @@ func (r *Errands) fetch(ctx context.Context, p *payment.Payment) (*payee.Invoice
 
 // adopt stores a fetched invoice, before any attempt can use it.
 func (r *Errands) adopt(e *book.Entry, invoice *payee.Invoice, amount ln.Msat) error {
-	b := r.sender.book
+	b, billed := r.sender.book, e.Payment
+	billed.Bill, billed.Destination = invoice, invoice.Destination
+	if err := billed.CheckPayee(b.Market.Info.ID); err != nil {
+		return payee.Unpayable(err)
+	}
 	switch _, err := b.Store.ByHash(invoice.Hash); {
 	case err == nil:
 		return errors.New("the server returned an invoice that it has given before")

@@ -15,7 +15,9 @@ import (
 const (
 	// MinInvoiceLife is what a fetched invoice must have left to be sent.
 	MinInvoiceLife = 10 * time.Second
-	maxFetchPause  = 10 * time.Minute
+	// minOwnInvoiceLife is longer, since our own invoices are short-lived and free to replace.
+	minOwnInvoiceLife = time.Minute
+	maxFetchPause     = 10 * time.Minute
 )
 
 // fetching is a payment's memory of the invoices that it could not get or use.
@@ -34,8 +36,11 @@ func (s Search) invoices() fetching { return *cmp.Or(s.fetching, &fetching{}) }
 // needsInvoice holds only for a waiting payment, which has no HTLC outstanding:
 // its present invoice is unpaid, and can no longer be paid.
 func (t *turn) needsInvoice() bool {
-	p := &t.p
-	return p.Is().Fetches && (p.Invoice == "" || p.Bill.Amount != p.Due() || p.Hash == t.s.invoices().rejected || p.Bill.Expires.Sub(t.m.Now) < MinInvoiceLife)
+	p, minLife := &t.p, MinInvoiceLife
+	if p.Is().StaysOurs {
+		minLife = minOwnInvoiceLife
+	}
+	return p.Is().Fetches && (p.Invoice == "" || p.Bill.Amount != p.Due() || p.Hash == t.s.invoices().rejected || p.Bill.Expires.Sub(t.m.Now) < minLife)
 }
 
 // fetch asks for an invoice, unless the last failure to get one is too recent.
