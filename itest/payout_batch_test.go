@@ -10,9 +10,11 @@ import (
 
 	"github.com/lightningnetwork/lnd/lnrpc"
 	"github.com/stretchr/testify/require"
+	"github.com/xuri/excelize/v2"
 
 	"github.com/lnpatience/patience/itest/internal/regtest"
 	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/patiencerpc"
 )
 
 const batchSize = 50
@@ -74,6 +76,35 @@ func TestPayoutBatchWithABadRowQueuesNothing(t *testing.T) {
 	require.Contains(t, f.run("import", f.writeFile("payee,amount", f.shop.address()+",1000"), "--dry-run"), "could not be checked")
 	require.Empty(t, f.list())
 	require.Empty(t, f.shop.invoices())
+}
+
+func TestPayoutWorkbookGivesItsTermsToTheCommandAndTheAPI(t *testing.T) {
+	f := startPayouts(t, setup{cheap: refill})
+	book, path := excelize.NewFile(), filepath.Join(t.TempDir(), "payouts.xlsx")
+	for i, row := range [][]string{
+		{"payee", "amount", "label", "target", "instalments", "payee_comment", "out"},
+		{f.shop.address(), "20000", "Café", "0.1%", "10k", "table 4", "bob"},
+		{"Total", "20000"},
+	} {
+		f.must(book.SetSheetRow("Sheet1", fmt.Sprint("A", i+1), &row))
+	}
+	f.must(book.SaveAs(path))
+	id := patience[imported](f.fixture, "import", path, "--yes").Payments[0].ID
+	payment := f.awaitSent(id, 20_000*ln.Sat, paid)
+	f.requireInstalments(f.Dave, payment)
+	require.EqualValues(t, 20*ln.Sat, payment.GetTargetFeeMsat())
+	require.EqualValues(t, 10_000*ln.Sat, payment.MinInstalmentMsat)
+	require.Equal(t, []string{"Café", "table 4", f.payer.Cheap.ID.String()}, append([]string{payment.Label, payment.Comment}, payment.Out...))
+
+	content, err := os.ReadFile(path)
+	f.must(err)
+	read, err := f.daemon.Client.ReadPayouts(f.ctx, &patiencerpc.ReadPayoutsRequest{Content: content})
+	f.must(err)
+	require.Empty(t, read.Problems)
+	again, err := f.daemon.Client.PayBatch(f.ctx, read.Request)
+	f.must(err)
+	require.Equal(t, id, again.Rows[0].Payment.Id)
+	require.Len(t, f.list(), 1)
 }
 
 func TestPayoutBatchImportedTwice(t *testing.T) {

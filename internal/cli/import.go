@@ -21,9 +21,10 @@ type importCommand struct {
 	Yes    bool   `long:"yes" short:"y" description:"Queue without asking"`
 	DryRun bool   `long:"dry-run" description:"Check every row and show the totals, and queue nothing"`
 	Batch  string `long:"batch" value-name:"NAME" unquote:"false" description:"Rows are paid once for each name: give a new one to pay the same list again"`
+	Sheet  string `long:"sheet" value-name:"NAME" unquote:"false" description:"The sheet to read, if a workbook has several lists"`
 	Retry  bool   `long:"retry" description:"Queue the rows again whose payments ended unpaid"`
 	Args   struct {
-		File string `positional-arg-name:"FILE" description:"A CSV file with the columns payee, amount, deadline, cap and label"`
+		File string `positional-arg-name:"FILE" description:"A CSV or .xlsx file with the columns payee, amount, deadline, cap and label"`
 	} `positional-args:"true" required:"true"`
 }
 
@@ -31,12 +32,15 @@ func (c *importCommand) run(ctx context.Context, a *app) error {
 	if err := checkUTF8("--batch", c.Batch); err != nil {
 		return err
 	}
-	list, err := payouts.ReadFile(c.Args.File, c.Batch)
+	list, err := payouts.ReadFile(c.Args.File, c.Batch, c.Sheet)
 	if err != nil {
 		return err
 	}
 	for _, heading := range list.Ignored {
-		a.Warn.Line(fmt.Sprintf("patience: ignoring the column %.40q; the columns are payee, amount, deadline, cap and label", heading))
+		a.Warn.Line(fmt.Sprintf("patience: ignoring the column %.40q; the columns are %s", heading, payouts.Columns))
+	}
+	for _, note := range list.Notes {
+		a.Warn.Line("patience: " + note)
 	}
 	for _, skipped := range list.Skipped {
 		a.Warn.Line("patience: skipping " + skipped.Text)

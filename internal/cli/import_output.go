@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/lnpatience/patience/internal/cli/console"
@@ -28,6 +29,7 @@ type batchAnswer struct {
 	IgnoredColumns []string       `json:"ignored_columns"`
 	Payments       []batchPayment `json:"payments"`
 	Batch          string         `json:"batch"`
+	Notes          []string       `json:"notes"`
 }
 
 type batchPayment struct {
@@ -44,10 +46,18 @@ type batchPayment struct {
 	Notices         []string `json:"notices"`
 	Destination     string   `json:"destination"`
 	OnchainFeeMsat  *int64   `json:"onchain_fee_msat"`
+
+	TargetFeeMsat     *int64   `json:"target_fee_msat"`
+	MinInstalmentMsat int64    `json:"min_instalment_msat"`
+	Comment           string   `json:"comment"`
+	Avoid             []string `json:"avoid"`
+	Out               []string `json:"out"`
+	Coalition         string   `json:"coalition"`
 }
 
 func newBatchAnswer(list *payouts.List, response *patiencerpc.PayBatchResponse) (*batchAnswer, error) {
 	answer := &batchAnswer{Queued: response.GetQueued(), IgnoredColumns: append([]string{}, list.Ignored...), Skipped: int64(len(list.Skipped)), Payments: []batchPayment{}}
+	answer.Notes = append([]string{}, list.Notes...)
 	for i, row := range response.GetRows() {
 		p := row.GetPayment()
 		answer.Payments = append(answer.Payments, batchPayment{
@@ -55,6 +65,8 @@ func newBatchAnswer(list *payouts.List, response *patiencerpc.PayBatchResponse) 
 			AmountMsat: p.GetAmountMsat(), MaxFeeMsat: p.GetMaxFeeMsat(), DeadlineUnix: p.GetDeadlineUnix(), Label: p.GetLabel(),
 			FallbackAddress: p.GetFallbackAddress(), IdempotencyKey: list.Payouts[i].Key, Notices: append([]string{}, p.GetNotices()...),
 			Destination: p.GetDestination(), OnchainFeeMsat: p.OnchainFeeMsat,
+			TargetFeeMsat: p.TargetFeeMsat, MinInstalmentMsat: p.GetMinInstalmentMsat(), Comment: p.GetComment(),
+			Avoid: append([]string{}, p.GetAvoid()...), Out: append([]string{}, p.GetOut()...), Coalition: p.GetCoalition(),
 		})
 		if p.GetExisting() {
 			answer.Known++
@@ -95,6 +107,9 @@ func (a *app) printBatch(b *batchAnswer) {
 		}
 		t.Add(console.Cut(p.Payee, payeeCells), console.BareSat(p.AmountMsat), console.BareSat(p.MaxFeeMsat),
 			time.Unix(p.DeadlineUnix, 0).UTC().Format("2006-01-02 15:04"), known, cmp.Or(p.Label, console.Absent))
+		if options := p.options(); options != "" {
+			t.Note(options)
+		}
 	}
 	a.Out.Table(t)
 
@@ -120,6 +135,30 @@ func (a *app) printBatch(b *batchAnswer) {
 	}
 	a.Out.Line("")
 	a.Out.Table(totals)
+}
+
+// options words the terms that most rows lack.
+func (p batchPayment) options() string {
+	var terms []string
+	if p.TargetFeeMsat != nil {
+		terms = append(terms, "target fee "+console.Sat(*p.TargetFeeMsat))
+	}
+	if p.MinInstalmentMsat > 0 {
+		terms = append(terms, "instalments of at least "+console.Sat(p.MinInstalmentMsat))
+	}
+	if p.Comment != "" {
+		terms = append(terms, fmt.Sprintf("comment %q", p.Comment))
+	}
+	if len(p.Avoid) > 0 {
+		terms = append(terms, "avoids "+console.Count(int64(len(p.Avoid)), "node"))
+	}
+	if len(p.Out) > 0 {
+		terms = append(terms, "leaves by "+strings.Join(p.Out, " or "))
+	}
+	if p.Coalition != "" {
+		terms = append(terms, "offered to the coalition")
+	}
+	return strings.Join(terms, "; ")
 }
 
 // batchNotes gives each of the daemon's notices once, with whom it is about.

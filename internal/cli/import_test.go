@@ -9,6 +9,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/lnpatience/patience/internal/files/payouts"
 	"github.com/lnpatience/patience/patiencerpc"
 )
 
@@ -46,7 +47,24 @@ func TestImportQueuesWhatItPreviewed(t *testing.T) {
 	}
 	d.requireLastRequest(want)
 	got.Payments = nil
-	require.Equal(t, batchAnswer{Queued: true, New: 2, Known: 1, KnownUnpaid: 1, AmountMsat: 251e6, MaxFeeMsat: 127e3, IgnoredColumns: []string{}}, got)
+	require.Equal(t, batchAnswer{Queued: true, New: 2, Known: 1, KnownUnpaid: 1, AmountMsat: 251e6, MaxFeeMsat: 127e3, IgnoredColumns: []string{}, Notes: []string{}}, got)
+}
+
+func TestImportPassesOnAndShowsARowsOptions(t *testing.T) {
+	d, answer := newDaemon(t), threeAnswers(false)
+	answer.Rows = answer.Rows[:1]
+	answer.Rows[0].Payment.TargetFeeMsat, answer.Rows[0].Payment.MinInstalmentMsat = new(int64(20e3)), 50e6
+	file := payoutFile(t, "payee,amount,label,target,instalments,payee_comment,avoid,out,fallback,coalition\n"+
+		"a@x.org,250k,Caf\xe9,20,50k,hello,hub,bob,no,yes\nTotal,250k\n")
+	r := d.answer(answer).run("import", file, "--dry-run", "--fallback", "onchain")
+	require.Contains(t, r.stdout, "target fee 20 sat; instalments of at least 50,000 sat")
+	require.Regexp(t, `(?s)not UTF-8.*row 3 is a total of 250,000 sat`, r.stderr)
+	list, err := payouts.ReadFile(file, "", "")
+	require.NoError(t, err)
+	d.requireLastRequest(&patiencerpc.PayBatchRequest{Payments: []*patiencerpc.PayRequest{{
+		Payee: "a@x.org", AmountMsat: 250e6, Label: "Café", IdempotencyKey: list.Payouts[0].Key, MinInstalmentMsat: 50e6, Comment: "hello",
+		TargetFee: &patiencerpc.FeeLimit{Limit: &patiencerpc.FeeLimit_Msat{Msat: 20e3}}, Avoid: []string{"hub"}, Out: []string{"bob"}, Coalition: true,
+	}}})
 }
 
 func TestImportQueuesOnlyWhenConfirmed(t *testing.T) {

@@ -10,7 +10,7 @@ import (
 )
 
 func (s *service) ReadPayouts(_ context.Context, req *patiencerpc.ReadPayoutsRequest) (*patiencerpc.ReadPayoutsResponse, error) {
-	list, err := payouts.Read(bytes.NewReader(req.Content), req.Batch)
+	list, err := payouts.Read(bytes.NewReader(req.Content), req.Batch, "")
 	if err != nil {
 		return nil, invalid("%s", text(err.Error()))
 	}

@@ -1,6 +1,10 @@
 package filefuzz
 
 import (
+	"archive/zip"
+	"bytes"
+	"errors"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -72,12 +76,45 @@ func FuzzScenario(f *testing.F) {
 
 func FuzzPayouts(f *testing.F) {
 	const sample = "Payouts\npayee;amount;deadline;cap;label\nalice@example.com;1 500;2027-01-31 18:00;0,5%;\"a;b\"\nbob@example.com;2k;3d;;\n"
-	read := func(path string) (*payouts.List, error) { return payouts.ReadFile(path, "") }
-	fuzzFile(f, sample, read, func(t *testing.T, list *payouts.List) {
-		keys := map[string]bool{}
-		for _, row := range list.Payouts {
-			require.False(t, keys[row.Key], "two rows would be paid as one")
-			keys[row.Key] = true
+	read := func(path string) (*payouts.List, error) { return payouts.ReadFile(path, "", "") }
+	fuzzFile(f, sample, read, requireOwnKeys)
+}
+
+func requireOwnKeys(t *testing.T, list *payouts.List) {
+	keys := map[string]bool{}
+	for _, row := range list.Payouts {
+		require.False(t, keys[row.Key], "two rows would be paid as one")
+		keys[row.Key] = true
+	}
+}
+
+// FuzzWorkbook changes a sheet within its archive, since a checksum would stop any other change.
+func FuzzWorkbook(f *testing.F) {
+	const part = "xl/worksheets/sheet1.xml"
+	saved, err := zip.OpenReader("../payouts/testdata/libreoffice.xlsx")
+	require.NoError(f, err)
+	f.Cleanup(func() { _ = saved.Close() })
+	sample, err := fs.ReadFile(saved, part)
+	require.NoError(f, err)
+	f.Add(sample)
+	f.Fuzz(func(t *testing.T, sheet []byte) {
+		var packed bytes.Buffer
+		archive := zip.NewWriter(&packed)
+		for _, file := range saved.File {
+			if file.Name != part {
+				require.NoError(t, archive.Copy(file))
+			}
+		}
+		changed, err := archive.Create(part)
+		require.NoError(t, err)
+		_, err = changed.Write(sheet)
+		require.NoError(t, errors.Join(err, archive.Close()))
+		list, err := payouts.Read(&packed, "", "")
+		if bytes.Equal(sheet, sample) {
+			require.NoError(t, err)
+		}
+		if err == nil {
+			requireOwnKeys(t, list)
 		}
 	})
 }

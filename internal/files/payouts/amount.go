@@ -86,30 +86,36 @@ func readAmount(table *sheet.Sheet, row sheet.Row) (ln.Msat, error) {
 	return amount, err
 }
 
-func readCap(table *sheet.Sheet, row sheet.Row) (*units.Fee, error) {
-	cell := row.Cell("cap")
-	if unit, _ := rowUnit(row); unit != "" && unit != "sat" && row.Unit("cap") == "" && plainNumber.MatchString(cell) && cell != "0" {
-		return nil, row.Errorf("cap is %.40q, which could be sat, or %s like the amount; write its unit after it", cell, unit)
-	}
-	if err := checkUnsplit(table, row, "cap", row.Unit("cap")); err != nil {
+func readFee(table *sheet.Sheet, row sheet.Row, column string) (*units.Fee, error) {
+	if err := checkSideAmount(table, row, column); err != nil {
 		return nil, err
 	}
-	return row.Fee("cap")
+	return row.Fee(column)
+}
+
+// checkSideAmount is for a sum other than the amount, to which the row's unit may or may not apply.
+func checkSideAmount(table *sheet.Sheet, row sheet.Row, column string) error {
+	cell := row.Cell(column)
+	if unit, _ := rowUnit(row); unit != "" && unit != "sat" && row.Unit(column) == "" && plainNumber.MatchString(cell) && cell != "0" {
+		return row.Errorf("%s is %.40q, which could be sat, or %s like the amount; write its unit after it", column, cell, unit)
+	}
+	return checkUnsplit(table, row, column, row.Unit(column))
 }
 
 // checkUnsplit refuses what may be one number, cut in two at its comma for want of quotes.
 func checkUnsplit(table *sheet.Sheet, row sheet.Row, column, unit string) error {
 	cell := row.Cell(column)
-	next, isCap := row.AfterComma(column, "cap")
-	fraction := (unit == "btc" || unit == "%") && digits.MatchString(next) && !isCap
+	next, following := row.AfterComma(column)
+	isFee := following == "cap" || following == "target"
+	fraction := (unit == "btc" || unit == "%") && digits.MatchString(next) && !isFee
 	if !firstGroup.MatchString(cell) || !laterGroup.MatchString(next) && !fraction {
 		return nil
 	}
 	likeAnother := slices.ContainsFunc(table.Rows, func(other sheet.Row) bool {
-		after, _ := other.AfterComma(column, "cap")
+		after, _ := other.AfterComma(column)
 		return digits.MatchString(after) && !firstGroup.MatchString(other.Cell(column))
 	})
-	if !strings.HasPrefix(next, "0") && (likeAnother || isCap && len(next) <= len(cell) && next < cell) {
+	if !strings.HasPrefix(next, "0") && (likeAnother || (isFee || following == "instalments") && len(next) <= len(cell) && next < cell) {
 		return nil
 	}
 	return row.Errorf("%s is %s and the next cell is %.40s, which is likely one number with a comma and no quotes; "+

@@ -22,6 +22,9 @@ var (
 		"exclude include ignore txid txhash hash proof direction bezahlt pagado payé " +
 		"quantity qty multiplier percent percentage share split discount network chain " +
 		"after start schedule scheduled frequency recurring repeat")
+	// One with these speaks of how to pay, as an option of `patience pay` does.
+	termWords = strings.Fields("instalment instalments installment installments target avoid channel channels route fallback onchain coalition " +
+		"retry idempotency batch dryrun priority urgent sendnow timeout expiry expires expiration ppm")
 	unitWords = strings.Fields("currency unit units denomination währung einheit moneda devise valuta moeda")
 	// otherMoney is what ISO 4217 lacks.
 	otherMoney = strings.Fields("usdt usdc eth ltc lbtc mbtc ubtc bits cent cents dollar dollars euro euros fiat")
@@ -91,6 +94,12 @@ func checkIgnored(table *sheet.Sheet, place int, unitOpen bool) error {
 		lower, word := strings.ToLower(cell), sheet.Fold(cell)
 		if hasWord(heading, standingWords) || slices.Contains(overWords, word) || slices.Contains(doubtWords, word) {
 			return row.Errorf("the column %.40q says %.40q, which may change what is owed, and is not read; remove the rows that are not owed as they stand, and then that column", heading, cell)
+		}
+		if sheet.Fold(heading) == "comment" {
+			return row.Errorf("the column %.40q may be meant for the payee, as --comment is; name it payee_comment to send it, or remarks to keep it to yourself", heading)
+		}
+		if hasWord(heading, termWords) {
+			return row.Errorf("the column %.40q says %.40q, which may be a term of the payment, and is not read; rename or remove it: the columns are %s", heading, cell, Columns)
 		}
 		if cells[lower]++; firstRow == 0 {
 			firstRow, example = row.Line, cell

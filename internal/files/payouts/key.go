@@ -23,7 +23,12 @@ func newKeys(batch string) keys {
 
 // next numbers equal rows, so that each of them is paid.
 func (k keys) next(p Payout) string {
-	content := sha256.Sum256(fmt.Appendf(nil, "%s\n%s\n%d\n%s", k.batch, normalPayee(p.Payee), int64(p.Amount), normalText(p.Label)))
+	text := fmt.Appendf(nil, "%s\n%s\n%d\n%s", k.batch, normalPayee(p.Payee), int64(p.Amount), normalText(p.Label))
+	// A comment may say whom the payee is to credit.
+	if p.Comment != "" {
+		text = fmt.Appendf(text, "\n%s", normalText(p.Comment))
+	}
+	content := sha256.Sum256(text)
 	k.seen[content]++
 	return fmt.Sprintf("import-%x-%d", content[:16], k.seen[content])
 }

@@ -1,4 +1,4 @@
-// Package payouts reads a list of payments from a spreadsheet's CSV file.
+// Package payouts reads a list of payments from a CSV file or an .xlsx workbook.
 //
 // It finds every bad row, not only the first, and gives each good one an
 // idempotency key that depends on what the row pays, not on how the file is
@@ -14,7 +14,6 @@ import (
 	"time"
 
 	"github.com/lnpatience/patience/internal/files/sheet"
-	"github.com/lnpatience/patience/internal/files/textfile"
 	"github.com/lnpatience/patience/internal/payee"
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
@@ -22,6 +21,9 @@ import (
 
 // MaxRows is the most that the daemon queues as one batch.
 const MaxRows = 1000
+
+// Columns names them, for a message.
+const Columns = "payee, amount, deadline, cap, label, target, instalments, payee_comment, avoid, out, fallback and coalition"
 
 var layout = sheet.Layout{MaxRows: MaxRows, KeepBadRows: true, Columns: []sheet.Column{
 	{Headings: []string{"payee", "recipient", "destination", "pay_to", "invoice", "payment_request", "address", "lightning_address", "username"},
@@ -34,11 +36,21 @@ var layout = sheet.Layout{MaxRows: MaxRows, KeepBadRows: true, Columns: []sheet.
 	{Headings: []string{"status", "state", "payment_status", "payout_status"}, Exact: true},
 	{Headings: []string{"paid", "is_paid", "already_paid", "sent", "settled", "done", "completed", "processed"}, Exact: true},
 	{Headings: []string{"deadline", "deadline_utc", "within", "due", "due_date", "due_by", "pay_by"}},
-	{Headings: withUnits([]string{"cap", "fee_cap", "max_fee", "maximum_fee", "fee_limit", "fee"}, "sat", "sats", "msat", "ppm", "%")},
-	{Headings: []string{"label", "memo", "description", "reference", "note"}},
+	{Headings: withUnits([]string{"cap", "fee_cap", "max_fee", "maximum_fee", "fee_limit", "fee"}, feeSuffixes...)},
+	{Headings: []string{"label", "memo", "description", "reference", "note"}, AsShown: true},
+	{Headings: withUnits([]string{"target", "target_fee", "fee_target"}, feeSuffixes...)},
+	{Headings: withUnits([]string{"instalments", "installments", "min_instalment", "min_installment"}, bitcoinSuffixes...)},
+	{Headings: []string{"payee_comment", "comment_to_payee", "comment_for_payee", "lnurl_comment"}, Exact: true, AsShown: true},
+	{Headings: []string{"avoid", "avoid_node", "avoid_nodes"}},
+	{Headings: []string{"out", "out_channel", "out_channels", "outgoing_channel", "outgoing_channels", "outgoing_chan_id"}, Exact: true},
+	{Headings: []string{"fallback", "fallback_onchain", "onchain_fallback"}},
+	{Headings: []string{"coalition"}, Exact: true},
 }}
 
-var bitcoinSuffixes = []string{"sat", "sats", "satoshi", "satoshis", "in_sats", "msat", "msats", "btc", "in_btc"}
+var (
+	bitcoinSuffixes = []string{"sat", "sats", "satoshi", "satoshis", "in_sats", "msat", "msats", "btc", "in_btc"}
+	feeSuffixes     = []string{"sat", "sats", "msat", "ppm", "%"}
+)
 
 func withUnits(headings []string, suffixes ...string) []string {
 	all := slices.Clone(headings)
@@ -61,6 +73,7 @@ type Payout struct {
 	Cap      *units.Fee
 	Label    string
 	Key      string
+	Options
 }
 
 // Problem is something wrong with a row.
@@ -78,12 +91,15 @@ type List struct {
 	Skipped []Problem
 	// Ignored has the headings of the columns that were not read.
 	Ignored []string
+	// Notes tell the user how the file was understood.
+	Notes []string
 }
 
 // ReadFile reads the file at path. Another batch name gives the same rows other
-// keys. An error is about the file as a whole, and names the path.
-func ReadFile(path, batch string) (*List, error) {
-	table, err := sheet.ReadFile(path, layout)
+// keys. sheetName, unless empty, chooses among a workbook's sheets. An error is
+// about the file as a whole, and names the path.
+func ReadFile(path, batch, sheetName string) (*List, error) {
+	table, err := sheet.ReadFile(path, layout, sheetName)
 	if err != nil {
 		return nil, err
 	}
@@ -95,12 +111,8 @@ func ReadFile(path, batch string) (*List, error) {
 }
 
 // Read is ReadFile for a file's content.
-func Read(content io.Reader, batch string) (*List, error) {
-	text, err := textfile.ReadAll(content, sheet.MaxBytes)
-	if err != nil {
-		return nil, err
-	}
-	table, err := sheet.Parse(text, layout)
+func Read(content io.Reader, batch, sheetName string) (*List, error) {
+	table, err := sheet.Read(content, layout, sheetName)
 	if err != nil {
 		return nil, err
 	}
@@ -108,10 +120,11 @@ func Read(content io.Reader, batch string) (*List, error) {
 }
 
 func newList(table *sheet.Sheet, batch string) (*List, error) {
+	totals := takeTotals(table)
 	if err := checkColumns(table); err != nil {
 		return nil, err
 	}
-	list, keys, invoiceRows := &List{Ignored: slices.Clone(table.Ignored)}, newKeys(batch), map[string]int{}
+	list, keys, invoiceRows := &List{Ignored: slices.Clone(table.Ignored), Notes: table.Notes}, newKeys(batch), map[string]int{}
 	names := slices.IndexFunc(table.Ignored, func(heading string) bool { return slices.Contains(nameHeadings, sheet.Fold(heading)) })
 	if table.Rows[0].Heading("label") != "" {
 		names = -1
@@ -120,9 +133,16 @@ func newList(table *sheet.Sheet, batch string) (*List, error) {
 	}
 	for _, row := range table.Rows {
 		payout, errs := readRow(table, row)
+		var optionErrs []error
+		if row.Err == nil {
+			payout.Options, optionErrs = readOptions(table, row)
+		}
 		if len(errs) == 0 {
-			// A skipped row keeps its number among equal ones, so marking it moves no other's key.
+			// A skipped row keeps its number among equal ones, so marking or hiding it moves no other's key.
 			payout.Key = keys.next(payout)
+		}
+		if errs = append(errs, optionErrs...); row.Doubt != nil {
+			errs = append(errs, row.Doubt)
 		}
 		mark, err := settled(row)
 		if mark != "" && !row.Overflows() {
@@ -149,6 +169,7 @@ func newList(table *sheet.Sheet, batch string) (*List, error) {
 			list.Payouts = append(list.Payouts, payout)
 		}
 	}
+	list.checkTotals(table, totals)
 	return list, nil
 }
 
@@ -164,7 +185,7 @@ func readRow(table *sheet.Sheet, row sheet.Row) (Payout, []error) {
 	if deadlineErr = p.readDeadline(row); deadlineErr != nil {
 		deadlineErr = row.Errorf("deadline: %w", deadlineErr)
 	}
-	p.Cap, capErr = readCap(table, row)
+	p.Cap, capErr = readFee(table, row, "cap")
 	return p, slices.DeleteFunc([]error{amountErr, deadlineErr, capErr}, func(err error) bool { return err == nil })
 }
 

@@ -19,7 +19,7 @@ func read(t *testing.T, text, batch string) (*List, error) {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "payouts.csv")
 	require.NoError(t, os.WriteFile(path, []byte(text), 0o600))
-	return ReadFile(path, batch)
+	return ReadFile(path, batch, "")
 }
 
 func keysOf(t *testing.T, text, batch string) []string {
@@ -127,7 +127,7 @@ func TestFilesThatUsersBring(t *testing.T) {
 		"dotted-dates":       `Jan 31 \| bob@example.com 2,500 sat Feb 3$`,
 		"name-and-address":   `^alice@example.com 2,500 sat Alice$`,
 	} {
-		require.Regexp(t, want, outcome(ReadFile(filepath.Join("testdata", name+".csv"), "")), name)
+		require.Regexp(t, want, outcome(ReadFile(filepath.Join("testdata", name+".csv"), "", "")), name)
 	}
 }
 
@@ -177,11 +177,15 @@ func TestWhatARowMeans(t *testing.T) {
 		"Recipient,Address,Invoice\nAl,1 Long Street Town,a@x.org": `^a@x.org 0 sat Al$`,
 		"payee,lightning address\na@x.org,b@x.org":                 `two columns give payee`,
 
+		"payee,amount_btc\na@x.org,3E-05\nb@x.org,1.234e0": `^a@x.org 3,000 sat \| b@x.org 123,400,000 sat$`,
+		"payee,amount\na@x.org,3.200E+03\nb@x.org,3.2E+03": `^a@x.org 3,200 sat \| row 3: .* may have rounded`,
+		"```csv\npayee,amount\na@x.org,1000\n```\n":        `^a@x.org 1,000 sat$`,
+
 		"payee\n\n" + strings.Repeat(",", 15<<20):            `^row 3: it is longer than 64 KiB`,
 		"payee\n" + strings.Repeat(",,,,,,,,\"\n\"", 1<<20):  `^row 2: it is longer than 64 KiB`,
 		"payee,label\na@x.org," + strings.Repeat("a", 5<<20): `^row 2: it is longer than 64 KiB`,
 	} {
-		require.Regexp(t, want, outcome(Read(strings.NewReader(text), "")), "%.200s", text)
+		require.Regexp(t, want, outcome(Read(strings.NewReader(text), "", "")), "%.200s", text)
 	}
 }
 
@@ -189,4 +193,90 @@ func TestNamesAndMarksChangeNoKey(t *testing.T) {
 	plain := keysOf(t, "payee,amount\na@x.org,1000\na@x.org,1000\n", "")
 	require.Equal(t, plain, keysOf(t, "name,payee,amount\nAl,a@x.org,1000\nAl,a@x.org,1000\n", ""))
 	require.Equal(t, plain[1:], keysOf(t, "payee,amount,status\na@x.org,1000,paid\na@x.org,1000,open\n", ""))
+}
+
+func TestAWindowsFileIsReadAndKeepsItsKeys(t *testing.T) {
+	const head, saved = "payee;amount;label\r\n", "a@x.org;1\xa0500;Caf\xe9 \x80 \x93Zo\xeb\x94\r\n"
+	list, err := read(t, head+"b@x.org;5;Łódź\r\n"+saved, "")
+	require.Equal(t, "b@x.org 5 sat Łódź | a@x.org 1,500 sat Café € “Zoë”", outcome(list, err))
+	require.Contains(t, list.Notes[0], "not UTF-8")
+	require.Equal(t, keysOf(t, head+"a@x.org;1500;Café € “Zoë”", ""), keysOf(t, head+saved, ""))
+
+	for text, want := range map[string]string{
+		"payee,amount\na@x.org,25 \x80":          "only bitcoin units",
+		"payee,payee_comment\na@x.org,Caf\xe9":   "encoding is a guess",
+		"payee,avoid\na@x.org,Caf\xe9":           "encoding is a guess",
+		"payee,status\na@x.org,\xee\xef\xeb\xe0": "may not be owed",
+	} {
+		require.Contains(t, outcome(read(t, text, "")), want)
+	}
+}
+
+func TestATotalIsCheckedAndNeverPaid(t *testing.T) {
+	const (
+		two  = "payee,amount,label\na@x.org,1000,\nb@x.org,2200,\n"
+		paid = `^a@x.org 1,000 sat \| b@x.org 2,200 sat`
+	)
+	for text, want := range map[string]string{
+		two + "Total,3200":                paid + "$",
+		two + "\nGRAND TOTAL:,\"3,200\",": paid + "$",
+		two + ",3.2k,Summe":               paid + "$",
+		two + ",3200,":                    paid + "$",
+		two + "Total,3300":                paid + ` \| row 4: .* a total of 3,300 sat, but the amounts add up to 3,200 sat`,
+		two + ",500,":                     paid + ` \| row 4: it has no payee`,
+		two + ",3200,rent":                paid + ` \| row 4: payee is empty`,
+		two + "Total,,":                   paid + ` \| row 4: .* cannot be checked`,
+		two + "Total,$3200":               paid + ` \| row 4: amount`,
+		two + "total@x.org,3200,Total":    paid + ` \| total@x.org 3,200 sat Total$`,
+		two + "c@x.org,x,\nTotal,3300":    paid + ` \| row 4: amount: "x"[^|]*$`,
+		two + "Subtotal,3200\nc@x.org,5\nSubtotal,5\nTotal,3205": paid + ` \| c@x.org 5 sat$`,
+
+		"payee,amount\nTotal,3200\na@x.org,1000\nb@x.org,2200":                         paid + "$",
+		"payee,amount,unit\na@x.org,0.00001,BTC\nb@x.org,0.000022,BTC\nTotal,0.000032": paid + "$",
+		"payee,amount,paid\na@x.org,1000,\nb@x.org,2200,\nc@x.org,5,x\nTotal,3200":     paid + ` \| skipped 4$`,
+		"payee,amount,paid\na@x.org,1000,\nb@x.org,2200,\nc@x.org,5,x\nTotal,3205":     paid + ` \| skipped 4$`,
+		"go,payee,amount\nyes,a@x.org,1000\nno,b@x.org,2200\nTotal,,3200":              "holds yes or no",
+		"payee,amount\nTotal,0": "no rows",
+	} {
+		require.Regexp(t, want, outcome(Read(strings.NewReader(text), "", "")), text)
+	}
+	require.Equal(t, keysOf(t, two, ""), keysOf(t, two+"Total,3200", ""))
+}
+
+func TestColumnsGiveTheOptionsOfPay(t *testing.T) {
+	list, err := read(t, "payee,amount,Target fee,Installments,payee comment,avoid,out,fallback,coalition\n"+
+		"a@x.org,1M,200ppm,100k,table 4,\"Big Hub, 02ab\",bob;carol,on-chain,yes\nb@x.org,1M,0,5000,,,,no,\nc@x.org,1M\n", "")
+	require.NoError(t, err)
+	require.Empty(t, list.Problems)
+	require.Empty(t, list.Ignored)
+	for i, want := range []Options{
+		{
+			Target: new(units.RateFee(200)), MinInstalment: 100_000 * ln.Sat, Comment: "table 4",
+			Avoid: []string{"Big Hub", "02ab"}, Out: []string{"bob", "carol"}, Onchain: new(true), Coalition: true,
+		},
+		{Target: new(units.Fee), MinInstalment: 5000 * ln.Sat, Onchain: new(false)},
+		{},
+	} {
+		require.Equal(t, want, list.Payouts[i].Options)
+	}
+
+	plain := keysOf(t, "payee,amount\na@x.org,1M\n", "")
+	require.Equal(t, plain, keysOf(t, "payee,amount,target,instalments\na@x.org,1M,5,100k\n", ""), "the file was paid when these were ignored")
+	require.NotEqual(t, plain, keysOf(t, "payee,amount,payee_comment\na@x.org,1M,account 7\n", ""))
+
+	for text, why := range map[string]string{
+		"instalments\na@x.org,1M,4":            "looks like a count",
+		"instalments\na@x.org,1M,yes":          "not an amount",
+		"unit,target\na@x.org,1,BTC,20":        "could be sat, or btc",
+		"fallback\na@x.org,1M,bc1qabc":         "write yes or no",
+		"instalmnets\na@x.org,1M,100k":         "meant for instalments",
+		"traget\na@x.org,1M,5":                 "meant for target",
+		"comment\na@x.org,1M,hello":            "name it payee_comment",
+		"idempotency_key\na@x.org,1M,k":        "may be a term of the payment",
+		"Priority\na@x.org,1M,high":            "may be a term of the payment",
+		"cap,Max ppm\na@x.org,1M,5,300":        "may be a term of the payment",
+		"deadline,Expires\na@x.org,1M,3d,soon": "may be a term of the payment",
+	} {
+		require.Contains(t, outcome(read(t, "payee,amount,"+text, "")), why)
+	}
 }

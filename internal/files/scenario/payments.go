@@ -24,7 +24,7 @@ var paymentsLayout = sheet.Layout{
 // ReadPayments replaces the payments with those in a CSV file. A row without an
 // on-chain cost gets onchainCost. It returns the headings that it did not use.
 func (s *Scenario) ReadPayments(path string, onchainCost ln.Msat) (ignored []string, err error) {
-	table, err := sheet.ReadFile(path, paymentsLayout)
+	table, err := sheet.ReadFile(path, paymentsLayout, "")
 	if err != nil {
 		return nil, err
 	}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"strconv"
 	"strings"
 
 	"github.com/lnpatience/patience/internal/units"
@@ -59,7 +60,7 @@ func (r Row) Fee(column string) (fee *units.Fee, err error) {
 
 var (
 	// A spreadsheet saves what a narrow cell shows, such as 1.23457E+06 for 1234567.
-	exponent    = regexp.MustCompile(`^[\d.,]+[eE][-+]?\d+$`)
+	exponent    = regexp.MustCompile(`^(\d+)(?:[.,](\d+))?[eE]([-+]?\d{1,2})$`)
 	quantity    = regexp.MustCompile(`^\+?([\d.,_'’\p{Zs}]*\d)\p{Zs}*([a-zA-Z%]*)$`)
 	headingUnit = regexp.MustCompile(`(?:^|_)(sat|msat|btc|ppm|%)(?:oshi)?s?$`)
 	twoReadings = regexp.MustCompile(`^([1-9]\d{0,2})([.,])(\d{3})$`)
@@ -90,8 +91,14 @@ func readQuantity[T any](r Row, column, unit string, parse func(string) (T, erro
 // not a number and a unit. An error continues a sentence that quotes the cell.
 func (r Row) plainQuantity(column, named string) (string, error) {
 	text := r.Cell(column)
-	if exponent.MatchString(text) {
-		return "", errors.New(", which a spreadsheet may have rounded; format the column as whole numbers, and save it again")
+	if parts := exponent.FindStringSubmatch(text); parts != nil {
+		power, _ := strconv.Atoi(parts[3])
+		if power > len(parts[2]) {
+			return "", errors.New(", which a spreadsheet may have rounded; format the column as whole numbers, and save it again")
+		}
+		// No digit before the point is missing, as in the 3E-05 that programs write for 0.00003.
+		number, _ := strconv.ParseFloat(parts[1]+"."+parts[2]+"e"+parts[3], 64)
+		text = exactNumber(number, "")
 	}
 	parts := quantity.FindStringSubmatch(text)
 	if parts == nil {

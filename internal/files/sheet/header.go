@@ -44,8 +44,7 @@ type position struct {
 
 // findHeader returns the first line that has every required column under some
 // delimiter, and the text below it.
-func findHeader(text []byte, layout Layout) (*header, []byte, error) {
-	delimiters := []rune{',', ';', '\t'}
+func findHeader(text []byte, layout Layout, delimiters []rune) (*header, []byte, error) {
 	var closest *header
 	var titles []string
 	for number := 1; number <= maxHeaderLine && len(text) > 0; number++ {
@@ -78,7 +77,7 @@ func findHeader(text []byte, layout Layout) (*header, []byte, error) {
 	if closest != nil {
 		return nil, nil, Row{Line: closest.line}.Errorf("the header lacks %s; it needs the columns %s", strings.Join(closest.missing, ", "), required)
 	}
-	return nil, nil, fmt.Errorf("no header in the first %d rows; save the file as CSV, with a row that names the columns %s", maxHeaderLine, required)
+	return nil, nil, fmt.Errorf("no header in the first %d rows; the file must be CSV or .xlsx, with a row that names the columns %s", maxHeaderLine, required)
 }
 
 func readHeader(line []byte, delimiter rune, layout Layout) *header {

@@ -1,7 +1,8 @@
-// Package sheet reads and writes the CSV files of spreadsheets.
+// Package sheet reads the CSV files and .xlsx workbooks of spreadsheets, and writes CSV.
 //
-// A file may have any encoding that package textfile undoes, commas, semicolons
-// or tabs, titles above its header, and empty rows. Columns are found by name.
+// Text may have any encoding that package textfile undoes, or a Windows code page, and
+// commas, semicolons or tabs. A sheet may have titles above its header, and empty rows.
+// Columns are found by name.
 package sheet
 
 import (
@@ -12,18 +13,13 @@ import (
 	"io"
 	"slices"
 	"strings"
-
-	"github.com/lnpatience/patience/internal/files/textfile"
 )
-
-// MaxBytes bounds a file, after unpacking.
-const MaxBytes = 16 << 20
 
 // Layout says what a file should hold.
 type Layout struct {
 	Columns []Column
 	MaxRows int
-	// KeepBadRows sets Row.Err for too many cells or too few, instead of failing.
+	// KeepBadRows sets Row.Err and Row.Doubt, instead of failing.
 	KeepBadRows bool
 }
 
@@ -36,6 +32,8 @@ type Column struct {
 	Required bool
 	// Exact columns are not looked for among misspelt headings.
 	Exact bool
+	// AsShown columns hold text, so a number in a workbook is read as its format shows it.
+	AsShown bool
 	// Holds, if set, recognises the column's cells. Of several headings for it, the
 	// one with such cells is then taken, and the others are ignored.
 	Holds func(cell string) bool
@@ -49,6 +47,10 @@ type Sheet struct {
 	Ignored []string
 	// Titles has the lines above the header.
 	Titles []string
+	// Guessed means that what is beyond ASCII may have been misread.
+	Guessed bool
+	// Notes tell the user of the choices that were made in reading it.
+	Notes []string
 
 	absent []Column
 }
@@ -57,8 +59,10 @@ type Sheet struct {
 type Row struct {
 	// Line is where the row starts in the file, from 1.
 	Line int
-	// Err says that the cells cannot be trusted: see Layout.KeepBadRows.
+	// Err says that it has too many cells or too few, which cannot be trusted.
 	Err error
+	// Doubt says that a workbook shows it otherwise than its cells read, such as hidden.
+	Doubt error
 
 	header *header
 	cells  []string
@@ -73,6 +77,11 @@ func (r Row) Cell(column string) string {
 	return ""
 }
 
+// Filled returns the cells that are not empty.
+func (r Row) Filled() []string {
+	return slices.DeleteFunc(slices.Clone(r.cells), func(cell string) bool { return cell == "" })
+}
+
 // Ignored returns the cell under the heading at that place in Sheet.Ignored.
 func (r Row) Ignored(place int) string { return r.at(r.header.ignored[place].index) }
 
@@ -81,13 +90,18 @@ func (r Row) Ignored(place int) string { return r.at(r.header.ignored[place].ind
 func (r Row) Heading(column string) string { return r.header.columns[column].heading }
 
 // AfterComma returns the cell that follows a column's, if a comma parts them, and
-// whether that is the cell of the column next.
-func (r Row) AfterComma(column, next string) (cell string, isNext bool) {
+// the name of its column, if the layout knows that.
+func (r Row) AfterComma(column string) (cell, next string) {
 	found, ok := r.header.columns[column]
 	if !ok || r.header.delimiter != ',' {
-		return "", false
+		return "", ""
 	}
-	return r.at(found.index + 1), r.header.columns[next].index == found.index+1
+	for name, other := range r.header.columns {
+		if other.index == found.index+1 {
+			next = name
+		}
+	}
+	return r.at(found.index + 1), next
 }
 
 func (r Row) at(index int) string {
@@ -102,24 +116,9 @@ func (r Row) Errorf(format string, args ...any) error {
 	return fmt.Errorf("row %d: %w", r.Line, fmt.Errorf(format, args...))
 }
 
-// ReadFile reads the file at path. Its errors name the path.
-func ReadFile(path string, layout Layout) (*Sheet, error) {
-	text, err := textfile.ReadFile(path, MaxBytes)
-	if err != nil {
-		return nil, err
-	}
-	s, err := Parse(text, layout)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return s, nil
-}
-
-// Parse reads UTF-8 text.
-func Parse(text []byte, layout Layout) (*Sheet, error) {
-	text = bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n"))
-	text = bytes.ReplaceAll(text, []byte("\r"), []byte("\n"))
-	h, body, err := findHeader(text, layout)
+// parse reads UTF-8 text whose lines end in a line feed.
+func parse(text []byte, layout Layout, delimiters []rune) (*Sheet, error) {
+	h, body, err := findHeader(text, layout, delimiters)
 	if err != nil {
 		return nil, err
 	}
@@ -165,7 +164,8 @@ func readRows(body []byte, h *header, maxRows int) (rows []Row, _ error) {
 				`a quote is out of place; put quotes around the whole cell, and write a quote inside it as ""`)
 		case err != nil:
 			return nil, err
-		case !anyFilled(cells):
+		// The second closes a table that was copied from a chat or a Markdown page.
+		case !anyFilled(cells), len(cells) == 1 && cells[0] == "```":
 			continue
 		}
 		line, _ := reader.FieldPos(0)
@@ -203,7 +203,10 @@ func (r Row) Overflows() bool {
 }
 
 func (r Row) check(layout Layout) error {
-	if r.Overflows() {
+	switch {
+	case r.Overflows() && r.header.delimiter == '\t':
+		return r.Errorf("more cells than the header has; remove the extra ones, or give their column a heading")
+	case r.Overflows():
 		return r.Errorf("more cells than the header has; remove the extra ones, or put quotes around a cell that holds %q", r.header.delimiter)
 	}
 	for _, column := range layout.Columns {

@@ -52,8 +52,8 @@ func readerOf(file *os.File, limit int64) (io.Reader, error) {
 	return NewReader(file, limit)
 }
 
-// ReadFile returns the whole text of the file at path, as ReadAll does. Its
-// errors name the path.
+// ReadFile returns the whole text of the file at path, which must be UTF-8 once its
+// marks are undone. Its errors name the path.
 func ReadFile(path string, limit int64) ([]byte, error) {
 	file, err := Open(path, limit)
 	if err != nil {
@@ -64,16 +64,6 @@ func ReadFile(path string, limit int64) ([]byte, error) {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return text, nil
-}
-
-// ReadAll returns the whole text of r. It refuses text in a legacy code page,
-// which could only be guessed at.
-func ReadAll(r io.Reader, limit int64) ([]byte, error) {
-	text, err := NewReader(r, limit)
-	if err != nil {
-		return nil, err
-	}
-	return readValid(text)
 }
 
 func readValid(r io.Reader) ([]byte, error) {
@@ -117,7 +107,7 @@ func NewReader(r io.Reader, limit int64) (io.Reader, error) {
 
 // sniff limits r and looks at its first bytes.
 func sniff(r io.Reader, limit int64) (*bufio.Reader, string, error) {
-	content := bufio.NewReaderSize(&limited{r: r, limit: limit}, 64<<10)
+	content := bufio.NewReaderSize(Limit(r, limit), 64<<10)
 	head, err := content.Peek(8)
 	if errors.Is(err, io.EOF) {
 		err = nil
@@ -125,10 +115,16 @@ func sniff(r io.Reader, limit int64) (*bufio.Reader, string, error) {
 	return content, string(head), err
 }
 
+// The first bytes of a zip archive, such as an .xlsx file, and of an older Office document.
+const (
+	ZipMagic    = "PK\x03\x04"
+	OfficeMagic = "\xd0\xcf\x11\xe0"
+)
+
 func refuseBinary(head string) error {
 	for _, format := range []struct{ magic, name, advice string }{
-		{"PK\x03\x04", "a zip archive or a spreadsheet", "unpack it, or export it as text"},
-		{"\xd0\xcf\x11\xe0", "an Office document", "export it as text"},
+		{ZipMagic, "a zip archive or a spreadsheet", "unpack it, or export it as text"},
+		{OfficeMagic, "an Office document", "export it as text"},
 		{"%PDF-", "a PDF", "use the text file that it was made from"},
 		{"\x1f\x8b", "gzip within gzip", "unpack it once"},
 		{"\xfd7zXZ", "xz data", "unpack it, or use gzip"},
@@ -177,7 +173,9 @@ func skipMarks(text *bufio.Reader) error {
 	}
 }
 
-// limited fails past its limit, where io.LimitReader would cut the text short.
+// Limit fails past its limit, where io.LimitReader would cut the content short.
+func Limit(r io.Reader, limit int64) io.Reader { return &limited{r: r, limit: limit} }
+
 type limited struct {
 	r           io.Reader
 	limit, read int64

@@ -3,6 +3,7 @@ package textfile_test
 import (
 	"bytes"
 	"compress/gzip"
+	"io"
 	"os"
 	"path/filepath"
 	"strings"
@@ -45,7 +46,9 @@ func TestEveryEncodingGivesTheSameText(t *testing.T) {
 				content, err := enc.NewEncoder().String(marks + text)
 				require.NoError(t, err)
 				for _, content := range []string{content, packed(t, content)} {
-					got, err := textfile.ReadAll(iotest.OneByteReader(strings.NewReader(content)), 1000)
+					source, err := textfile.NewReader(iotest.OneByteReader(strings.NewReader(content)), 1000)
+					require.NoError(t, err, "%q", content)
+					got, err := io.ReadAll(source)
 					require.NoError(t, err, "%q", content)
 					require.Equal(t, text, string(got), "%q", content)
 				}

@@ -1,6 +1,7 @@
 package books
 
 import (
+	"cmp"
 	"strings"
 	"time"
 
@@ -15,7 +16,8 @@ func Request(list *payouts.List, batch string, retry, onchain bool) *patiencerpc
 	for _, p := range list.Payouts {
 		payment := &patiencerpc.PayRequest{
 			Payee: p.Payee, AmountMsat: int64(p.Amount), WithinSeconds: int64(p.Within / time.Second), MaxFee: FeeLimit(p.Cap),
-			Label: p.Label, IdempotencyKey: p.Key, Retry: retry, FallbackOnchain: onchain,
+			Label: p.Label, IdempotencyKey: p.Key, Retry: retry, FallbackOnchain: *cmp.Or(p.Onchain, &onchain),
+			TargetFee: FeeLimit(p.Target), MinInstalmentMsat: int64(p.MinInstalment), Comment: p.Comment, Avoid: p.Avoid, Out: p.Out, Coalition: p.Coalition,
 		}
 		if !p.Deadline.IsZero() {
 			payment.DeadlineUnix = p.Deadline.Unix()

@@ -1,4 +1,4 @@
-// The dialogs that import a file of payouts, and export the books. The daemon reads and writes the CSV.
+// The dialogs that import a file of payouts, and export the books. The daemon reads and writes the files.
 import { exportPayments, post } from './api.js';
 import { el, fill } from './dom.js';
 import { plural, sat, shortKey, sum, time } from './format.js';
@@ -13,7 +13,7 @@ async function base64(file) {
 }
 
 export function openImportDialog() {
-  const file = field('payouts', 'CSV file', 'With the columns payee, amount, deadline, cap and label.', { type: 'file', required: true });
+  const file = field('payouts', 'CSV or .xlsx file', 'With the columns payee, amount, deadline, cap and label.', { type: 'file', required: true });
   const batch = field('batch', 'Batch name', 'Rows are paid once for each name: give a new one to pay the same list again.');
   const retry = checkbox('retry', 'Queue the rows again whose payments ended unpaid');
   const onchain = checkbox('onchain', 'At the deadline, pay on chain if that is cheaper');
@@ -52,6 +52,7 @@ export function openImportDialog() {
 function describe(read, payments, fresh) {
   const lines = new Map();
   payments.forEach((p, i) => p.notices.forEach((notice) => lines.set(notice, [...lines.get(notice) ?? [], read.lines[i]])));
+  const hasOptions = payments.some(options);
   const chainFee = fresh.find((p) => p.onchain_fee_msat != null)?.onchain_fee_msat;
   return [
     facts(['New', plural(fresh.length, 'payment')], ['Fees', `At most ${sat(sum(fresh, (p) => p.max_fee_msat))}`],
@@ -60,9 +61,23 @@ function describe(read, payments, fresh) {
       ['Skipped', read.skipped.length > 0 && `${plural(read.skipped.length, 'row')} marked as paid or called off`],
       ['Ignored columns', read.ignored_columns.join(', ')]),
     el('div.history.stack', notes([...lines].map(([notice, [first, ...more]]) => `row ${first}${more.length ? ` and ${more.length} more` : ''}: ${notice}`))),
-    el('div.history', table(['#Row', 'Payee', '#Amount', '#Cap', 'Due', 'Known', 'Label'], payments.map((p, i) =>
-      [read.lines[i], shortKey(p.payee), sat(p.amount_msat), sat(p.max_fee_msat), time(p.deadline_unix), p.existing && p.state, p.label]))),
+    el('div.history', table(['#Row', 'Payee', '#Amount', '#Cap', 'Due', 'Known', 'Label', ...hasOptions ? ['Terms'] : []], payments.map((p, i) =>
+      [read.lines[i], shortKey(p.payee), sat(p.amount_msat), sat(p.max_fee_msat), time(p.deadline_unix), p.existing && p.state, p.label,
+        ...hasOptions ? [options(p)] : []]))),
   ];
+}
+
+// The terms that most rows lack.
+function options(p) {
+  return [
+    p.target_fee_msat != null && `target fee ${sat(p.target_fee_msat)}`,
+    p.min_instalment_msat > 0 && `instalments of at least ${sat(p.min_instalment_msat)}`,
+    p.comment && `comment "${p.comment}"`,
+    p.avoid.length > 0 && `avoids ${plural(p.avoid.length, 'node')}`,
+    p.out.length > 0 && `leaves by ${p.out.join(' or ')}`,
+    p.fallback_address && 'may go on chain',
+    p.coalition && 'offered to the coalition',
+  ].filter(Boolean).join('; ');
 }
 
 export function openExportDialog() {
