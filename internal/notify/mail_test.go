@@ -2,6 +2,7 @@ package notify
 
 import (
 	"bytes"
+	"cmp"
 	"io"
 	"net"
 	"net/mail"
@@ -16,47 +17,64 @@ import (
 	"github.com/lnpatience/patience/scheduler"
 )
 
-// takeMail speaks enough SMTP to accept one client's message.
-func takeMail(listener net.Listener, inbox chan<- []byte) {
-	conn, err := listener.Accept()
-	if err != nil {
-		return
-	}
-	client := textproto.NewConn(conn)
+// mailServer speaks enough SMTP on loopback to accept mail. It gives any of the
+// replies to the command that is its key, and hangs up in place of an empty one.
+func mailServer(t *testing.T, replies map[string]string) (address string, inbox chan []byte) {
+	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
+	require.NoError(t, err)
+	t.Cleanup(func() { _ = listener.Close() })
+	inbox = make(chan []byte, 9)
+	go func() {
+		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
+			go takeMail(textproto.NewConn(conn), replies, inbox)
+		}
+	}()
+	return "smtp://me:pass@" + listener.Addr().String() + "/?from=a@mail.example&subject=Patience&to=", inbox
+}
+
+func takeMail(client *textproto.Conn, replies map[string]string, inbox chan<- []byte) {
 	defer client.Close()
-	for reply := "220 ready"; client.PrintfLine("%s", reply) == nil; {
+	for reply := "220 ready"; reply != "" && client.PrintfLine("%s", reply) == nil; {
 		command, err := client.ReadLine()
 		if err != nil {
 			return
 		}
-		switch verb, _, _ := strings.Cut(command, " "); verb {
-		case "AUTH":
-			reply = "235 welcome"
-		case "DATA":
+		verb, _, _ := strings.Cut(command, " ")
+		if verb == "DATA" {
 			_ = client.PrintfLine("354 go on")
 			message, _ := client.ReadDotBytes()
 			inbox <- message
-			reply = "250 queued"
-		case "QUIT":
-			reply = "221 bye"
-		default:
-			reply = "250 ok"
+		}
+		var chosen bool
+		if reply, chosen = replies[command]; !chosen {
+			reply = cmp.Or(map[string]string{"AUTH": "235 welcome", "QUIT": "221 bye"}[verb], "250 ok")
 		}
 	}
 }
 
-func TestMailArrivesWithALabelAsText(t *testing.T) {
-	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
-	require.NoError(t, err)
-	defer listener.Close()
-	inbox := make(chan []byte, 1)
-	go takeMail(listener, inbox)
+func TestMailCountsOnceTheServerHasAcceptedIt(t *testing.T) {
+	address, _ := mailServer(t, map[string]string{"QUIT": ""})
+	require.NoError(t, sendTo(t.Context(), address+"b@mail.example", "hello"))
+	for reply, cause := range map[string]string{"451 try later": "try later", "": "EOF"} {
+		address, _ = mailServer(t, map[string]string{"DATA": reply})
+		require.ErrorContains(t, sendTo(t.Context(), address+"b@mail.example", "hello"), cause)
+	}
+}
 
-	service, err := locate("smtp://me:pass@" + listener.Addr().String() + "/?from=a@mail.example&to=b@mail.example&subject=Patience")
+func TestAMailboxThatRefusesIsNoHarmToTheNext(t *testing.T) {
+	address, inbox := mailServer(t, map[string]string{"RCPT TO:<gone@mail.example>": "550 no such user"})
+	recipients, err := recipientsOf(address + "gone@mail.example,b+tag@mail.example")
 	require.NoError(t, err)
-	n := Notifier{Config: Config{Clock: clock.NewDefaultClock()}}
+	require.ErrorContains(t, recipients[0].send(t.Context(), clock.NewDefaultClock(), "hello"), "no such user")
+	require.NoError(t, recipients[1].send(t.Context(), clock.NewDefaultClock(), "hello"))
+	require.Len(t, inbox, 1)
+	require.Contains(t, string(<-inbox), "To: b+tag@mail.example")
+}
+
+func TestMailArrivesWithALabelAsText(t *testing.T) {
+	address, inbox := mailServer(t, nil)
 	text := line([]store.Story{story(store.Ended(scheduler.Expired), "", "房租\r\n.\r\nBcc: c@mail.example")})
-	require.NoError(t, n.send(t.Context(), service, text))
+	require.NoError(t, sendTo(t.Context(), address+"b@mail.example", text))
 
 	message, err := mail.ReadMessage(bytes.NewReader(<-inbox))
 	require.NoError(t, err)

@@ -2,14 +2,14 @@
 // lines of text to chat services and mail.
 //
 // The store keeps each event, written with the change that it reports, until its
-// address has taken it. So an event comes at least once, and no payment waits for one.
+// recipient has taken it. So an event comes at least once, and no payment waits for one.
 package notify
 
 import (
 	"context"
 	"fmt"
 	"log/slog"
-	"regexp"
+	"strings"
 	"sync"
 	"time"
 
@@ -21,10 +21,7 @@ import (
 )
 
 const (
-	sendLimit  = 15 * time.Second
-	firstRetry = time.Second
-	lastRetry  = 5 * time.Minute
-	keepFor    = 30 * 24 * time.Hour
+	sendLimit = 15 * time.Second
 	// lnd counts as away after awayAfter, but its first graph can take loadLimit.
 	awayAfter = 10 * time.Second
 	loadLimit = 5 * time.Minute
@@ -44,33 +41,62 @@ type Config struct {
 // Notifier delivers the store's news.
 type Notifier struct {
 	Config
-	couriers []courier
-}
-
-// courier serves one address. deliver sends all that is due.
-type courier struct {
-	reader  store.Reader
-	news    <-chan struct{}
-	deliver func(context.Context, courier) error
+	couriers []*courier
 }
 
 // New has the store keep news from now on, so nothing may be writing to that yet.
 func New(cfg Config) (*Notifier, error) {
 	n := &Notifier{Config: cfg}
-	add := func(reader store.Reader, deliver func(context.Context, courier) error) {
-		n.couriers = append(n.couriers, courier{reader, cfg.Store.Subscribe(reader), deliver})
-	}
 	if cfg.Webhook != "" {
-		add("webhook", n.postAll)
+		n.add(&courier{name: "notify.webhook", address: cfg.Webhook, reader: "webhook", deliver: n.postAll, note: n.writeBodies})
 	}
 	for i, address := range cfg.URLs {
-		service, err := locate(address)
-		if err != nil {
+		if err := n.addAddress(i+1, address); err != nil {
 			return nil, fmt.Errorf("notify.url no. %d: %w", i+1, err)
 		}
-		add(store.Reader(fmt.Sprint("url", i+1)), func(ctx context.Context, c courier) error { return n.tell(ctx, c, service) })
 	}
 	return n, nil
+}
+
+func (n *Notifier) add(c *courier) {
+	c.news = n.Store.Subscribe(c.reader)
+	n.couriers = append(n.couriers, c)
+}
+
+// addAddress keeps news under the address's place in the list, so that correcting the
+// address loses none. Where it has several recipients, their names tell them apart.
+func (n *Notifier) addAddress(place int, address string) error {
+	recipients, err := recipientsOf(address)
+	if err != nil {
+		return err
+	}
+	whole := store.Reader(fmt.Sprint("url", place))
+	var readers []store.Reader
+	for _, r := range recipients {
+		readers = append(readers, whole+store.Reader(" "+r.name))
+	}
+	if len(recipients) == 1 {
+		err, readers[0] = n.Store.HandOver(readers[0], whole), whole
+	} else {
+		err = n.Store.HandOver(whole, readers...)
+	}
+	for i, r := range recipients {
+		n.add(&courier{
+			name: fmt.Sprintf("notify.url no. %d (%s)", place, strings.TrimSpace(r.scheme+" "+r.name)), address: address, reader: readers[i],
+			deliver: func(ctx context.Context, c *courier) error { return n.tell(ctx, c, r) },
+		})
+	}
+	return err
+}
+
+// Troubles says, for each recipient whose last delivery failed, why it did. It shows no secret.
+func (n *Notifier) Troubles() (troubles []string) {
+	for _, c := range n.couriers {
+		if trouble := c.trouble.Load(); trouble != nil {
+			troubles = append(troubles, *trouble)
+		}
+	}
+	return troubles
 }
 
 // Run delivers until ctx ends.
@@ -83,37 +109,6 @@ func (n *Notifier) Run(ctx context.Context) {
 		n.watchLnd(ctx)
 	}
 	running.Wait()
-}
-
-func (n *Notifier) serve(ctx context.Context, c courier) {
-	for pause := firstRetry; ; pause = min(2*pause, lastRetry) {
-		if dropped, _ := n.Store.DropNews(n.Clock.Now().Add(-keepFor)); dropped > 0 {
-			n.Log.Warn("gave up on notifications after 30 days", "count", dropped)
-		}
-		err := c.deliver(ctx, c)
-		wait := pause
-		switch {
-		case ctx.Err() != nil:
-			return
-		case err == nil:
-			pause, wait = firstRetry/2, lastRetry
-		default:
-			n.Log.Warn("cannot notify", "to", c.reader, "error", redact(err), "retry", pause)
-		}
-		select {
-		case <-ctx.Done():
-			return
-		case <-c.news:
-		case <-n.Clock.TickAfter(wait):
-		}
-	}
-}
-
-var addresses = regexp.MustCompile(`([a-z+]+://)(?:[^/\s"]*@)?([^/?\s"]*)[^\s"]*`)
-
-// redact leaves only the host of each address, since the rest can hold a token.
-func redact(err error) string {
-	return fmt.Sprintf("%.300s", addresses.ReplaceAllString(err.Error(), "$1$2"))
 }
 
 func (n *Notifier) watchLnd(ctx context.Context) {

@@ -45,21 +45,11 @@ func TestLines(t *testing.T) {
 	}, lines)
 }
 
-// Locating these sends nothing.
-func TestTheManualsServicesAreKnown(t *testing.T) {
-	for _, address := range []string{
-		"ntfy://ntfy.example/topic", "telegram://12345:token@telegram?chats=-100",
-		"slack://hook:T00000000-B00000000-XXXXXXXXXXXXXXXXXXXXXXXX@webhook", "smtp://me:pass@mail.example:587/?from=a@mail.example&to=b@mail.example",
-	} {
-		_, err := locate(address)
-		require.NoError(t, err, address)
-	}
-}
-
 func TestErrorsKeepTokensOutOfTheLog(t *testing.T) {
-	require.Equal(t, `Post "https://chat.example": refused`, redact(errors.New(`Post "https://me:secret@chat.example/bot1:secret/send?key=secret": refused`)))
+	require.Equal(t, `Post "https://chat.example": refused`, redact(errors.New(`Post "https://me:secret@chat.example/bot1:secret/send?key=secret": refused`), ""))
+	require.Equal(t, "no key … or …", redact(errors.New("no key secret-of-the-hook or pw"), "https://me:pw@chat.example/?key=secret-of-the-hook"))
 	for _, address := range []string{"https://chat.example/secret", "nonesuch://secret@x", "telegram://secret@telegram", "secret", "slack://secret@a b/%zz"} {
-		_, err := locate(address)
+		_, err := recipientsOf(address)
 		require.Error(t, err, address)
 		require.NotContains(t, err.Error(), "secret", address)
 	}

@@ -2,14 +2,10 @@ package notify
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"regexp"
 	"strings"
 	"time"
-
-	"github.com/containrrr/shoutrrr/pkg/router"
-	"github.com/containrrr/shoutrrr/pkg/types"
 
 	"github.com/lnpatience/patience/internal/files/textfile"
 	"github.com/lnpatience/patience/internal/store"
@@ -29,19 +25,7 @@ const (
 	maxAlike = 4
 )
 
-func locate(address string) (types.Service, error) {
-	if strings.HasPrefix(address, "http") {
-		return nil, errors.New("it is a web address; give that as notify.webhook, or name the service, as in ntfy://ntfy.sh/TOPIC")
-	}
-	service, err := new(router.ServiceRouter).Locate(address)
-	if err != nil {
-		// The library's own error quotes tokens.
-		return nil, errors.New("it names no known service, or lacks a part; docs/reference/notifications.md gives the forms")
-	}
-	return service, nil
-}
-
-func (n *Notifier) tell(ctx context.Context, c courier, service types.Service) error {
+func (n *Notifier) tell(ctx context.Context, c *courier, to *recipient) error {
 	for limit, gathering := n.Clock.TickAfter(gatherLimit), true; gathering; {
 		select {
 		case <-c.news:
@@ -55,33 +39,18 @@ func (n *Notifier) tell(ctx context.Context, c courier, service types.Service) e
 	}
 	stories, err := n.Store.Stories(c.reader, n.Clock.Now().Add(-batchLimit))
 	for groups := group(stories); err == nil && len(groups) > 0; {
-		var text string
+		// A line that the service keeps refusing goes last and alone, so that it holds up no other.
+		text, told := line(groups[0]), groups[0]
+		for groups = groups[1:]; len(groups) > 0 && !groups[0][0].SetAside && to.holds(text+"\n"+line(groups[0])); groups = groups[1:] {
+			text, told = text+"\n"+line(groups[0]), append(told, groups[0]...)
+		}
 		var seqs []int64
-		for ; len(groups) > 0 && (text == "" || len(text)+len(line(groups[0])) < maxMessage); groups = groups[1:] {
-			text += line(groups[0]) + "\n"
-			for _, story := range groups[0] {
-				seqs = append(seqs, story.Seq)
-			}
+		for _, story := range told {
+			seqs = append(seqs, story.Seq)
 		}
-		if err = n.send(ctx, service, strings.TrimSpace(text)); err == nil {
-			err = n.Store.Delivered(seqs...)
-		}
+		err = n.record(c, to.send(ctx, n.Clock, text), (*refusal).ofContent, seqs...)
 	}
 	return err
-}
-
-// send leaves a call that hangs behind, since shoutrrr takes no context.
-func (n *Notifier) send(ctx context.Context, service types.Service, text string) error {
-	sent := make(chan error, 1)
-	go func() { sent <- service.Send(text, &types.Params{}) }()
-	select {
-	case err := <-sent:
-		return err
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-n.Clock.TickAfter(sendLimit):
-		return errors.New("it did not answer in time")
-	}
 }
 
 // group puts together what shares a line: a batch's endings, its other events of a

@@ -4,8 +4,6 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
-	"fmt"
-	"io"
 	"net/http"
 	"strconv"
 	"time"
@@ -16,10 +14,7 @@ import (
 	"github.com/lnpatience/patience/internal/version"
 )
 
-const (
-	page      = 100
-	maxAnswer = 64 << 10
-)
+const page = 100
 
 // A redirect would turn the post into a GET, whose success would lose the event.
 var client = &http.Client{CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
@@ -31,9 +26,9 @@ type event struct {
 	Payment   json.RawMessage `json:"payment"`
 }
 
-func (n *Notifier) postAll(ctx context.Context, c courier) error {
+func (n *Notifier) postAll(ctx context.Context, c *courier) error {
 	for {
-		if err := n.writeBodies(ctx, c.reader); err != nil {
+		if err := n.writeBodies(ctx, c); err != nil {
 			return err
 		}
 		unread, err := n.Store.Unread(c.reader, 1)
@@ -43,16 +38,16 @@ func (n *Notifier) postAll(ctx context.Context, c courier) error {
 		if unread[0].Body == nil {
 			continue
 		}
-		if err := n.post(ctx, unread[0]); err != nil {
+		if err := n.record(c, n.post(ctx, unread[0]), func(*refusal) bool { return true }, unread[0].Seq); err != nil {
 			return err
 		}
 	}
 }
 
 // writeBodies runs also while the address is down, so that an event shows its payment as it then was.
-func (n *Notifier) writeBodies(ctx context.Context, reader store.Reader) error {
+func (n *Notifier) writeBodies(ctx context.Context, c *courier) error {
 	for {
-		blank, err := n.Store.Blank(reader, page)
+		blank, err := n.Store.Blank(c.reader, page)
 		if err != nil || len(blank) == 0 {
 			return err
 		}
@@ -74,7 +69,7 @@ func (n *Notifier) writeBodies(ctx context.Context, reader store.Reader) error {
 }
 
 func (n *Notifier) post(ctx context.Context, news store.News) error {
-	ctx, cancel := context.WithTimeout(ctx, sendLimit)
+	ctx, cancel := context.WithTimeoutCause(ctx, sendLimit, errSlow)
 	defer cancel()
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, n.Webhook, bytes.NewReader(news.Body))
 	if err != nil {
@@ -100,13 +95,8 @@ func (n *Notifier) post(ctx context.Context, news store.News) error {
 	if err != nil {
 		return err
 	}
-	defer response.Body.Close()
-	_, _ = io.CopyN(io.Discard, response.Body, maxAnswer) // So that the connection can be used again.
-	if response.StatusCode/100 == 2 {
-		return n.Store.Delivered(news.Seq)
+	if body := readAnswer(response); response.StatusCode/100 != 2 {
+		return refuse(request, response, body, n.Clock.Now())
 	}
-	if err := n.Store.Refused(news.Seq); err != nil {
-		return err
-	}
-	return fmt.Errorf("it answered with status %d", response.StatusCode)
+	return nil
 }

@@ -4,6 +4,7 @@ import (
 	"crypto/rand"
 	"database/sql"
 	"encoding/json"
+	"slices"
 	"time"
 
 	"github.com/lnpatience/patience/ln"
@@ -25,7 +26,7 @@ const (
 // Ended is the type for a payment's reaching a final state.
 func Ended(state scheduler.State) NewsType { return NewsType("payment." + state) }
 
-// Reader names an address that news goes to.
+// Reader names a recipient of news.
 type Reader string
 
 // News is an event that a reader has yet to receive. It is written together with
@@ -47,6 +48,23 @@ type News struct {
 func (s *Store) Subscribe(reader Reader) <-chan struct{} {
 	s.readers[reader] = make(chan struct{}, 1)
 	return s.readers[reader]
+}
+
+// HandOver gives all that one reader has yet to receive to each of some others instead.
+// Their news starts afresh, since it may have been refused for a wrong address.
+func (s *Store) HandOver(from Reader, to ...Reader) error {
+	return s.transact(func(tx *sql.Tx) error {
+		for _, reader := range to {
+			_, err := tx.Exec(`INSERT INTO outbox (reader, id, time, type, payment, text, body)
+				SELECT ?1, id, time, type, payment, text, body FROM outbox WHERE reader = ?2 ORDER BY seq;
+				UPDATE outbox SET refusals = 0 WHERE reader = ?1`, reader, from)
+			if err != nil {
+				return err
+			}
+		}
+		_, err := tx.Exec(`DELETE FROM outbox WHERE reader = ?`, from)
+		return err
+	})
 }
 
 // post signals before the commit. That is safe, since the one connection is busy until then.
@@ -122,10 +140,15 @@ func (s *Store) SetBodies(news []News) error {
 	})
 }
 
-// Refused counts an answer that turned news down.
-func (s *Store) Refused(seq int64) error {
-	_, err := s.db.Exec(`UPDATE outbox SET refusals = refusals + 1 WHERE seq = ?`, seq)
-	return err
+// Refused counts an answer that turned news down, and reports whether all of it now goes behind other news.
+func (s *Store) Refused(seqs ...int64) (setAside bool, err error) {
+	list, err := json.Marshal(seqs)
+	if err != nil {
+		return false, err
+	}
+	behind, err := collect(s.db, func(behind *bool) []any { return []any{behind} },
+		`UPDATE outbox SET refusals = refusals + 1 WHERE seq IN (SELECT value FROM json_each(?)) RETURNING refusals >= 3`, string(list))
+	return err == nil && !slices.Contains(behind, false), err
 }
 
 // Delivered forgets news.
@@ -163,21 +186,24 @@ type Story struct {
 	News
 	Title, Batch string
 	Amount, Fee  ln.Msat
+	// SetAside means that it was refused three times.
+	SetAside bool
 }
 
-// Stories returns a reader's news, oldest first. It leaves out the endings of a batch
+// Stories returns a reader's news, in the order of Unread. It leaves out the endings of a batch
 // that has unfinished payments, unless the first is older than a time.
 func (s *Store) Stories(reader Reader, heldSince time.Time) ([]Story, error) {
 	fields := func(s *Story) []any {
-		return []any{&s.Seq, millis{&s.Time}, &s.Type, &s.Payment, &s.Text, &s.Title, &s.Batch, &s.Amount, &s.Fee}
+		return []any{&s.Seq, millis{&s.Time}, &s.Type, &s.Payment, &s.Text, &s.Title, &s.Batch, &s.Amount, &s.Fee, &s.SetAside}
 	}
 	return collect(s.db, fields, `WITH stories AS MATERIALIZED (
-			SELECT outbox.seq, time, type, payment, text, type = 'payment.' || state AS ending, coalesce(batch, '') AS batch,
+			SELECT outbox.seq, time, type, payment, text, refusals, type = 'payment.' || state AS ending, coalesce(batch, '') AS batch,
 				coalesce(nullif(label, ''), nullif(description, ''), payee, '') AS title,
 				coalesce(iif(state = ?3 AND sent > 0, sent, amount), 0) AS amount, coalesce(fee, 0) AS fee
 			FROM outbox LEFT JOIN payments ON payments.id = payment WHERE reader = ?1),
 		held AS (SELECT batch FROM stories WHERE ending AND batch != '' GROUP BY batch
 			HAVING min(time) > ?2 AND EXISTS (SELECT 1 FROM payments p WHERE p.batch != '' AND p.batch = stories.batch AND finished = 0))
-		SELECT seq, time, type, payment, text, title, batch, amount, fee FROM stories WHERE batch NOT IN held OR NOT ending ORDER BY seq`,
+		SELECT seq, time, type, payment, text, title, batch, amount, fee, refusals >= 3 FROM stories
+		WHERE batch NOT IN held OR NOT ending ORDER BY refusals / 3, seq`,
 		reader, millis{&heldSince}, scheduler.Paid)
 }
