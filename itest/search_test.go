@@ -12,9 +12,11 @@ import (
 	"github.com/lightningnetwork/lnd/lnrpc"
 	"github.com/lightningnetwork/lnd/lnrpc/routerrpc"
 	"github.com/stretchr/testify/require"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/lnpatience/patience/itest/internal/regtest"
 	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/patiencerpc"
 )
 
 const shopAmount = 400_000 * ln.Sat
@@ -122,6 +124,7 @@ func TestSearch(t *testing.T) {
 		{"a dry hop beyond our channel", twoHubs, town.dryHop},
 		{"a dry hop with a released macaroon", twoHubs, town.dryHopWithoutRoutes},
 		{"our own max_htlc", twoHubs, town.ownLimit},
+		{"a hub that holds HTLCs", twoHubs, town.holdingHub},
 		{"an offline payee", twoHubs, town.offlinePayee},
 	} {
 		t.Run(test.name, func(t *testing.T) { test.run(w.open(t, test.rates)) })
@@ -250,6 +253,43 @@ func (w town) offlinePayee() {
 	require.Contains(w.t, w.await(id, waiting, "payee_offline").Reason, "payee seems offline")
 	w.must(w.shop.Start(w.ctx))
 	w.awaitPaid(id, invoice)
+}
+
+func (w town) holdingHub() {
+	w.daemon.Kill()
+	w.daemon = w.newDaemon(w.us, "--queue.attempttimeout=3s")
+	w.must(w.daemon.Start(w.ctx))
+	hold := w.hub.HoldAll()
+	defer hold.Release()
+	first := w.bill(w.shop)
+	firstID := w.pay(first)
+	w.await(firstID, sending, "stuck")
+	for range 3 {
+		invoice := w.bill(w.shop)
+		w.awaitPaidFor(1040*ln.Sat, w.pay(invoice), invoice)
+	}
+
+	// What is held is known after a crash, too.
+	w.daemon.Kill()
+	w.must(w.daemon.Start(w.ctx))
+	own, err := w.us.Lightning.ListChannels(w.ctx, &lnrpc.ListChannelsRequest{})
+	w.must(err)
+	want := &patiencerpc.Lock{ChannelId: w.links["us-hub"].ID.String(), Htlcs: 2, Probes: 1, Stuck: 2, AmountMsat: 2 * int64(shopAmount+68*ln.Sat)}
+	for _, c := range own.Channels {
+		for _, htlc := range c.PendingHtlcs {
+			want.UntilBlock = max(want.UntilBlock, int64(htlc.ExpirationHeight))
+		}
+	}
+	want.Text = fmt.Sprintf("stuck HTLCs lock 800,136 sat in the channel with hub, until block %d at the latest (1 of payments, 1 of probes)", want.UntilBlock)
+	w.eventually("the stuck HTLCs to be shown", func() error {
+		status := w.status()
+		return unless(len(status.Locks) == 1 && proto.Equal(want, status.Locks[0]), status)
+	})
+	require.Contains(w.t, w.run("status"), "800,136 sat")
+
+	hold.Release()
+	w.awaitPaidFor(68*ln.Sat, firstID, first)
+	w.eventually("nothing to be locked", func() error { return unless(len(w.status().Locks) == 0, w.status()) })
 }
 
 // awaitRecords waits until the payer's lnd holds so many payments, and so no probe.

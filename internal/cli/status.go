@@ -90,6 +90,12 @@ func statusFields(s *patiencerpc.Status) *console.Table {
 		fields.AddField("Remote hops", describeRecord(record))
 	}
 	fields.AddField("Search", s.GetSearchLimitation())
+	if s.GetHtlcsLastHour() > 0 {
+		fields.AddField("Last hour", fmt.Sprintf("%d of the %d probes and failed HTLCs allowed", s.GetHtlcsLastHour(), s.GetHtlcsPerHourLimit()))
+	}
+	for _, l := range s.GetLocks() {
+		fields.AddField("Locked", cmp.Or(l.GetText(), fmt.Sprintf("%s in channel %s, by %s in flight", console.Sat(l.GetAmountMsat()), l.GetChannelId(), console.Count(l.GetHtlcs(), "HTLC"))))
+	}
 	var counts []string
 	for _, state := range allStates {
 		name := rpcjson.EnumName(state)

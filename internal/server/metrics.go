@@ -11,6 +11,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"github.com/lnpatience/patience/internal/queue/market"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/internal/version"
 	"github.com/lnpatience/patience/ln"
@@ -67,15 +68,31 @@ func (c collector) collect(s scrape) error {
 	if record.Forecasts > 0 {
 		s.gauge("forecast_calibration_error", "Their calibration error.", record.CalibrationError, nil)
 	}
-	if err := c.collectLines(s); err != nil {
-		return err
-	}
-	return c.collectBooks(s)
-}
-
-func (c collector) collectLines(s scrape) error {
 	ctx, cancel := context.WithTimeout(context.Background(), scrapeLimit)
 	defer cancel()
+	return errors.Join(c.collectLines(ctx, s), c.collectFootprint(ctx, s), c.collectBooks(s))
+}
+
+func (c collector) collectFootprint(ctx context.Context, s scrape) error {
+	footprint, err := c.Queue.Footprint(ctx)
+	var sum market.Lock
+	bound := 0
+	for _, l := range footprint.Locks {
+		sum.HTLCs, sum.Stuck, sum.Amount, sum.Until = sum.HTLCs+l.HTLCs, sum.Stuck+l.Stuck, sum.Amount+l.Amount, max(sum.Until, l.Until)
+		if l.Bound {
+			bound++
+		}
+	}
+	s.gauge("locked_htlcs", "The daemon's own HTLCs that are out.", float64(sum.HTLCs), nil)
+	s.gauge("stuck_htlcs", "Those that have had no answer in time.", float64(sum.Stuck), nil)
+	s.gauge("locked_sat", "What they all hold.", sats(sum.Amount), nil)
+	s.gauge("locked_until_block", "The block at which the last of them expires.", float64(sum.Until), nil)
+	s.gauge("channels_at_bound", "Channels that take no payment until stuck HTLCs come back.", float64(bound), nil)
+	s.gauge("htlcs_last_hour", "Probes and failed HTLCs in the last hour.", float64(footprint.LastHour), nil)
+	return err
+}
+
+func (c collector) collectLines(ctx context.Context, s scrape) error {
 	lines, err := c.Queue.Lines(ctx)
 	blocked := 0
 	for line, length := range lines {

@@ -81,7 +81,7 @@ func (s *service) SetPaused(ctx context.Context, req *patiencerpc.SetPausedReque
 // obstacle says why nothing can be paid, if that is so.
 func obstacle(view lndclient.View) string { return cmp.Or(view.Reason, view.Forbids(lndclient.Paying)) }
 
-func (s *service) GetStatus(context.Context, *patiencerpc.GetStatusRequest) (*patiencerpc.Status, error) {
+func (s *service) GetStatus(ctx context.Context, _ *patiencerpc.GetStatusRequest) (*patiencerpc.Status, error) {
 	counts, err := s.Store.Count()
 	if err != nil {
 		return nil, err
@@ -102,8 +102,14 @@ func (s *service) GetStatus(context.Context, *patiencerpc.GetStatusRequest) (*pa
 	if err != nil {
 		return nil, err
 	}
+	footprint, err := s.Queue.Footprint(ctx)
+	if err != nil {
+		return nil, err
+	}
 	view, defaults := s.Node.View(), s.Config.Queue
 	reply := &patiencerpc.Status{
+		HtlcsLastHour:        int64(footprint.LastHour),
+		HtlcsPerHourLimit:    int64(s.Config.Search.PerHour),
 		Version:              version.String(),
 		Network:              string(s.Config.Network),
 		Ready:                obstacle(view) == "",
@@ -128,6 +134,12 @@ func (s *service) GetStatus(context.Context, *patiencerpc.GetStatusRequest) (*pa
 	}
 	if granted, err := s.Node.Permissions(); err == nil && searchCost(granted) != "" {
 		reply.SearchLimitation = searchCost(granted) + "; `patience doctor` prints the command that bakes a better macaroon"
+	}
+	for _, l := range footprint.Locks {
+		reply.Locks = append(reply.Locks, &patiencerpc.Lock{
+			ChannelId: l.Channel.String(), Htlcs: int64(l.HTLCs), Probes: int64(l.Probes), Stuck: int64(l.Stuck),
+			AmountMsat: int64(l.Amount), UntilBlock: int64(l.Until), AtBound: l.Bound, Text: l.Text,
+		})
 	}
 	for state := range rpcStates {
 		reply.Payments[string(state)] = int64(counts[state])
