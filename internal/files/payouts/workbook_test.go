@@ -177,6 +177,7 @@ func TestDamagedAndHugeWorkbooksAreRefused(t *testing.T) {
 		{rows(`<row r="99999999999"/>`), "damaged or cut short"},
 		{rows(strings.Repeat(" ", 17<<20)), "more than 16 MiB, after unpacking"},
 		{rows(strings.Repeat("<row/>", 20_000)), "more than 20000 rows"},
+		{rows(`<row r="4"><c>` + strings.Repeat("<a>", 1<<20)), "more than 256 KiB in one cell"},
 		{rows(farCells.String()), "more than 500000 cells"},
 		{append(whole, make([]byte, 17<<20)...), "the limit is 16 MiB"},
 		{[]byte("\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"), "an old .xls file, or a workbook with a password"},

@@ -15,8 +15,12 @@ import (
 	"golang.org/x/net/html/charset"
 )
 
-// maxCells bounds a workbook's memory, which is about 200 bytes for each.
-const maxCells = 500_000
+const (
+	// maxCells bounds a workbook's memory, which is about 200 bytes for each.
+	maxCells = 500_000
+	// maxCellBytes holds the longest text that Excel allows, and bounds what is nested in a cell.
+	maxCellBytes = 256 << 10
+)
 
 // mostOf bounds the elements of one part that cost the library more than their size suggests.
 var mostOf = map[string]struct {
@@ -93,9 +97,11 @@ func (s *survey) readPart(part *zip.File) error {
 		return damaged(err.Error())
 	}
 	defer content.Close()
-	decoder, counts, column := xml.NewDecoder(content), map[string]int{}, 0
+	source := &io.LimitedReader{R: content}
+	decoder, counts, column := xml.NewDecoder(source), map[string]int{}, 0
 	decoder.CharsetReader = charset.NewReaderLabel
 	for {
+		source.N = MaxBytes
 		token, err := decoder.Token()
 		switch {
 		// A part that breaks off before it has any rows is a picture or the like, or the library refuses it.
@@ -110,6 +116,7 @@ func (s *survey) readPart(part *zip.File) error {
 		}
 		name := element.Name.Local
 		counts[name]++
+		source.N = maxCellBytes
 		if most, limited := mostOf[name]; limited && counts[name] > most.count {
 			return tooMuch(fmt.Sprint(most.count, " ", most.name))
 		}
@@ -134,6 +141,8 @@ func (s *survey) readPart(part *zip.File) error {
 		switch {
 		case errors.Is(err, errUncalculated):
 			return fmt.Errorf("cell %.12s: %w", attribute(element, "r"), err)
+		case source.N <= 0:
+			return tooMuch(fmt.Sprintf("%d KiB in one cell", maxCellBytes>>10))
 		case err != nil:
 			return damaged(err.Error())
 		case s.cells > maxCells:

@@ -98,13 +98,14 @@ func (w *workbook) text(cell, stored string, isValue bool) (string, error) {
 	if err := errors.Join(lookErr, kindErr); err != nil {
 		return "", err
 	}
-	number, notNumber := strconv.ParseFloat(stored, 64)
+	number, syntax := strconv.ParseFloat(stored, 64)
+	isNumber := syntax == nil && (kind == excelize.CellTypeNumber || kind == excelize.CellTypeUnset)
 	switch {
 	case kind == excelize.CellTypeDate:
 		return midnight.ReplaceAllString(stored, ""), nil
 	case kind == excelize.CellTypeBool:
 		return map[bool]string{true: "TRUE", false: "FALSE"}[stored != "0"], nil
-	case kind != excelize.CellTypeNumber && kind != excelize.CellTypeUnset, notNumber != nil:
+	case !isNumber:
 		return stored, nil
 	}
 	shown, err := w.GetCellValue(w.name, cell)
