@@ -24,6 +24,7 @@ var (
 	lineBreak       = regexp.MustCompile(`\r\n|\r|\n`)
 	headingLine     = regexp.MustCompile(`^\[[^\]]*\]\s*([;#].*)?$`)
 	quotedValue     = regexp.MustCompile(`^(?:"([^"]*)"|'([^']*)')\s*(?:[;#].*)?$`)
+	strayLine       = regexp.MustCompile(`^(malformed key=value|unknown option)( \(.*|: .{41,})`)
 	trailingComment = regexp.MustCompile(`\s+[;#].*`)
 )
 
@@ -52,7 +53,8 @@ func parseFile(parser *flags.Parser, given *options) (read string, _ error) {
 	err = flags.NewIniParser(parser).Parse(strings.NewReader(strings.Join(lines, "\n")))
 	var lineErr *flags.IniError
 	if errors.As(err, &lineErr) {
-		lineErr.File = path
+		// go-flags quotes a line that it cannot read, which may be a macaroon or a part of one.
+		lineErr.File, lineErr.Message = path, strayLine.ReplaceAllString(lineErr.Message, "$1")
 	}
 	return path, err
 }

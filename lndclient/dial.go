@@ -1,7 +1,9 @@
 package lndclient
 
 import (
+	"cmp"
 	"context"
+	"crypto/x509"
 	"encoding/hex"
 	"errors"
 	"fmt"
@@ -13,6 +15,8 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/keepalive"
+
+	"github.com/lnpatience/patience/internal/files/credential"
 )
 
 const (
@@ -23,8 +27,8 @@ const (
 
 func dial(cfg Config) (*grpc.ClientConn, error) {
 	conn, err := grpc.NewClient("passthrough:///"+cfg.Host,
-		grpc.WithTransportCredentials(certFile{credentials.NewTLS(nil), cfg.TLSPath}),
-		grpc.WithPerRPCCredentials(macaroonFile(cfg.MacaroonPath)),
+		grpc.WithTransportCredentials(freshTLS{credentials.NewTLS(nil), cfg}),
+		grpc.WithPerRPCCredentials(freshMacaroon{cfg}),
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(maxMessageSize)),
 		grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: 30 * time.Second, Timeout: 20 * time.Second}),
 		grpc.WithUnaryInterceptor(limitCallTime),
@@ -47,22 +51,35 @@ func limitCallTime(ctx context.Context, method string, req, reply any, conn *grp
 	return invoke(ctx, method, req, reply, conn, opts...)
 }
 
-// certFile reads the certificate at each handshake, because lnd replaces it
+// freshTLS reads the certificate at each handshake, because lnd replaces it
 // when it expires.
-type certFile struct {
+type freshTLS struct {
 	credentials.TransportCredentials
-	path string
+	cfg Config
 }
 
-func (c certFile) ClientHandshake(ctx context.Context, authority string, conn net.Conn) (net.Conn, credentials.AuthInfo, error) {
-	current, err := credentials.NewClientTLSFromFile(c.path, "")
+func (f freshTLS) ClientHandshake(ctx context.Context, authority string, conn net.Conn) (net.Conn, credentials.AuthInfo, error) {
+	roots, err := f.cfg.pinned()
 	if err != nil {
 		return nil, nil, fmt.Errorf("cannot read lnd's certificate (--lnd.tlspath): %w", err)
 	}
-	return current.ClientHandshake(ctx, authority, conn)
+	return credentials.NewClientTLSFromCert(roots, "").ClientHandshake(ctx, authority, conn)
 }
 
-func (c certFile) Clone() credentials.TransportCredentials { return c }
+func (f freshTLS) Clone() credentials.TransportCredentials { return f }
+
+// pinned returns the only certificates to trust.
+func (c Config) pinned() (*x509.CertPool, error) {
+	saved, err := os.ReadFile(c.TLSPath)
+	if err != nil {
+		return nil, err
+	}
+	roots, err := credential.Certificates(saved)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", c.TLSPath, err)
+	}
+	return roots, nil
+}
 
 // macaroonFile is read at each call: it does not exist until lnd has a wallet,
 // and the operator may bake a new one.
@@ -71,15 +88,34 @@ type macaroonFile string
 func (m macaroonFile) read() ([]byte, error) {
 	raw, err := os.ReadFile(string(m))
 	if err == nil && len(raw) == 0 {
-		err = fs.ErrNotExist
+		err = &fs.PathError{Op: "read", Path: string(m), Err: fs.ErrNotExist}
 	}
 	return raw, err
 }
 
+var errNoMacaroon = errors.New("is not one of lnd's macaroons, in binary, hex or base64")
+
+func (c Config) macaroonName() string {
+	return cmp.Or(c.MacaroonPath, "the macaroon in the options")
+}
+
+// readMacaroon returns the binary form.
+func (c Config) readMacaroon() (raw []byte, err error) {
+	if raw, err = macaroonFile(c.MacaroonPath).read(); err != nil {
+		return nil, err
+	}
+	if raw, err = credential.Macaroon(raw); err != nil {
+		return nil, fmt.Errorf("%s %w", c.macaroonName(), errNoMacaroon)
+	}
+	return raw, nil
+}
+
+type freshMacaroon struct{ cfg Config }
+
 // GetRequestMetadata leaves it to lnd to miss a macaroon, since it may need none.
-func (m macaroonFile) GetRequestMetadata(context.Context, ...string) (map[string]string, error) {
-	switch raw, err := m.read(); {
-	case errors.Is(err, fs.ErrNotExist):
+func (f freshMacaroon) GetRequestMetadata(context.Context, ...string) (map[string]string, error) {
+	switch raw, err := f.cfg.readMacaroon(); {
+	case errors.Is(err, fs.ErrNotExist), errors.Is(err, errNoMacaroon):
 		return map[string]string{}, nil
 	case err != nil:
 		return nil, fmt.Errorf("cannot read lnd's macaroon (--lnd.macaroonpath): %w", err)
@@ -88,4 +124,4 @@ func (m macaroonFile) GetRequestMetadata(context.Context, ...string) (map[string
 	}
 }
 
-func (macaroonFile) RequireTransportSecurity() bool { return true }
+func (freshMacaroon) RequireTransportSecurity() bool { return true }

@@ -1,9 +1,7 @@
 package lndclient
 
 import (
-	"errors"
 	"fmt"
-	"os"
 	"path"
 	"slices"
 	"strings"
@@ -75,7 +73,7 @@ func (n *Node) Permissions() (Permissions, error) {
 		}
 		return all, nil
 	}
-	raw, err := os.ReadFile(n.cfg.MacaroonPath)
+	raw, err := n.cfg.readMacaroon()
 	if err != nil {
 		return nil, err
 	}
@@ -83,7 +81,7 @@ func (n *Node) Permissions() (Permissions, error) {
 	var id lnrpc.MacaroonId
 	// The id is a version byte, and then a protobuf message.
 	if baked.UnmarshalBinary(raw) != nil || len(baked.Id()) == 0 || proto.Unmarshal(baked.Id()[1:], &id) != nil {
-		return nil, errors.New(n.cfg.MacaroonPath + " is not one of lnd's macaroons")
+		return nil, fmt.Errorf("%s %w", n.cfg.macaroonName(), errNoMacaroon)
 	}
 	var granted Permissions
 	for _, op := range id.Ops {

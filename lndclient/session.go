@@ -4,14 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"regexp"
 	"strings"
 	"time"
 
 	"github.com/lightningnetwork/lnd/lnrpc"
 	"golang.org/x/sync/errgroup"
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
 
 	"github.com/lnpatience/patience/ln"
 )
@@ -139,33 +136,4 @@ func checkVersion(version string) error {
 		return fmt.Errorf("lnd %s is too old; upgrade to 0.%d or later", version, oldestMinor)
 	}
 	return nil
-}
-
-// explain words the failure of a call for the operator.
-func (n *Node) explain(call string, err error) error {
-	answer := status.Convert(err)
-	switch {
-	case answer.Code() == codes.Unavailable:
-		return fmt.Errorf("cannot reach lnd at %s: %s", n.cfg.Host, plainCause(answer.Message()))
-	case strings.Contains(answer.Message(), "permission denied"):
-		return fmt.Errorf("lnd's macaroon does not allow %s; `patience doctor` prints the command that bakes a better one", call)
-	case strings.Contains(answer.Message(), "expected 1 macaroon"):
-		return fmt.Errorf("cannot read lnd's macaroon (--lnd.macaroonpath): %s is missing or empty", n.cfg.MacaroonPath)
-	case strings.Contains(answer.Message(), "verification failed"):
-		return fmt.Errorf("lnd refuses the macaroon %s (%s); is it this node's?", n.cfg.MacaroonPath, answer.Message())
-	default:
-		return fmt.Errorf("lnd's %s failed: %s", call, answer.Message())
-	}
-}
-
-var transportWords = regexp.MustCompile(`^.*(desc = "?|transport: (Error while dialing: |authentication handshake failed: )?|dial tcp \S+ (connect: )?)|"$`)
-
-// plainCause takes gRPC's wrapping off the reason why a connection failed.
-func plainCause(message string) string {
-	for _, sign := range []string{"EOF", "connection reset", "broken pipe", "transport is closing", "closing transport", "keepalive"} {
-		if strings.Contains(message, sign) {
-			return "the connection was lost"
-		}
-	}
-	return transportWords.ReplaceAllString(message, "")
 }

@@ -48,6 +48,10 @@ func answering(status int, body string, header ...string) http.HandlerFunc {
 	}
 }
 
+func notFound(w http.ResponseWriter, r *http.Request) {
+	http.Error(w, "Cannot POST "+r.URL.String(), http.StatusNotFound)
+}
+
 func sendTo(ctx context.Context, address, text string) error {
 	recipients, err := recipientsOf(address)
 	if err != nil {
@@ -97,7 +101,7 @@ func TestOnlyAServicesConsentCountsAsDelivery(t *testing.T) {
 			"silent error":        {answering(500, ""), "status 500$"},
 			"error that says ok":  {answering(503, "ok"), "status 503: ok$"},
 			"refused":             {answering(403, "{\"error\":\"blocked\x1b[2J\"}"), "403: .*blocked\uFFFD"},
-			"unknown path":        {func(w http.ResponseWriter, r *http.Request) { http.Error(w, "Cannot POST "+r.URL.String(), 404) }, "404: Cannot POST /…"},
+			"unknown path":        {notFound, "404: Cannot POST /…"},
 			"a proxy's own page":  {answering(200, "<html>Please sign in</html>"), "."},
 		} {
 			t.Run(scheme+"/"+name, func(t *testing.T) {
