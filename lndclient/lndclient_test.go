@@ -93,18 +93,6 @@ func TestPickCoins(t *testing.T) {
 	require.Empty(t, pick(350_000))
 }
 
-func TestATransferKnowsItsOwnTransaction(t *testing.T) {
-	transfer := Transfer{Name: "b", Address: "bcrt1x", Amount: 1000 * ln.Sat}
-	for label, want := range map[string]bool{
-		"patience b": true, "patience b for rent": true, "patience b: rent": true, "rent": true,
-		"patience a": false, "patience a for rent": false, "patience b2": false,
-	} {
-		tx := &lnrpc.Transaction{Label: label, OutputDetails: []*lnrpc.OutputDetail{{Address: "bcrt1x", Amount: 1000}}}
-		require.Equal(t, want, transfer.is(tx), label)
-	}
-	require.False(t, transfer.is(&lnrpc.Transaction{Label: "rent"}))
-}
-
 func TestTheManualListsEachFeaturesPermissions(t *testing.T) {
 	var inGuide Permissions
 	for i, features := range [][]Feature{{Paying, Searching, Rebalancing}, {Onchain}, {Coalitions}} {

@@ -40,6 +40,9 @@ type Transfer struct {
 	SatPerVbyte int64
 	// MaxFee is the most that it costs.
 	MaxFee ln.Msat
+	// Yielded are the coins of other transfers of this amount to this address that have a
+	// better claim. A transaction that spends one is not this transfer's.
+	Yielded []string
 }
 
 // PlanTransfer picks a fee rate, and confirmed coins other than those taken. It
@@ -157,8 +160,9 @@ func (n *Node) SendTransfer(ctx context.Context, t Transfer) (Payment, error) {
 	return n.FindTransfer(ctx, t)
 }
 
-// FindTransfer looks at what has spent a transfer's coins. The Outcome is
-// Succeeded or CoinsSpent; if nothing has, it returns ErrUnknownPayment.
+// FindTransfer looks for a transaction that makes a transfer, and else for another that
+// has spent its coins. The Outcome is Succeeded or CoinsSpent, with that transaction's
+// Confirmations; if there is neither, it returns ErrUnknownPayment.
 func (n *Node) FindTransfer(ctx context.Context, t Transfer) (Payment, error) {
 	found, err := n.FindTransfers(ctx, []Transfer{t})
 	if err != nil {
@@ -176,36 +180,62 @@ func (n *Node) FindTransfers(ctx context.Context, transfers []Transfer) ([]Payme
 	if err != nil {
 		return nil, n.explain("GetTransactions", err)
 	}
-	spenders := map[string][]*lnrpc.Transaction{}
-	for _, tx := range wallet.Transactions {
-		for _, in := range tx.PreviousOutpoints {
-			spenders[in.Outpoint] = append(spenders[in.Outpoint], tx)
+	return findTransfers(wallet.Transactions, transfers), nil
+}
+
+// findTransfers goes by coins and outputs, since anyone may change a label. A label only
+// adds a place to look, for a caller that has lost track of the coins.
+func findTransfers(wallet []*lnrpc.Transaction, transfers []Transfer) []Payment {
+	spenders, named := map[string][]*lnrpc.Transaction{}, map[string][]*lnrpc.Transaction{}
+	for _, tx := range wallet {
+		for _, coin := range inputs(tx) {
+			spenders[coin] = append(spenders[coin], tx)
+		}
+		if name, ours := strings.CutPrefix(tx.Label, labelPrefix); ours {
+			name = name[:strings.IndexAny(name+" ", " ,:;")]
+			named[name] = append(named[name], tx)
 		}
 	}
 	found := make([]Payment, len(transfers))
 	for i, t := range transfers {
+		var spending []*lnrpc.Transaction
 		for _, coin := range t.Coins {
-			for _, tx := range spenders[coin] {
-				switch depth := int(tx.NumConfirmations); {
-				case t.is(tx) && depth >= found[i].Confirmations:
-					found[i] = Payment{Outcome: Succeeded, Fee: sat(tx.TotalFees), TxID: tx.TxHash, Confirmations: depth}
-				case found[i].Outcome != Succeeded:
-					found[i] = Payment{Outcome: CoinsSpent, Failure: "another transaction spent the coins that were picked for it"}
-				}
+			spending = append(spending, spenders[coin]...)
+		}
+		if own := cmp.Or(deepest(spending, t.madeBy), deepest(named[t.Name], t.madeBy)); own != nil {
+			coins := inputs(own)
+			if slices.Contains(spending, own) {
+				coins = slices.DeleteFunc(slices.Clone(t.Coins), func(coin string) bool { return !slices.Contains(coins, coin) })
 			}
+			found[i] = Payment{Outcome: Succeeded, Fee: sat(own.TotalFees), TxID: own.TxHash, Confirmations: int(own.NumConfirmations), Coins: strings.Join(coins, " ")}
+		} else if other := deepest(spending, func(*lnrpc.Transaction) bool { return true }); other != nil {
+			found[i] = Payment{Outcome: CoinsSpent, Confirmations: int(other.NumConfirmations), Failure: "transaction " + other.TxHash + " spent the coins that were picked for it"}
 		}
 	}
-	return found, nil
+	return found
 }
 
-// is goes by our label, since two transfers can have one address and amount. The
-// operator may add a note to the label. If they have replaced it, it goes by those.
-func (t Transfer) is(tx *lnrpc.Transaction) bool {
-	if name, ours := strings.CutPrefix(tx.Label, labelPrefix); ours {
-		note, named := strings.CutPrefix(name, t.Name)
-		return named && (note == "" || strings.ContainsAny(note[:1], " ,:;"))
-	}
-	return slices.ContainsFunc(tx.OutputDetails, func(out *lnrpc.OutputDetail) bool {
+func (t Transfer) madeBy(tx *lnrpc.Transaction) bool {
+	pays := func(out *lnrpc.OutputDetail) bool {
 		return strings.EqualFold(out.Address, t.Address) && sat(out.Amount) == t.Amount
-	})
+	}
+	yielded := func(coin string) bool { return slices.Contains(t.Yielded, coin) }
+	return slices.ContainsFunc(tx.OutputDetails, pays) && !slices.ContainsFunc(inputs(tx), yielded)
+}
+
+func inputs(tx *lnrpc.Transaction) (coins []string) {
+	for _, in := range tx.PreviousOutpoints {
+		coins = append(coins, in.Outpoint)
+	}
+	return coins
+}
+
+// deepest is nil if none matches.
+func deepest(all []*lnrpc.Transaction, match func(*lnrpc.Transaction) bool) (best *lnrpc.Transaction) {
+	for _, tx := range all {
+		if match(tx) && (best == nil || tx.NumConfirmations > best.NumConfirmations) {
+			best = tx
+		}
+	}
+	return best
 }

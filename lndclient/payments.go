@@ -46,7 +46,7 @@ const (
 	NoBalance
 	// Rejected means that the payee turned the payment down.
 	Rejected
-	// CoinsSpent means that a Transfer can no longer be made.
+	// CoinsSpent means that another transaction has spent a Transfer's coins.
 	CoinsSpent
 )
 
@@ -62,6 +62,8 @@ type Payment struct {
 	// TxID is set, instead of Preimage, for a Transfer.
 	TxID          string
 	Confirmations int
+	// Coins holds, between spaces, the Transfer's coins that TxID spends, or else all that it spends.
+	Coins string
 	// BlocksLeft is, for a rejection, the time lock that the payee had left.
 	BlocksLeft int64
 	// Failure says in words why the payment failed.

@@ -80,6 +80,8 @@ type fakeNode struct {
 	transfers     []string
 	chainFee      ln.Msat
 	confirmations int
+	// spentElsewhere gives the depth of each coin that another transaction has spent.
+	spentElsewhere map[string]int
 }
 
 func delivered(r graph.Route) ln.Msat { return r.Hops[len(r.Hops)-1].Amount }
@@ -298,7 +300,7 @@ func (n *fakeNode) PlanTransfer(_ context.Context, address string, amount ln.Msa
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	for _, coin := range [][]string{{"a:0", "b:0"}, {"b:0", "a:0"}}[n.sends%2] {
-		if !slices.Contains(taken, coin) && !slices.Contains(n.transfers, coin) {
+		if _, gone := n.spentElsewhere[coin]; !gone && !slices.Contains(taken, coin) && !slices.Contains(n.transfers, coin) {
 			return lndclient.Transfer{Address: address, Amount: amount, Coins: []string{coin}, MaxFee: n.chainFee}, nil
 		}
 	}
@@ -335,8 +337,16 @@ func (n *fakeNode) SendTransfer(ctx context.Context, t lndclient.Transfer) (lndc
 func (n *fakeNode) FindTransfer(_ context.Context, t lndclient.Transfer) (lndclient.Payment, error) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if !slices.Contains(n.transfers, t.Coins[0]) {
+	if len(t.Coins) == 0 {
 		return lndclient.Payment{}, lndclient.ErrUnknownPayment
+	}
+	switch depth, gone := n.spentElsewhere[t.Coins[0]]; {
+	case gone:
+		return lndclient.Payment{Outcome: lndclient.CoinsSpent, Confirmations: depth}, nil
+	case !slices.Contains(n.transfers, t.Coins[0]):
+		return lndclient.Payment{}, lndclient.ErrUnknownPayment
+	case slices.Contains(t.Yielded, t.Coins[0]):
+		return lndclient.Payment{Outcome: lndclient.CoinsSpent, Confirmations: n.confirmations}, nil
 	}
 	return lndclient.Payment{Outcome: lndclient.Succeeded, Fee: t.MaxFee, TxID: t.Coins[0], Confirmations: n.confirmations}, nil
 }

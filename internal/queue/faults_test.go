@@ -103,6 +103,92 @@ func TestATransactionIsFollowedFromWheneverItAppears(t *testing.T) {
 	})
 }
 
+// transferNow has a payment go on chain at once, and its attempt end.
+func (r *rig) transferNow(req Request) Detail {
+	req.Within = day
+	p, err := r.SendNow(r.t.Context(), string(r.submit(req).ID))
+	require.NoError(r.t, err)
+	time.Sleep(requestGrace + time.Second/2)
+	return p
+}
+
+func TestADroppedTransactionIsNeitherPaidNorRetriedWhileItMayConfirm(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		r.stop()
+		r.db.Subscribe("operator")
+		r.start()
+		req := toAddress
+		req.Retry = true
+		p := r.transferNow(req)
+		after := func(change func(), state scheduler.State, code scheduler.Code, want ...store.NewsType) {
+			t.Helper()
+			r.node.change(change)
+			time.Sleep(slowestLook)
+			r.expect(p, state, code)
+			news, err := r.db.Unread("operator", 9)
+			require.NoError(t, err)
+			require.Len(t, news, len(want))
+			for i, n := range news {
+				require.Equal(t, want[i], n.Type)
+				require.NoError(t, r.db.Delivered(n.Seq))
+			}
+		}
+		const paid, failed, unknown = "payment.paid", "payment.failed", scheduler.CodeOutcomeUnknown
+		after(func() {}, scheduler.Paid, scheduler.CodePaid, paid)
+		after(func() { r.node.transfers = nil }, scheduler.Failed, unknown, failed, store.Overdue)
+		require.True(t, r.submit(req).Existing)
+		time.Sleep(2 * day)
+		after(func() { r.node.transfers, r.node.confirmations = []string{"a:0"}, 1 }, scheduler.Paid, scheduler.CodePaid, paid)
+
+		after(func() { r.node.transfers, r.node.spentElsewhere = nil, map[string]int{"a:0": store.Deep - 1} }, scheduler.Failed, unknown, failed, store.Overdue)
+		require.True(t, r.submit(req).Existing)
+		after(func() { r.node.spentElsewhere["a:0"]++ }, scheduler.Failed, scheduler.CodeRejected, failed)
+		require.Equal(t, 1, r.node.sends)
+		require.Equal(t, "b:0", r.expect(r.transferNow(req), scheduler.Paid, scheduler.CodePaid).TxID)
+	})
+}
+
+func TestCoinsThatLndMayHaveSpentAreKeptUntilAnotherSpendConfirms(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		r.setFate(lose)
+		p := r.transferNow(toAddress)
+		r.setFate(succeed)
+		r.node.change(func() { r.node.spentElsewhere = map[string]int{"a:0": 0} })
+		time.Sleep(time.Hour)
+		require.Equal(t, "a:0", r.expectState(p, scheduler.Waiting).Coins)
+		r.node.change(func() { r.node.spentElsewhere["a:0"]++ })
+		time.Sleep(time.Hour)
+		require.Equal(t, "b:0", r.expect(p, scheduler.Paid, scheduler.CodePaid).TxID)
+	})
+}
+
+func TestCoinsThatWentAfterTheQuoteAreReplacedAtOnce(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		r.submit(toAddress)
+		synctest.Wait()
+		r.node.change(func() { r.node.spentElsewhere = map[string]int{"a:0": 0} })
+		require.Equal(t, "b:0", r.expect(r.transferNow(toAddress), scheduler.Paid, scheduler.CodePaid).TxID)
+	})
+}
+
+func TestOneTransactionCountsForOnePayment(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		r.setFate(lose)
+		first := r.transferNow(toAddress)
+		_, err := r.Cancel(t.Context(), string(first.ID))
+		require.NoError(t, err)
+		r.node.change(func() { r.node.sends = 0 })
+		r.setFate(dropAndSucceed)
+		twin := toAddress
+		twin.IdempotencyKey = "again"
+		second := r.transferNow(twin)
+		time.Sleep(time.Hour)
+		require.Equal(t, "a:0", r.expect(first, scheduler.Cancelled, scheduler.CodeCancelled).Coins)
+		require.Equal(t, "a:0", r.expect(second, scheduler.Paid, scheduler.CodePaid).TxID)
+		require.Equal(t, 1, r.node.sends)
+	})
+}
+
 func TestATransferOverItsCapIsBlockedUntilRatesFall(t *testing.T) {
 	withRig(t, func(t *testing.T, r *rig) {
 		blocked := func() int {

@@ -32,7 +32,8 @@ type Chain struct {
 	// has gone there.
 	Coins   string
 	FeeRate int64
-	TxID    string
+	// TxID stays while a transaction that lnd has dropped may yet confirm.
+	TxID string
 	// Confirmations is at most Deep.
 	Confirmations int
 }

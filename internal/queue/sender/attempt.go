@@ -9,7 +9,6 @@ import (
 
 	"github.com/lnpatience/patience/internal/queue/book"
 	"github.com/lnpatience/patience/internal/queue/market"
-	"github.com/lnpatience/patience/internal/queue/payment"
 	"github.com/lnpatience/patience/internal/queue/strategy"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/lndclient"
@@ -40,6 +39,8 @@ type attempt struct {
 	cause           string
 	// foreign means that lnd was already paying the hash, at someone else's request.
 	foreign bool
+	// unsigned means that lnd has never been asked to spend its coins.
+	unsigned bool
 }
 
 func (s *Sender) newAttempt(e *book.Entry, order strategy.Order) *attempt {
@@ -153,8 +154,8 @@ func (a *attempt) track() (lndclient.Payment, bool) {
 }
 
 func (a *attempt) ask() (lndclient.Payment, error) {
-	if transfer, onchain := payment.Pinned(a.intent); onchain {
-		return a.findTransfer(a.intent.Hash, transfer)
+	if a.intent.Coins != "" {
+		return a.findTransfer()
 	}
 	return a.trackToEnd(requestGrace)
 }

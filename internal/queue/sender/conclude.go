@@ -63,7 +63,7 @@ func (a *attempt) conclude(result lndclient.Payment, filled store.Channels, foun
 	search, reason := e.Search.AfterMiss(&e.Payment, a.market, miss)
 	err := a.book.Commit(func(p *store.Payment) {
 		p.State, p.Reason = scheduler.Waiting, reason
-		if payment.LeaveCoalition(p); result.Outcome == lndclient.CoinsSpent {
+		if payment.LeaveCoalition(p); a.frees(result) {
 			p.Coins = ""
 		}
 	}, e)
@@ -94,7 +94,8 @@ func (s *Sender) markPaid(e *book.Entry, result lndclient.Payment, filled store.
 	}
 	return s.book.Commit(func(p *store.Payment) {
 		p.State, p.Reason, p.Fee, p.Preimage, p.Filled, p.Routes = scheduler.Paid, reason, result.Fee, result.Preimage, filled, settledRoutes(result.Trail)
-		if p.Reason.Text += s.market.DescribeFilled(*p); result.TxID != "" {
+		p.Reason.Text += s.market.DescribeFilled(*p)
+		if p.TxID = result.TxID; p.TxID != "" {
 			recordTransfer(p, result)
 		}
 	}, e)

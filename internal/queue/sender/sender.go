@@ -82,6 +82,7 @@ func (s *Sender) Send(e *book.Entry, order strategy.Order, reason scheduler.Reas
 			return err
 		}
 	}
+	newCoins := e.Coins == ""
 	err := s.book.Commit(func(p *store.Payment) {
 		p.State, p.Reason = scheduler.Sending, reason
 		p.Attempts, p.FeeLimit, p.Acknowledged = p.Attempts+1, order.FeeLimit, false
@@ -97,9 +98,9 @@ func (s *Sender) Send(e *book.Entry, order strategy.Order, reason scheduler.Reas
 	}
 	a := s.newAttempt(e, order)
 	var call func() (lndclient.Payment, error)
-	switch transfer, onchain := payment.Pinned(a.intent); {
-	case onchain:
-		call = func() (lndclient.Payment, error) { return s.sendTransfer(a.intent.Hash, transfer) }
+	switch {
+	case e.Coins != "":
+		call, a.unsigned = a.sendTransfer, newCoins
 	case order.Routed && order.Plan != nil:
 		call = a.newSet(s.market.Now).start
 	case order.Routed:

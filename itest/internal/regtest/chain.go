@@ -2,13 +2,17 @@ package regtest
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
 	"sync/atomic"
+	"time"
 
+	"github.com/btcsuite/btcd/blockchain"
 	"github.com/btcsuite/btcd/btcutil"
 	"github.com/btcsuite/btcd/chaincfg"
+	"github.com/btcsuite/btcd/mining"
 	"github.com/btcsuite/btcd/rpcclient"
 	"github.com/btcsuite/btcd/txscript"
 	"github.com/btcsuite/btcd/wire"
@@ -113,4 +117,51 @@ func (c *chain) fund(address string) error {
 	}
 	_, err = c.rpc.SendRawTransaction(tx, true)
 	return err
+}
+
+// Broadcast puts a transaction into the mempool.
+func (n *Network) Broadcast(tx *wire.MsgTx) error {
+	_, err := n.chain.rpc.SendRawTransaction(tx, true)
+	return err
+}
+
+// MineOnly is Mine for a block with one transaction, which may conflict with the mempool.
+func (n *Network) MineOnly(ctx context.Context, tx *wire.MsgTx) error {
+	hash, height, err := n.chain.rpc.GetBestBlock()
+	if err != nil {
+		return err
+	}
+	tip, err := n.chain.rpc.GetBlockHeader(hash)
+	if err != nil {
+		return err
+	}
+	script, err := txscript.NewScriptBuilder().AddInt64(int64(height) + 1).AddOp(txscript.OP_0).Script()
+	if err != nil {
+		return err
+	}
+	reward := wire.NewMsgTx(wire.TxVersion)
+	reward.AddTxIn(wire.NewTxIn(&wire.OutPoint{Index: wire.MaxPrevOutIndex}, script, nil))
+	all := []*btcutil.Tx{btcutil.NewTx(reward), btcutil.NewTx(tx)}
+	mining.AddWitnessCommitment(all[0], all)
+	block := &wire.MsgBlock{Header: *tip, Transactions: []*wire.MsgTx{reward, tx}}
+	block.Header.PrevBlock, block.Header.MerkleRoot, block.Header.Timestamp = *hash, blockchain.CalcMerkleRoot(all, false), tip.Timestamp.Add(time.Second)
+	for blockchain.CheckProofOfWork(btcutil.NewBlock(block), chaincfg.RegressionNetParams.PowLimit) != nil {
+		block.Header.Nonce++
+	}
+	if err := n.chain.rpc.SubmitBlock(btcutil.NewBlock(block), nil); err != nil {
+		return fmt.Errorf("mining: %w", err)
+	}
+	for _, node := range n.runningNodes() {
+		err = errors.Join(err, node.awaitHeight(ctx, int64(height)+1))
+	}
+	return err
+}
+
+// Unmine takes the last block off the chain. Its transactions go back to the mempool.
+func (n *Network) Unmine() error {
+	hash, err := n.chain.rpc.GetBestBlockHash()
+	if err != nil {
+		return err
+	}
+	return n.chain.rpc.InvalidateBlock(hash)
 }
