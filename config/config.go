@@ -44,11 +44,6 @@ type Config struct {
 	Notify          Notify
 }
 
-// Lnd says how to reach lnd.
-type Lnd struct {
-	Host, TLSPath, MacaroonPath string
-}
-
 // Queue holds the defaults of a payment, and the rules for when to send it.
 type Queue struct {
 	// Within is the time allowed to a payment that names none.

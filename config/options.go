@@ -1,7 +1,6 @@
 package config
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -9,8 +8,6 @@ import (
 	"path/filepath"
 	"strings"
 	"time"
-
-	"github.com/btcsuite/btcd/btcutil"
 
 	"github.com/lnpatience/patience/internal/files/address"
 	"github.com/lnpatience/patience/internal/units"
@@ -38,13 +35,6 @@ type options struct {
 	LNURL     lnurlOptions     `group:"lnurl" namespace:"lnurl"`
 	Coalition coalitionOptions `group:"coalition" namespace:"coalition"`
 	Notify    notifyOptions    `group:"notify" namespace:"notify"`
-}
-
-type lndOptions struct {
-	Host         string `long:"host" value-name:"HOST:PORT" default:"localhost:10009" description:"Address of lnd's gRPC API"`
-	Dir          string `long:"dir" value-name:"DIR" default-mask:"~/.lnd" description:"lnd's directory, for the two defaults below"`
-	TLSPath      string `long:"tlspath" value-name:"FILE" default-mask:"LNDDIR/tls.cert" description:"lnd's TLS certificate"`
-	MacaroonPath string `long:"macaroonpath" value-name:"FILE" default-mask:"the admin.macaroon in LNDDIR for this network" description:"A macaroon for lnd"`
 }
 
 type queueOptions struct {
@@ -114,21 +104,6 @@ func (o *options) resolve() (*Config, error) {
 		return nil, err
 	}
 	return c, nil
-}
-
-func (o *lndOptions) resolve(network ln.Network) (Lnd, error) {
-	host, err := address.HostPort(o.Host, address.LndPort)
-	if err != nil {
-		return Lnd{}, fmt.Errorf("lnd.host: %w", err)
-	}
-	dir, err := pathOr("lnd.dir", o.Dir, btcutil.AppDataDir("lnd", false))
-	if err != nil {
-		return Lnd{}, err
-	}
-	cert, certErr := pathOr("lnd.tlspath", o.TLSPath, filepath.Join(dir, "tls.cert"))
-	macaroon, macaroonErr := pathOr("lnd.macaroonpath", o.MacaroonPath,
-		filepath.Join(dir, "data", "chain", "bitcoin", string(network), "admin.macaroon"))
-	return Lnd{Host: host, TLSPath: cert, MacaroonPath: macaroon}, cmp.Or(certErr, macaroonErr)
 }
 
 func (o *queueOptions) resolve() (Queue, error) {

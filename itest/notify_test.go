@@ -185,3 +185,23 @@ func TestABatchIsOneMessage(t *testing.T) {
 	f.awaitPost(in, false, "Batch wages: 12 paid (12,000 sat, with fees of 0 sat), 1 cancelled (500,000 sat)")
 	require.Len(t, in.find(false), 2)
 }
+
+func TestDoctorQuotesAWebhookThatRefuses(t *testing.T) {
+	var mended atomic.Bool
+	hook := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if !mended.Load() {
+			http.Error(w, "no field 'content' in the post to "+r.URL.Path, http.StatusBadRequest)
+		}
+	}))
+	defer hook.Close()
+	f := start(t, setup{flags: []string{"--notify.webhook=" + hook.URL + "/hooks/s3cret"}})
+	f.proveAlive()
+	f.awaitFinding("notify.webhook: it answered with status 400: no field 'content' in the post")
+	report := f.run("doctor")
+	require.Regexp(t, `(?m)^warning +notifications +1 not delivered yet`, report)
+	require.NotContains(t, report, "s3cret")
+
+	mended.Store(true)
+	f.eventually("an empty outbox", func() error { return unless(f.status().PendingNotifications == 0, f.status()) })
+	require.NotContains(t, f.run("doctor"), "notifications")
+}

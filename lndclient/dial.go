@@ -68,10 +68,16 @@ func (f freshTLS) ClientHandshake(ctx context.Context, authority string, conn ne
 
 func (f freshTLS) Clone() credentials.TransportCredentials { return f }
 
-// pinned returns the only certificates to trust.
+// pinned returns the only certificates to trust, or nil for the system's authorities.
 func (c Config) pinned() (*x509.CertPool, error) {
+	if c.Cert != "" {
+		return credential.Certificates([]byte(c.Cert))
+	}
 	saved, err := os.ReadFile(c.TLSPath)
-	if err != nil {
+	switch {
+	case c.PublicCA && errors.Is(err, fs.ErrNotExist):
+		return nil, nil
+	case err != nil:
 		return nil, err
 	}
 	roots, err := credential.Certificates(saved)
@@ -101,8 +107,10 @@ func (c Config) macaroonName() string {
 
 // readMacaroon returns the binary form.
 func (c Config) readMacaroon() (raw []byte, err error) {
-	if raw, err = macaroonFile(c.MacaroonPath).read(); err != nil {
-		return nil, err
+	if raw = []byte(c.Macaroon); c.Macaroon == "" {
+		if raw, err = macaroonFile(c.MacaroonPath).read(); err != nil {
+			return nil, err
+		}
 	}
 	if raw, err = credential.Macaroon(raw); err != nil {
 		return nil, fmt.Errorf("%s %w", c.macaroonName(), errNoMacaroon)

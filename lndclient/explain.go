@@ -66,7 +66,16 @@ func (n *Node) likelyMistake(message string) string {
 }
 
 func (c Config) whyUntrusted() string {
-	return "it shows another certificate than " + c.TLSPath + "; give this node's tls.cert as --lnd.tlspath"
+	switch pinned, err := c.pinned(); {
+	case c.Cert != "":
+		return "it shows another certificate than that in the lndconnect address; if lnd has renewed it, get a new address"
+	case pinned != nil || err != nil:
+		return "it shows another certificate than " + c.TLSPath + "; give this node's tls.cert as --lnd.tlspath, or --lnd.tlspath=system if a public authority signed it"
+	case c.TLSPath != "":
+		return "no public authority signed its certificate, and " + c.TLSPath + " is missing; give the node's tls.cert as --lnd.tlspath"
+	default:
+		return "no public authority signed its certificate; give the node's tls.cert as --lnd.tlspath"
+	}
 }
 
 var (

@@ -27,7 +27,11 @@ type Config struct {
 	Host         string
 	TLSPath      string
 	MacaroonPath string
-	Network      ln.Network
+	// Cert and Macaroon, unless "", stand for the contents of those files.
+	Cert, Macaroon string
+	// PublicCA lets the system's authorities vouch for Host if there is no file at TLSPath.
+	PublicCA bool
+	Network  ln.Network
 	// Poll is how often to ask lnd for what its streams should have told us.
 	Poll  time.Duration
 	Clock clock.Clock

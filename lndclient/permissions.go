@@ -66,7 +66,7 @@ type Permissions []string
 // Permissions reads what the macaroon allows, without asking lnd. One that runs
 // with --no-macaroons allows every feature.
 func (n *Node) Permissions() (Permissions, error) {
-	if n.unguarded.Load() {
+	if n.unguarded.Load() && n.cfg.Macaroon == "" {
 		var all Permissions
 		for feature := range calls {
 			all = append(all, all.Missing(feature)...)

@@ -39,6 +39,7 @@ func Run(ctx context.Context, cfg *config.Config, clock clock.Clock, log *slog.L
 
 	node, err := lndclient.New(lndclient.Config{
 		Host: cfg.Lnd.Host, TLSPath: cfg.Lnd.TLSPath, MacaroonPath: cfg.Lnd.MacaroonPath,
+		Cert: cfg.Lnd.Cert, Macaroon: cfg.Lnd.Macaroon, PublicCA: cfg.Lnd.PublicCA,
 		Network: cfg.Network, Poll: cfg.Queue.Poll, Clock: clock, Log: log,
 	})
 	if err != nil {
@@ -65,13 +66,16 @@ func Run(ctx context.Context, cfg *config.Config, clock clock.Clock, log *slog.L
 	coalition := live.New(live.Config{
 		Coalition: cfg.Coalition, Network: cfg.Network, Node: node, Queue: payments, Store: db, Clock: clock, Log: log,
 	})
+	// Each of these two asks the other, once both run.
+	var notifier *notify.Notifier
 	rpc, err := server.New(server.Backend{
 		Config: cfg, Node: node, Store: db, Queue: payments, Forecasts: forecasts, Scorecard: card, Coalition: coalition, Clock: clock, Log: log,
+		NotifyTroubles: func() []string { return notifier.Troubles() },
 	})
 	if err != nil {
 		return err
 	}
-	notifier, err := notify.New(notify.Config{Notify: cfg.Notify, Store: db, View: node.View, Show: rpc.Show, Clock: clock, Log: log})
+	notifier, err = notify.New(notify.Config{Notify: cfg.Notify, Store: db, View: node.View, Show: rpc.Show, Clock: clock, Log: log})
 	if err != nil {
 		return err
 	}

@@ -30,14 +30,18 @@ func (s *service) Diagnose(context.Context, *patiencerpc.DiagnoseRequest) (*pati
 		d.add("lnd version", sound, view.Info.Version+", and 0.19 or later is needed", "")
 	} else {
 		d.add("lnd connection", broken, view.Reason, fmt.Sprintf(
-			"check that lnd is running and unlocked at %s (--lnd.host), and that %s is its certificate (--lnd.tlspath)", s.Config.Lnd.Host, s.Config.Lnd.TLSPath))
+			"check that lnd is running and unlocked at %s (--lnd.host), and that the certificate (--lnd.tlspath) and the macaroon (--lnd.macaroonpath) are its own", s.Config.Lnd.Host))
 	}
 	s.diagnoseMacaroon(d)
 	if view.Ready && !slices.ContainsFunc(view.Channels, lndclient.Channel.Active) {
 		d.add("channels", warning, "the node has no active channel", "open one, or wait for a peer to return")
 	}
-	if unsent, _ := s.Store.CountNews(); unsent > 0 {
-		d.add("notifications", sound, fmt.Sprintf("%d not delivered yet; patienced's log names any address that fails", unsent), "")
+	unsent, _ := s.Store.CountNews()
+	if troubles := s.NotifyTroubles(); len(troubles) > 0 {
+		d.add("notifications", warning, fmt.Sprintf("%d not delivered yet; %s", unsent, strings.Join(troubles, "; ")),
+			"mend that server, or correct its address and restart patienced; events are kept for 30 days")
+	} else if unsent > 0 {
+		d.add("notifications", sound, fmt.Sprintf("%d waiting to be sent", unsent), "")
 	}
 	paused, err := s.Store.Paused()
 	if paused {

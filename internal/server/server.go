@@ -36,8 +36,10 @@ type Backend struct {
 	Forecasts *forecast.Service
 	Scorecard *scorecard.Scorecard
 	Coalition *live.Service
-	Clock     clock.Clock
-	Log       *slog.Logger
+	// NotifyTroubles says why notifications fail.
+	NotifyTroubles func() []string
+	Clock          clock.Clock
+	Log            *slog.Logger
 }
 
 type service struct {
