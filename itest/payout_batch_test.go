@@ -101,6 +101,7 @@ func TestPayoutWorkbookGivesItsTermsToTheCommandAndTheAPI(t *testing.T) {
 	read, err := f.daemon.Client.ReadPayouts(f.ctx, &patiencerpc.ReadPayoutsRequest{Content: content})
 	f.must(err)
 	require.Empty(t, read.Problems)
+	require.Contains(t, read.Notes[0], "row 3 is a total")
 	again, err := f.daemon.Client.PayBatch(f.ctx, read.Request)
 	f.must(err)
 	require.Equal(t, id, again.Rows[0].Payment.Id)

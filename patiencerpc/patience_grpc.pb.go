@@ -67,9 +67,10 @@ type PatienceClient interface {
 	Preview(ctx context.Context, in *PayRequest, opts ...grpc.CallOption) (*Payment, error)
 	// PayBatch queues all its payments or, if any has an error, none.
 	PayBatch(ctx context.Context, in *PayBatchRequest, opts ...grpc.CallOption) (*PayBatchResponse, error)
-	// PreviewBatch answers as PayBatch would, and queues nothing.
+	// PreviewBatch answers as PayBatch would, and queues nothing. Like Preview, it
+	// also asks the server of each new Lightning address whether it takes the payment.
 	PreviewBatch(ctx context.Context, in *PayBatchRequest, opts ...grpc.CallOption) (*PayBatchResponse, error)
-	// ReadPayouts turns a CSV file of payouts into a request for PreviewBatch and
+	// ReadPayouts turns a CSV or .xlsx file into a request for PreviewBatch and
 	// PayBatch, with the keys that `patience import` would give its rows.
 	ReadPayouts(ctx context.Context, in *ReadPayoutsRequest, opts ...grpc.CallOption) (*ReadPayoutsResponse, error)
 	// SetPaused stops or resumes all sending, also across restarts. Attempts in
@@ -408,9 +409,10 @@ type PatienceServer interface {
 	Preview(context.Context, *PayRequest) (*Payment, error)
 	// PayBatch queues all its payments or, if any has an error, none.
 	PayBatch(context.Context, *PayBatchRequest) (*PayBatchResponse, error)
-	// PreviewBatch answers as PayBatch would, and queues nothing.
+	// PreviewBatch answers as PayBatch would, and queues nothing. Like Preview, it
+	// also asks the server of each new Lightning address whether it takes the payment.
 	PreviewBatch(context.Context, *PayBatchRequest) (*PayBatchResponse, error)
-	// ReadPayouts turns a CSV file of payouts into a request for PreviewBatch and
+	// ReadPayouts turns a CSV or .xlsx file into a request for PreviewBatch and
 	// PayBatch, with the keys that `patience import` would give its rows.
 	ReadPayouts(context.Context, *ReadPayoutsRequest) (*ReadPayoutsResponse, error)
 	// SetPaused stops or resumes all sending, also across restarts. Attempts in

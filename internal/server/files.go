@@ -10,7 +10,7 @@ import (
 )
 
 func (s *service) ReadPayouts(_ context.Context, req *patiencerpc.ReadPayoutsRequest) (*patiencerpc.ReadPayoutsResponse, error) {
-	list, err := payouts.Read(bytes.NewReader(req.Content), req.Batch, "")
+	list, err := payouts.Read(bytes.NewReader(req.Content), req.Batch, req.Sheet)
 	if err != nil {
 		return nil, invalid("%s", text(err.Error()))
 	}
@@ -23,6 +23,9 @@ func (s *service) ReadPayouts(_ context.Context, req *patiencerpc.ReadPayoutsReq
 	}
 	for _, skipped := range list.Skipped {
 		reply.Skipped = append(reply.Skipped, text(skipped.Text))
+	}
+	for _, note := range list.Notes {
+		reply.Notes = append(reply.Notes, text(note))
 	}
 	return reply, nil
 }

@@ -14,6 +14,7 @@ async function base64(file) {
 
 export function openImportDialog() {
   const file = field('payouts', 'CSV or .xlsx file', 'With the columns payee, amount, deadline, cap and label.', { type: 'file', required: true });
+  const sheet = field('sheet', 'Sheet', 'Needed only if a workbook has several lists.');
   const batch = field('batch', 'Batch name', 'Rows are paid once for each name: give a new one to pay the same list again.');
   const retry = checkbox('retry', 'Queue the rows again whose payments ended unpaid');
   const onchain = checkbox('onchain', 'At the deadline, pay on chain if that is cheaper');
@@ -21,7 +22,8 @@ export function openImportDialog() {
 
   async function preview() {
     const read = await post('v1/batches/read', {
-      content: await base64(file.input.files[0]), batch: batch.input.value, retry: retry.input.checked, fallback_onchain: onchain.input.checked,
+      content: await base64(file.input.files[0]), sheet: sheet.input.value.trim(),
+      batch: batch.input.value, retry: retry.input.checked, fallback_onchain: onchain.input.checked,
     });
     show(read, await post('v1/batches/preview', read.request));
   }
@@ -44,7 +46,7 @@ export function openImportDialog() {
       ? dialogForm('confirm', `Queue ${plural(fresh.length, 'payment')} of ${sat(sum(fresh, (p) => p.amount_msat))} in all`, queue, parts) : el('div.stack', parts));
   }
 
-  const form = dialogForm('preview', 'Preview', preview, file.node, batch.node, retry.node, onchain.node);
+  const form = dialogForm('preview', 'Preview', preview, file.node, sheet.node, batch.node, retry.node, onchain.node);
   const dialog = openDialog('Import payouts', review, form);
   dialog.classList.add('wide');
 }
@@ -60,7 +62,8 @@ function describe(read, payments, fresh) {
       ['Known', payments.length > fresh.length && `${plural(payments.length - fresh.length, 'row')}, not queued again`],
       ['Skipped', read.skipped.length > 0 && `${plural(read.skipped.length, 'row')} marked as paid or called off`],
       ['Ignored columns', read.ignored_columns.join(', ')]),
-    el('div.history.stack', notes([...lines].map(([notice, [first, ...more]]) => `row ${first}${more.length ? ` and ${more.length} more` : ''}: ${notice}`))),
+    el('div.history.stack', notes(read.notes),
+      notes([...lines].map(([notice, [first, ...more]]) => `row ${first}${more.length ? ` and ${more.length} more` : ''}: ${notice}`))),
     el('div.history', table(['#Row', 'Payee', '#Amount', '#Cap', 'Due', 'Known', 'Label', ...hasOptions ? ['Terms'] : []], payments.map((p, i) =>
       [read.lines[i], shortKey(p.payee), sat(p.amount_msat), sat(p.max_fee_msat), time(p.deadline_unix), p.existing && p.state, p.label,
         ...hasOptions ? [options(p)] : []]))),
