@@ -4,6 +4,7 @@ import (
 	"flag"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -15,6 +16,7 @@ import (
 var (
 	fullCampaign = flag.Bool("campaign.full", false, "run the whole fault campaign, not one fault of each kind")
 	campaignSeed = flag.Uint64("campaign.seed", 1, "the seed of the fault campaign")
+	campaignOnly = flag.String("campaign.only", "", "a regular expression that picks the campaign's faults by name")
 )
 
 // TestCampaign has a network of its own, since it restarts nodes and closes channels.
@@ -23,6 +25,8 @@ func TestCampaign(t *testing.T) {
 		t.Skip("the fault campaign runs lnd, which -short skips, and needs util-linux's prlimit")
 	}
 	t.Parallel()
+	only, err := regexp.Compile(*campaignOnly)
+	require.NoError(t, err)
 	built, err := build()
 	require.NoError(t, err)
 	require.NoError(t, built.DependOnSources())
@@ -34,7 +38,7 @@ func TestCampaign(t *testing.T) {
 	t.Cleanup(func() { finishOwnNetwork(t, own) })
 
 	report, err := campaign.Run(t.Context(), own, campaign.Config{
-		Seed: *campaignSeed, Full: *fullCampaign, Patienced: skewed, Logf: t.Logf,
+		Seed: *campaignSeed, Full: *fullCampaign, Only: only, Patienced: skewed, Logf: t.Logf,
 		ServeAddress: func(dave *regtest.Node) (address, caFile string) {
 			shop := openShop(&fixture{t: t, world: &world{Market: &regtest.Market{Dave: dave}}})
 			return shop.address(), shop.caFile
@@ -44,7 +48,7 @@ func TestCampaign(t *testing.T) {
 	t.Logf("seed %d: %s", *campaignSeed, report)
 	require.Empty(t, report.Findings)
 	require.Greater(t, report.Paid, report.Accepted/3, "a daemon that pays nothing breaks no promise")
-	if *fullCampaign {
+	if *fullCampaign && *campaignOnly == "" {
 		require.GreaterOrEqual(t, report.Accepted, 500)
 		require.GreaterOrEqual(t, report.Faults(), 100)
 	}

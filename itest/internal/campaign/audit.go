@@ -170,7 +170,8 @@ func (o *order) judge(payments []*patiencerpc.Payment, sent, received []transfer
 		return fmt.Sprintf("the two ends disagree: sent %v, received %v", sent, received)
 	case o.refusal != "" && len(payments)+len(sent) > 0:
 		return "refused, but queued or paid: " + o.refusal
-	case o.refusal != "":
+	case o.refusal != "", o.id == "" && len(payments)+len(sent) == 0:
+		// A round that broke off may not have submitted it.
 		return ""
 	case len(payments) != 1 || payments[0].Id != o.id:
 		return fmt.Sprintf("accepted as %s, but the daemon has %v", o.id, payments)
@@ -180,7 +181,7 @@ func (o *order) judge(payments []*patiencerpc.Payment, sent, received []transfer
 	switch paid := p.State == patiencerpc.State_STATE_PAID; {
 	case p.State == patiencerpc.State_STATE_WAITING || p.State == patiencerpc.State_STATE_SENDING:
 		return "unfinished: " + account
-	case p.State == patiencerpc.State_STATE_FAILED || p.ReasonCode == "paid_elsewhere":
+	case p.State == patiencerpc.State_STATE_FAILED && !o.dropped || p.ReasonCode == "paid_elsewhere":
 		return "no payee refused and no other program paid, but " + account
 	case o.cancelled && p.State != patiencerpc.State_STATE_CANCELLED:
 		return "the cancel was confirmed, but " + account

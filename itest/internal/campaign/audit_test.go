@@ -31,7 +31,11 @@ func TestAuditFindsEachBrokenPromise(t *testing.T) {
 		"proof":            func(_ *order, p *patiencerpc.Payment, _ *books) { p.Preimage = "cd" },
 		"accepted as":      func(o *order, _ *patiencerpc.Payment, _ *books) { o.id = "lost" },
 		"cancel was":       func(o *order, _ *patiencerpc.Payment, _ *books) { o.cancelled = true },
-		"refused, but":     func(o *order, _ *patiencerpc.Payment, _ *books) { o.refusal = "no" },
+		"STATE_FAILED": func(o *order, p *patiencerpc.Payment, _ *books) {
+			o.dropped, p.State = true, patiencerpc.State_STATE_FAILED
+		},
+		"STATE_PAID":   func(o *order, _ *patiencerpc.Payment, b *books) { o.dropped = true; clear(b.received); clear(b.sent) },
+		"refused, but": func(o *order, _ *patiencerpc.Payment, _ *books) { o.refusal = "no" },
 	} {
 		o := &order{id: "1", amount: amount, request: &patiencerpc.PayRequest{MaxFee: feeLimit(ln.Sat)}}
 		p := &patiencerpc.Payment{Id: "1", State: patiencerpc.State_STATE_PAID, AmountMsat: int64(amount), FeeMsat: int64(ln.Sat), Preimage: "ab"}

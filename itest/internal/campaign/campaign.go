@@ -11,10 +11,12 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"regexp"
 	"slices"
 	"sync/atomic"
 	"time"
 
+	"github.com/lightningnetwork/lnd/lnrpc"
 	"github.com/lightningnetwork/lnd/lnrpc/routerrpc"
 	"golang.org/x/sync/errgroup"
 
@@ -27,6 +29,8 @@ type Config struct {
 	Seed uint64
 	// Full has a hundred faults and more, instead of one of each quick kind.
 	Full bool
+	// Only picks the faults by name.
+	Only *regexp.Regexp
 	// Patienced is the program built from ./skewed.
 	Patienced string
 	// ServeAddress starts a Lightning address for a node, and names the file of its certificate.
@@ -51,7 +55,7 @@ type campaign struct {
 }
 
 // Run runs a campaign on an empty network. An error means that it could not be
-// finished; what the audit finds is in the report.
+// started; whatever goes wrong after that is a finding in the report.
 func Run(ctx context.Context, network *regtest.Network, cfg Config) (*Report, error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
@@ -63,6 +67,9 @@ func Run(ctx context.Context, network *regtest.Network, cfg Config) (*Report, er
 
 	var plan []fault
 	for _, f := range faults {
+		if !cfg.Only.MatchString(f.name) {
+			continue
+		}
 		if cfg.Full {
 			plan = append(plan, slices.Repeat([]fault{f}, f.times)...)
 		} else if !f.slow {
@@ -72,16 +79,31 @@ func Run(ctx context.Context, network *regtest.Network, cfg Config) (*Report, er
 	for i, j := range c.rng.Perm(len(plan)) {
 		start := time.Now()
 		if err := c.round(ctx, plan[j]); err != nil {
-			return nil, fmt.Errorf("round %d, %s: %w", i+1, plan[j].name, err)
+			c.report.find(fmt.Sprintf("round %d, %s", i+1, plan[j].name), err)
+			c.report.find("mending that round", c.mend(ctx))
+			break
 		}
 		cfg.Logf("round %d of %d, %s: %s", i+1, len(plan), plan[j].name, time.Since(start).Round(time.Millisecond))
 	}
 	// The books are compared however the campaign ends.
-	if err := c.drain(ctx); err != nil {
-		c.report.Findings = append(c.report.Findings, err.Error())
-	}
+	c.report.find("draining", c.drain(ctx))
+	c.report.find("auditing", c.audit(ctx))
 	c.report.resubmissions = c.resubmissions.Load()
-	return &c.report, c.audit(ctx)
+	return &c.report, nil
+}
+
+// mend undoes whatever a round that broke off may have left broken.
+func (c *campaign) mend(ctx context.Context) (err error) {
+	scene{campaign: c}.release()
+	c.daemon.Kill()
+	c.daemon.LndAddress = c.alice.RPCAddress
+	for _, node := range []*regtest.Node{c.alice.Node, c.bob} {
+		if _, down := node.Lightning.GetInfo(ctx, &lnrpc.GetInfoRequest{}); down != nil {
+			node.Kill()
+			err = errors.Join(err, node.Start(ctx))
+		}
+	}
+	return errors.Join(err, c.setClock(0), c.daemon.Start(ctx), c.submitters.Wait())
 }
 
 // scene is what a fault has to work with. Its random numbers are its own, so that

@@ -42,6 +42,9 @@ var faults = []fault{
 	{name: "clock set back", times: 10, inject: func(s scene, ctx context.Context) error { return s.jumpClock(ctx, -1) }},
 	{name: "disk full", times: 14, inject: func(s scene, ctx context.Context) error { return s.fillDisk(ctx, false) }},
 	{name: "disk full, then kill -9", times: 10, inject: func(s scene, ctx context.Context) error { return s.fillDisk(ctx, true) }},
+	{name: "label changed", times: 4, inject: scene.changeLabel},
+	{name: "transaction dropped", times: 4, inject: scene.dropTransaction},
+	{name: "hub holds every HTLC", times: 3, inject: scene.holdAtHub, needsCheap: true},
 }
 
 func (s scene) killDaemon(ctx context.Context) error {

@@ -12,7 +12,6 @@ import (
 
 	"github.com/lnpatience/patience/itest/internal/regtest"
 	"github.com/lnpatience/patience/ln"
-	"github.com/lnpatience/patience/patiencerpc"
 )
 
 // patient has an hour and an ample cap.
@@ -72,9 +71,7 @@ func (s scene) killDuringProbe(ctx context.Context) error {
 	o.request.Payee = string(s.bob.ID)
 	o.amount += ln.BTC/5 + ln.Msat(len(s.orders))*amountRange*ln.Sat/4
 	o.request.AmountMsat, o.request.MaxFee, o.cancelAfter = int64(o.amount), feeLimit(o.amount/100), time.Nanosecond
-	if err := s.insist(ctx, func(ctx context.Context, client patiencerpc.PatienceClient) error {
-		return pay(ctx, client, []*order{o})
-	}); err != nil {
+	if err := s.queue(ctx, o); err != nil {
 		return err
 	}
 	err = regtest.Await(ctx, "a probe in flight", func(ctx context.Context) error {

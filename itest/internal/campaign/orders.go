@@ -53,6 +53,8 @@ type order struct {
 	pilot, lowCap bool
 	batched       bool
 	cancelAfter   time.Duration
+	// dropped means that a fault took its transaction away.
+	dropped bool
 
 	// What the daemon answered: an id or a refusal, and whether it confirmed a cancel.
 	id, refusal string
@@ -205,6 +207,24 @@ func (c *campaign) submit(ctx context.Context, call []*order, delay time.Duratio
 		}
 		return nil
 	})
+}
+
+// queue submits an order, and returns once the daemon has it.
+func (c *campaign) queue(ctx context.Context, o *order) error {
+	return c.insist(ctx, func(ctx context.Context, client patiencerpc.PatienceClient) error {
+		return pay(ctx, client, []*order{o})
+	})
+}
+
+// await waits until an order has one of some reason codes.
+func (c *campaign) await(ctx context.Context, o *order, reasons ...string) (p *patiencerpc.Payment, err error) {
+	err = regtest.Await(ctx, fmt.Sprintf("%s to be %s", o, reasons), func(ctx context.Context) (err error) {
+		if p, err = c.daemon.Client.GetPayment(ctx, &patiencerpc.PaymentRef{Id: o.id}); err == nil && !slices.Contains(reasons, p.ReasonCode) {
+			return fmt.Errorf("it is %s (%s)", p.State, p.Reason)
+		}
+		return err
+	})
+	return p, err
 }
 
 func pay(ctx context.Context, client patiencerpc.PatienceClient, call []*order) error {

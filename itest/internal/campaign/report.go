@@ -22,8 +22,10 @@ type Report struct {
 	faults                     map[string]int
 	batched, retried, stranded int
 	inParts, instalments       int
-	resubmissions              int64
-	secrets, logLines, files   int
+	// pastHub counts the payments that went round a hub while it held an HTLC.
+	pastHub                  int
+	resubmissions            int64
+	secrets, logLines, files int
 }
 
 type outcome string
@@ -39,6 +41,12 @@ const (
 )
 
 var outcomes = []outcome{paidByLightning, paidOnChain, cancelled, expiredAtCap, expired, failed, refused}
+
+func (r *Report) find(during string, err error) {
+	if err != nil {
+		r.Findings = append(r.Findings, during+": "+err.Error())
+	}
+}
 
 func (r *Report) count(orders []*order, payments []*patiencerpc.Payment) {
 	r.outcomes = map[kind]map[outcome]int{}
@@ -84,7 +92,7 @@ func (c *campaign) explainExpiries(ctx context.Context) error {
 
 func (o *order) outcome(p *patiencerpc.Payment) outcome {
 	switch {
-	case p.Txid != "":
+	case p.Txid != "" && p.State == patiencerpc.State_STATE_PAID:
 		return paidOnChain
 	case p.State == patiencerpc.State_STATE_PAID:
 		return paidByLightning
@@ -111,7 +119,7 @@ func (r *Report) String() string {
 	var text strings.Builder
 	fmt.Fprintf(&text, "%d payments accepted, %d paid, %d in batches, %d with more than one attempt, %d stranded by lnd; %d calls repeated after an error.\n",
 		r.Accepted, r.Paid, r.batched, r.retried, r.stranded, r.resubmissions)
-	fmt.Fprintf(&text, "lnd settled %d in several parts, and %d instalments.\n", r.inParts, r.instalments)
+	fmt.Fprintf(&text, "lnd settled %d in several parts, and %d instalments. %d went round a hub that held HTLCs.\n", r.inParts, r.instalments, r.pastHub)
 	fmt.Fprintf(&text, "%d faults, %d findings; %d secrets sought in %d lines of log; %d modes checked.\n\n| Kind |",
 		r.Faults(), len(r.Findings), r.secrets, r.logLines, r.files)
 	for _, o := range outcomes {
