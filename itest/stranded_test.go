@@ -27,12 +27,12 @@ func TestTheWayOutForAStrandedPayment(t *testing.T) {
 	nodes, err := own.AddNodes(f.ctx, "us", "shop")
 	f.must(err)
 	us, shop := nodes[0], nodes[1]
-	open := func() *regtest.Channel {
-		c := &regtest.Channel{Opener: us, Peer: shop, Capacity: 4_000_000 * ln.Sat, OpenerPolicy: regtest.LeafPolicy, PeerPolicy: regtest.LeafPolicy}
-		f.must(own.Open(f.ctx, c))
-		return c
+	channel := func() *regtest.Channel {
+		return &regtest.Channel{Opener: us, Peer: shop, Capacity: 4_000_000 * ln.Sat, Private: true, OpenerPolicy: regtest.LeafPolicy, PeerPolicy: regtest.LeafPolicy}
 	}
-	first := open()
+	first, second := channel(), channel()
+	f.must(own.Open(f.ctx, first, second))
+	f.must(second.SetBalance(f.ctx, us, amount/5))
 
 	// This lnd adds HTLCs, and is killed before it signs them.
 	f.must(us.Restart(f.ctx, "--channel-commit-interval=30m"))
@@ -63,7 +63,7 @@ func TestTheWayOutForAStrandedPayment(t *testing.T) {
 		f.must(err)
 		return unless(len(closed.Channels) == 1, closed)
 	})
-	open()
+	f.must(second.SetBalance(f.ctx, us, 2*amount))
 	require.Equal(t, sending, f.get(patientID).State)
 	f.must(us.Restart(f.ctx))
 	f.awaitPaid(patientID, patient)
