@@ -27,6 +27,8 @@ type arc struct {
 	ticks int
 	// discount is the most that an inbound fee at to could take off its last step.
 	discount ln.Msat
+	// lane, unless nil, is the one of the edges that it has been narrowed to.
+	lane *edge
 }
 
 // flowNode is a node in the search for the next step's route.
@@ -197,14 +199,20 @@ func (f *flow) weigh(a *arc, ticks int) (weight, fee ln.Msat, open bool) {
 	}
 	load, step := f.tick*ln.Msat(ticks), f.tick*ln.Msat(min(f.Step, ticks))
 	var inbound, toll ln.Msat
+	lanes := f.lanes(a)
+	capacity, room := f.pooled(lanes)
 	for i := range a.edges {
 		e, verdict := &a.edges[i], Verdict{}
-		own, fees := e.from == f.From, e.inbound
-		if own && !f.Open(e.dir, withFees(load)) || !own && (e.disabled || withFees(step) > e.maxHTLC || withFees(load) > f.net.balance(e.dir)) {
+		own, fees, pools := e.from == f.From, e.inbound, slices.Contains(lanes, e) && withFees(load) <= room
+		if own && !f.Open(e.dir, withFees(load)) || !own && (e.disabled || withFees(step) > e.maxHTLC || !pools && withFees(load) > f.net.balance(e.dir)) {
 			continue
 		}
 		if !own {
-			verdict = f.Judge(f.net.terrain(e, a.to), withFees(load))
+			terrain := f.net.terrain(e, a.to)
+			if pools {
+				terrain.Capacity = capacity
+			}
+			verdict = f.Judge(terrain, withFees(load))
 			e = e.under(verdict.Policy)
 		}
 		// A flow does not add up time locks, so it keeps off the few that take most of the limit.

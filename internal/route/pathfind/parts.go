@@ -9,6 +9,12 @@ import (
 
 // routes takes a flow apart into HTLCs, the largest first.
 func (f *flow) routes() (routes []Route, ok bool) {
+	for v, arcs := range f.out {
+		f.out[v] = nil
+		for _, a := range arcs {
+			f.out[v] = append(f.out[v], f.spread(a)...)
+		}
+	}
 	// The ticks were rounded up.
 	excess := f.tick*Ticks - f.Amount
 	for left := Ticks; left > 0; {
@@ -58,6 +64,9 @@ func (f *flow) largestHTLC(a *arc) (largest ln.Msat) {
 		if e.from == f.From {
 			return e.maxHTLC
 		}
+		if a.lane != nil && a.lane != e {
+			continue
+		}
 		if verdict := f.Judge(f.net.terrain(e, a.to), f.tick); !verdict.Closed && !e.disabled {
 			largest = max(largest, min(e.maxHTLC, e.under(verdict.Policy).maxHTLC))
 		}
@@ -71,6 +80,10 @@ func (f *flow) price(path []*arc, amount ln.Msat) (Route, bool) {
 	f.steps = append(f.steps[:0], step{label: label{node: f.To, amount: amount, gross: amount}})
 	for _, a := range slices.Backward(path[1:]) {
 		open, _ := f.cross(a.edges, labelID(len(f.steps)-1))
+		// It pays what the dearest asks all the same, since a node may forward over any of them.
+		if a.lane != nil {
+			open.dir = a.lane.dir
+		}
 		if f.steps = append(f.steps, open); open.hops == 0 {
 			return nil, false
 		}
