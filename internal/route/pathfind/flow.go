@@ -27,6 +27,8 @@ type arc struct {
 	ticks int
 	// discount is the most that an inbound fee at to could take off its last step.
 	discount ln.Msat
+	// lock is the sum of the time-lock deltas after it.
+	lock int32
 	// lane, unless nil, is the one of the edges that it has been narrowed to.
 	lane *edge
 }
@@ -39,6 +41,8 @@ type flowNode struct {
 	via  arc
 	back bool
 	fee  ln.Msat
+	// lock is the sum of the time-lock deltas from here on, its own included.
+	lock int32
 	done bool
 	// sends means that it is a peer, over whose channel the sender has room for a step.
 	sends bool
@@ -157,17 +161,15 @@ func (f *flow) search() bool {
 // visit tries every way into v, which is at weight from the recipient.
 func (f *flow) visit(v Node, weight ln.Msat) {
 	room := func(u Node) ln.Msat { return min(f.weights[u], f.weights[f.From]) + f.potential(u) - weight }
-	reach := func(u Node, via arc, back bool, added, fee ln.Msat) {
+	reach := func(u Node, via arc, back bool, added, fee ln.Msat, lock int32) {
 		if node := &f.nodes[u]; added < room(u) {
-			node.via, node.back, node.fee, f.weights[u] = via, back, fee, max(0, weight+added-f.potential(u))
+			node.via, node.back, node.fee, node.lock, f.weights[u] = via, back, fee, lock, max(0, weight+added-f.potential(u))
 			f.queue.push(f.weights[u], 0, labelID(u))
 		}
 	}
 	for _, a := range f.out[v] {
 		if a.ticks >= f.Step && !f.nodes[a.to].done {
-			before, _, _ := f.weigh(a, a.ticks-f.Step)
-			now, _, _ := f.weigh(a, a.ticks)
-			reach(a.to, *a, true, before-now, 0)
+			reach(a.to, *a, true, f.weigh(a, a.ticks-f.Step).weight-f.weigh(a, a.ticks).weight, 0, a.lock)
 		}
 	}
 	in, step := f.net.node(v).in, f.tick*ln.Msat(f.Step)
@@ -181,21 +183,27 @@ func (f *flow) visit(v Node, weight ln.Msat) {
 		if f.nodes[u].done || u != f.From && (i == first+1 && !e.inbound.discounts() && proportion(step, e.feePPM) >= room(u) || len(f.net.node(u).out) == 1 || f.ahead(u, step) == noWay) {
 			continue
 		}
-		a := arc{edges: in[first:i], to: v, discount: f.nodes[v].fee}
+		a := arc{edges: in[first:i], to: v, discount: f.nodes[v].fee, lock: f.nodes[v].lock}
 		if placed := f.placed(a); placed != nil {
 			a.ticks = placed.ticks
 		}
-		if after, fee, open := f.weigh(&a, a.ticks+f.Step); open {
-			now, feeNow, _ := f.weigh(&a, a.ticks)
-			reach(u, a, false, after-now, fee-feeNow)
+		if after := f.weigh(&a, a.ticks+f.Step); after.open {
+			now := f.weigh(&a, a.ticks)
+			reach(u, a, false, after.weight-now.weight, after.fee-now.fee, a.lock+after.delta)
 		}
 	}
 }
 
-// weigh gives what an arc's ticks weigh, and how much of that its sender charges.
-func (f *flow) weigh(a *arc, ticks int) (weight, fee ln.Msat, open bool) {
+// weighing is what an arc's ticks weigh, and what its sender asks for them.
+type weighing struct {
+	weight, fee ln.Msat
+	delta       int32
+	open        bool
+}
+
+func (f *flow) weigh(a *arc, ticks int) (w weighing) {
 	if ticks == 0 {
-		return 0, 0, true
+		return weighing{open: true}
 	}
 	load, step := f.tick*ln.Msat(ticks), f.tick*ln.Msat(min(f.Step, ticks))
 	var inbound, toll ln.Msat
@@ -215,22 +223,22 @@ func (f *flow) weigh(a *arc, ticks int) (weight, fee ln.Msat, open bool) {
 			verdict = f.Judge(terrain, withFees(load))
 			e = e.under(verdict.Policy)
 		}
-		// A flow does not add up time locks, so it keeps off the few that take most of the limit.
-		if verdict.Closed || step < e.minHTLC || withFees(step) > e.maxHTLC || !own && int32(e.delta) > f.MaxDelta/3 && a.to != f.To {
+		if verdict.Closed || step < e.minHTLC || withFees(step) > e.maxHTLC || !own && a.lock+int32(e.delta) > f.MaxDelta {
 			continue
 		}
 		htlcs := (withFees(load) + e.maxHTLC - 1) / e.maxHTLC
 		if !own {
-			fee = max(fee, min(htlcs*e.baseFee+proportion(load, e.feePPM), absurdFee))
+			w.fee, w.delta = max(w.fee, min(htlcs*e.baseFee+proportion(load, e.feePPM), absurdFee)), max(w.delta, int32(e.delta))
 		}
-		if !open || verdict.Toll < toll {
-			open, toll = true, verdict.Toll
+		if !w.open || verdict.Toll < toll {
+			w.open, toll = true, verdict.Toll
 			if a.to != f.To {
 				inbound = max(fees.received(0, load)-load, -a.discount*ln.Msat(ticks)/ln.Msat(f.Step))
 			}
 		}
 	}
-	return fee + inbound + toll, fee, open && max(fee, inbound) < absurdFee
+	w.weight, w.open = w.fee+inbound+toll, w.open && max(w.fee, inbound) < absurdFee
+	return w
 }
 
 func (f *flow) placed(a arc) *arc {
