@@ -46,7 +46,7 @@ type Paths struct {
 // result until something that a test itself read changes, and it sees neither
 // TestMain's reads nor the compiler's.
 func (p Paths) DependOnSources() error {
-	_ = os.Getenv("LND_BIN")
+	_, _ = os.Getenv("LND_BIN"), os.Getenv("LND_VERSION")
 	if _, err := os.Stat(p.Lnd); err != nil {
 		return err
 	}
@@ -72,7 +72,7 @@ func Build(ctx context.Context, progress io.Writer) (Paths, error) {
 }
 
 // BuildTools builds those of lnd, lncli, btcd and btcctl that are missing or of
-// another version than go.mod names. LND_BIN names an lnd to run instead.
+// another version than go.mod names. LND_BIN or LND_VERSION names an lnd to run instead.
 func BuildTools(ctx context.Context, progress io.Writer) (Paths, error) {
 	goMod, err := askGo(ctx, "", "env", "GOMOD")
 	if err != nil {
@@ -89,14 +89,10 @@ func BuildTools(ctx context.Context, progress io.Writer) (Paths, error) {
 		Lncli: filepath.Join(dir, "lncli"),
 		Btcd:  filepath.Join(dir, "btcd"),
 	}
-	if other := os.Getenv("LND_BIN"); other != "" {
-		// Tests run in their package's directory, which the user did not mean.
-		if strings.ContainsRune(other, filepath.Separator) && !filepath.IsAbs(other) {
-			other = filepath.Join(root, other)
-		}
-		if paths.Lnd, err = exec.LookPath(other); err != nil {
-			return Paths{}, fmt.Errorf("LND_BIN must name an lnd program: %w", err)
-		}
+	if other, err := otherLnd(ctx, progress, root); err != nil {
+		return Paths{}, err
+	} else if other != "" {
+		paths.Lnd = other
 	}
 	return paths, whileLocked(ctx, dir, func() error {
 		stale, err := staleTools(ctx, root, dir)
@@ -186,7 +182,7 @@ func askGo(ctx context.Context, dir string, args ...string) (string, error) {
 	cmd.Dir, cmd.Stderr = dir, &complaints
 	answer, err := cmd.Output()
 	if err != nil {
-		return "", fmt.Errorf("go %s: %w\n%s", strings.Join(args, " "), err, &complaints)
+		return "", fmt.Errorf("go %s: %w\n%s%s", strings.Join(args, " "), err, answer, &complaints)
 	}
 	return strings.TrimSpace(string(answer)), nil
 }
