@@ -44,6 +44,10 @@ type Channel struct {
 	// Pending describes the same HTLCs, and Slots is how many the peer allows.
 	Pending []PendingHTLC
 	Slots   int
+	// Aliased means that the peer forwards to us only by an alias of its own, which lnd's graph lacks.
+	Aliased bool
+	// inbound is the id by which it forwards.
+	inbound ln.ChannelID
 }
 
 // PendingHTLC is one that has left through a Channel, and has not ended.
@@ -140,7 +144,9 @@ func convertChannel(raw *lnrpc.Channel) Channel {
 		Capacity: sat(raw.Capacity),
 		Private:  raw.Private,
 		Slots:    int(raw.LocalConstraints.GetMaxAcceptedHtlcs()),
+		inbound:  inboundID(raw),
 	}
+	channel.Aliased = raw.PeerScidAlias != 0 && channel.inbound == ln.ChannelID(raw.PeerScidAlias)
 	// lnd puts a failed look-up's error in the field.
 	if !strings.HasPrefix(raw.PeerAlias, "unable to lookup") {
 		channel.PeerAlias = raw.PeerAlias
@@ -160,6 +166,18 @@ func convertChannel(raw *lnrpc.Channel) Channel {
 	channel.Spare, channel.MaxSpare = commit.spare(), commit.maxSpare()
 	channel.Sendable, channel.MaxSendable = commit.sendable(), commit.maxSendable()
 	return channel
+}
+
+// inboundID heeds that a peer forwards over a private channel only by its own alias, if it
+// has given one, and that it knows none of our aliases.
+func inboundID(raw *lnrpc.Channel) ln.ChannelID {
+	if raw.Private {
+		return ln.ChannelID(cmp.Or(raw.PeerScidAlias, raw.ZeroConfConfirmedScid, raw.ChanId))
+	}
+	if raw.ZeroConf {
+		return ln.ChannelID(cmp.Or(raw.ZeroConfConfirmedScid, raw.PeerScidAlias))
+	}
+	return ln.ChannelID(raw.ChanId)
 }
 
 func sat(amount int64) ln.Msat { return ln.Msat(amount) * ln.Sat }

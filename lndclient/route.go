@@ -74,6 +74,7 @@ func (n *Node) SendToRoute(ctx context.Context, req RouteRequest, progress func(
 		return Payment{}, errors.New("the invoice expired before lnd could be asked")
 	}
 	route := lndRoute(req, info.BlockHeight)
+	n.View().nameWayBack(route)
 
 	watchCtx, stopWatching := context.WithCancel(ctx)
 	watched := make(chan struct{})
@@ -144,6 +145,16 @@ func lndRoute(req RouteRequest, height uint32) *lnrpc.Route {
 		last.Metadata = req.Metadata
 	}
 	return route
+}
+
+// nameWayBack gives a hop into one of our own channels the id that its peer forwards by.
+// The peer would fail any other, and mission control would then shun that peer.
+func (v View) nameWayBack(route *lnrpc.Route) {
+	for _, hop := range route.Hops[1:] {
+		if channel, ours := v.Channel(ln.ChannelID(hop.ChanId)); ours && hop.PubKey == string(v.Info.ID) {
+			hop.ChanId = uint64(channel.inbound)
+		}
+	}
 }
 
 // replace ends hops with the path. Only its last node is told the amount and time lock.

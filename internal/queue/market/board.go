@@ -227,7 +227,7 @@ func (b *Board) ListOthers(survey route.Survey) {
 		b.add(offer, scheduler.Short)
 	}
 	b.Leads = slices.DeleteFunc(survey.Leads, func(lead route.Lead) bool { return lead.Fee >= price })
-	if b.m.Funds.Covers(b.p) && b.p.Avoid == "" {
+	if b.m.Funds.Covers(b.p) && b.m.Funds.LndMaySearch(b.p) {
 		b.add(Offer{}, scheduler.Open)
 	}
 }

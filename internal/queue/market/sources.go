@@ -2,12 +2,14 @@ package market
 
 import (
 	"iter"
+	"slices"
 
 	"github.com/lnpatience/patience/graph"
 	"github.com/lnpatience/patience/internal/queue/payment"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
+	"github.com/lnpatience/patience/lndclient"
 )
 
 // sources is what limits a payment's choice among our channels.
@@ -76,6 +78,13 @@ func (f *Funds) FirstHop(p *payment.Payment, hop graph.Hop) (Part, bool) {
 	return Part{Channel: c.ID, Amount: hop.Amount, floor: floor}, ok
 }
 
+// LndMaySearch reports whether lnd can be left to find p's route. It cannot avoid a node. And it
+// would end a rebalance with an id that the peer refuses, and then shun that peer for all payments.
+func (f *Funds) LndMaySearch(p *payment.Payment) bool {
+	to := f.byID[p.To]
+	return p.Avoid == "" && (to == nil || !slices.ContainsFunc(f.own, func(c lndclient.Channel) bool { return c.Peer == to.Peer && c.Aliased }))
+}
+
 // noChannel names one that does not exist, since lnd takes an empty list for all.
 var noChannel = []ln.ChannelID{1}
 
@@ -87,7 +96,7 @@ func (f *Funds) Sources(p *payment.Payment) (ids []ln.ChannelID) {
 			ids = append(ids, c.ID)
 		}
 	}
-	if len(ids) == 0 {
+	if len(ids) == 0 || !f.LndMaySearch(p) {
 		return noChannel
 	}
 	return ids
