@@ -1,6 +1,7 @@
 package regtest
 
 import (
+	"cmp"
 	"context"
 	"encoding/hex"
 	"errors"
@@ -28,8 +29,10 @@ type Policy struct {
 	PPM         int64
 	InboundBase ln.Msat
 	InboundPPM  int64
-	// MaxHTLC is left as it is if zero.
-	MaxHTLC ln.Msat
+	// MinHTLC and MaxHTLC are left as they are if zero.
+	MinHTLC, MaxHTLC ln.Msat
+	// Delta is the time-lock delta, and 80 if zero.
+	Delta uint32
 }
 
 // Channel describes a channel to Network.Open, which fills in the ids.
@@ -42,6 +45,10 @@ type Channel struct {
 	Private                  bool
 	// ZeroConf leaves the channel unconfirmed until Network.Confirm.
 	ZeroConf bool
+	// Alias is lncli's --scid_alias, for a private channel.
+	Alias bool
+	// PeerSlots, unless zero, is how many HTLCs the peer may offer at once. lnd takes 5 or more.
+	PeerSlots uint32
 
 	// ID is the id in the opener's list of channels: an alias, if ZeroConf.
 	ID ln.ChannelID
@@ -140,7 +147,7 @@ func (c *Channel) fund(ctx context.Context) error {
 	c.point, err = c.Opener.Lightning.OpenChannelSync(ctx, &lnrpc.OpenChannelRequest{
 		NodePubkey: peerKey, LocalFundingAmount: int64(c.Capacity / ln.Sat), PushSat: int64(c.Push / ln.Sat),
 		Private: c.Private, ZeroConf: c.ZeroConf, CommitmentType: lnrpc.CommitmentType_ANCHORS, SatPerVbyte: 2,
-		RemoteCsvDelay: closeDelay,
+		RemoteCsvDelay: closeDelay, ScidAlias: c.Alias, RemoteMaxHtlcs: c.PeerSlots,
 	})
 	if err != nil {
 		return err
@@ -267,6 +274,14 @@ func (c *Channel) SetPolicy(ctx context.Context, end *Node, policy Policy) error
 	return c.awaitGossip(ctx, c.hasPolicies)
 }
 
+// Publish is SetPolicy for both ends, with the policies in the channel's fields.
+func (c *Channel) Publish(ctx context.Context) error {
+	if err := errors.Join(c.updatePolicy(ctx, c.Opener), c.updatePolicy(ctx, c.Peer)); err != nil {
+		return err
+	}
+	return c.awaitGossip(ctx, c.hasPolicies)
+}
+
 // hangLimit is how long a change of policy may take before lnd counts as hung.
 const hangLimit = 30 * time.Second
 
@@ -279,7 +294,7 @@ func (c *Channel) updatePolicy(ctx context.Context, end *Node) error {
 		return err
 	}
 	end.Kill()
-	if err := end.Start(ctx); err != nil {
+	if err := end.Start(ctx, end.flags...); err != nil {
 		return err
 	}
 	return c.sendPolicy(ctx, end)
@@ -290,7 +305,8 @@ func (c *Channel) sendPolicy(ctx context.Context, end *Node) error {
 	return Await(ctx, end.Name+" to set its policy on "+c.String(), func(ctx context.Context) error {
 		result, err := end.Lightning.UpdateChannelPolicy(ctx, &lnrpc.PolicyUpdateRequest{
 			Scope:       &lnrpc.PolicyUpdateRequest_ChanPoint{ChanPoint: c.point},
-			BaseFeeMsat: int64(policy.Base), FeeRatePpm: uint32(policy.PPM), TimeLockDelta: timeLockDelta, MaxHtlcMsat: uint64(policy.MaxHTLC),
+			BaseFeeMsat: int64(policy.Base), FeeRatePpm: uint32(policy.PPM), TimeLockDelta: cmp.Or(policy.Delta, timeLockDelta),
+			MinHtlcMsat: uint64(policy.MinHTLC), MinHtlcMsatSpecified: policy.MinHTLC != 0, MaxHtlcMsat: uint64(policy.MaxHTLC),
 			InboundFee: &lnrpc.InboundFee{BaseFeeMsat: int32(policy.InboundBase), FeeRatePpm: int32(policy.InboundPPM)},
 		})
 		if err == nil && len(result.FailedUpdates) > 0 {
@@ -310,7 +326,7 @@ func (c *Channel) awaitGossip(ctx context.Context, check func(*lnrpc.ChannelEdge
 		audience = slices.DeleteFunc(network.runningNodes(), func(n *Node) bool { return len(network.channelsOf(n)) == 0 })
 		request = &lnrpc.ChanInfoRequest{ChanId: uint64(c.ConfirmedID)}
 	}
-	for _, node := range audience {
+	for _, node := range slices.DeleteFunc(audience, func(n *Node) bool { return slices.Contains(n.flags, DropGossip) }) {
 		err := Await(ctx, node.Name+" to hear of "+c.String(), func(ctx context.Context) error {
 			edge, err := node.Lightning.GetChanInfo(ctx, request)
 			if err != nil {
@@ -342,6 +358,10 @@ func (c *Channel) hasPolicies(edge *lnrpc.ChannelEdge) error {
 		if want.MaxHTLC != 0 {
 			got.MaxHTLC = ln.Msat(heard.MaxHtlcMsat)
 		}
+		if want.MinHTLC != 0 {
+			got.MinHTLC = ln.Msat(heard.MinHtlc)
+		}
+		got.Delta, want.Delta = heard.TimeLockDelta, cmp.Or(want.Delta, timeLockDelta)
 		if got != want || heard.Disabled {
 			return fmt.Errorf("it has %+v (disabled %t) for %s, not %+v", got, heard.Disabled, end.Name, want)
 		}

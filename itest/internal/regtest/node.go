@@ -36,6 +36,10 @@ var lndFlags = []string{
 	"--numgraphsyncpeers=50", "--db.batch-commit-interval=10ms", "--channel-commit-interval=10ms",
 }
 
+// DropGossip is a flag with which lnd drops every change of another node's policy, as it
+// does with those that come too fast. It still takes one from a failed HTLC.
+const DropGossip = "--gossip.max-channel-update-burst=0"
+
 // Node is one lnd. Its clients hold the admin macaroon, and Start replaces them.
 type Node struct {
 	Name       string
@@ -47,11 +51,13 @@ type Node struct {
 
 	network     *Network
 	peerAddress string
+	flags       []string
 	process     *process
 	conn        *grpc.ClientConn
 	up          atomic.Bool
 	holds       sync.Map // ln.Hash to *Hold
 	failures    sync.Map // a set of ln.Hash
+	knows       func(ln.Hash) bool
 }
 
 // AddNodes starts nodes side by side, and gives each coins for its channels.
@@ -127,7 +133,8 @@ func (n *Node) Command() []string {
 
 // Start starts lnd, and waits until its channels to running peers are active.
 func (n *Node) Start(ctx context.Context, flags ...string) error {
-	if err := n.launch(ctx, append(flags, "--wallet-unlock-password-file="+n.passwordPath())...); err != nil {
+	n.flags = slices.Clip(flags)
+	if err := n.launch(ctx, append(n.flags, "--wallet-unlock-password-file="+n.passwordPath())...); err != nil {
 		return err
 	}
 	return n.join(ctx)
@@ -151,7 +158,11 @@ func (n *Node) join(ctx context.Context) error {
 	}
 	conn := n.conn
 	n.network.onStop(func() { _ = conn.Close() })
-	if err := errors.Join(n.interceptForwards(ctx), n.acceptChannels(ctx)); err != nil {
+	intercept := n.interceptForwards
+	if n.knows != nil {
+		intercept = n.screenForwards
+	}
+	if err := errors.Join(intercept(ctx), n.acceptChannels(ctx)); err != nil {
 		return err
 	}
 	n.up.Store(true)
@@ -204,6 +215,20 @@ func (n *Node) Restart(ctx context.Context, flags ...string) error {
 		return err
 	}
 	return n.Start(ctx, flags...)
+}
+
+// RunWith restarts lnd once its channels are idle, unless it has these flags already.
+// A restart in the middle of a settlement can leave the HTLC at the peer.
+func (n *Node) RunWith(ctx context.Context, flags ...string) error {
+	if slices.Equal(flags, n.flags) {
+		return nil
+	}
+	for _, channel := range n.network.channelsOf(n) {
+		if err := channel.AwaitIdle(ctx); err != nil {
+			return err
+		}
+	}
+	return n.Restart(ctx, flags...)
 }
 
 // DiscardCertificate makes a stopped lnd create a new certificate and key at
