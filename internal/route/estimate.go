@@ -46,7 +46,7 @@ type estimate struct {
 	seen   time.Time
 	policy *graph.Policy
 	// bracketed means that other amounts have been tried, and tooNear that this one is
-	// unlikely, and not even half of one that failed.
+	// nearer to one that failed than to one that was carried, and is unlikely or asked about too soon.
 	bracketed, tooNear bool
 	// veiled means that a probe would fail here even if a payment would not.
 	veiled bool
@@ -123,7 +123,7 @@ func (k *Knowledge) weighBalance(e *estimate, b *belief, l *pathfind.Link, amoun
 	}
 	between = min(max(between, 0.02), 1)
 	e.chance = between + (prior-between)*passage{foundBusy, shape}.within(now.Sub(units.Latest(b.CarriedAt, b.FailedAt)))
-	e.bracketed, e.tooNear = true, b.Answer != "" && e.chance < reopenChance && nearly(need) > b.Failed/2
+	e.bracketed, e.tooNear = true, b.Answer != "" && (e.chance < reopenChance || now.Sub(b.FailedAt) < time.Hour) && nearly(need) > (b.Carried+b.Failed)/2
 }
 
 // weighFailure lowers e by a failure. A link that was unlikely to begin with is

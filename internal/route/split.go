@@ -1,6 +1,7 @@
 package route
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"time"
@@ -25,7 +26,9 @@ var steps = []int{pathfind.Ticks, pathfind.Ticks / 4, pathfind.Ticks / 16}
 // Plan is a payment in parts.
 type Plan struct {
 	// Parts gives each one's chance as if it went alone.
-	Parts     []Way
+	Parts []Way
+	// Soundings holds, for each part, its route with the amount to probe it by.
+	Soundings []Way
 	Fee, Toll ln.Msat
 	// Chance is that of their all working together.
 	Chance float64
@@ -76,8 +79,8 @@ func (k *Knowledge) Split(g *graph.Graph, q Question, held Loads, bound ln.Msat)
 	}
 	s.held, s.Caution = held, 0
 	plan, ok := s.lightestPlan(bound)
-	if ok && plan.Fee > q.Cap && q.HTLCPrice > 0 {
-		// Tolls can hide a plan that fits the cap behind one that does not.
+	if ok && plan.Fee > q.Cap && q.HTLCPrice > 0 && len(held) == 0 {
+		// Tolls can hide a plan that fits the cap behind one that does not. A set under way has no time for such long shots.
 		s.HTLCPrice, s.holdPrice = 0, 0
 		plan, ok = s.lightestPlan(bound)
 	}
@@ -97,6 +100,9 @@ func (s *search) lightestPlan(bound ln.Msat) (best Plan, found bool) {
 		query.LeastStep *= 2
 	}
 	finest := query.LeastStep
+	if s.Fine {
+		return s.finePlan(query, bound)
+	}
 	least := s.searcher.LeastFee(s.net, query)
 	for i, step := range steps {
 		if len(best.Parts) == 1 && best.Fee-least < s.MinSaving {
@@ -108,7 +114,7 @@ func (s *search) lightestPlan(bound ln.Msat) (best Plan, found bool) {
 			}
 		}
 		routes, ok := s.searcher.Flow(s.net, query)
-		if !ok || len(routes) > MaxParts {
+		if !ok {
 			continue
 		}
 		if plan, ok := s.plan(routes); ok && plan.Weight() < bound {
@@ -118,12 +124,32 @@ func (s *search) lightestPlan(bound ln.Msat) (best Plan, found bool) {
 	return best, found
 }
 
+// finePlan takes the smallest steps that do not make too many parts.
+func (s *search) finePlan(query pathfind.FlowQuery, bound ln.Msat) (Plan, bool) {
+	for step := pathfind.Ticks / MaxParts; step <= pathfind.Ticks; step *= 2 {
+		query.Step, query.Bound = max(step, query.LeastStep), bound
+		routes, ok := s.searcher.Flow(s.net, query)
+		if !ok {
+			break
+		}
+		if plan, ok := s.plan(routes); ok {
+			return plan, plan.Weight() < bound
+		}
+	}
+	return Plan{}, false
+}
+
 // plan names a flow's routes, and checks that they fit together, fees and all.
 func (s *search) plan(routes []pathfind.Route) (Plan, bool) {
+	if len(routes) > MaxParts {
+		return Plan{}, false
+	}
 	plan := Plan{Chance: 1, Toll: s.HTLCPrice * ln.Msat(len(routes)-1)}
 	own, htlcs, loads, dirs := map[ln.ChannelID]ln.Msat{}, map[ln.ChannelID]int{}, Loads{}, map[pathfind.Dir]bool{}
+	slices.SortStableFunc(routes, func(a, b pathfind.Route) int { return cmp.Compare(b[len(b)-1].Amount, a[len(a)-1].Amount) })
 	for _, r := range routes {
 		part := s.way(pathfind.Tolled{Route: r})
+		plan.Soundings = append(plan.Soundings, s.sounding(r, part))
 		plan.Parts, plan.Fee = append(plan.Parts, part), plan.Fee+part.Fee
 		own[part.Hops[0].Channel] += part.Hops[0].Amount
 		htlcs[part.Hops[0].Channel]++

@@ -25,6 +25,10 @@ type Question struct {
 	MinSaving ln.Msat
 	// Open says whether one of our channels can send an amount now.
 	Open func(channel ln.ChannelID, amount ln.Msat) bool
+	// Fine has a split sought only in small parts, which many more channels can carry.
+	Fine bool
+	// Spare is the most that a probe of a part may carry.
+	Spare ln.Msat
 	// Slots holds the most parts that a split may send over some of them.
 	Slots map[ln.ChannelID]int
 	// Avoid lists nodes that must not forward it.

@@ -1,7 +1,6 @@
 package market
 
 import (
-	"cmp"
 	"maps"
 	"slices"
 	"time"
@@ -83,7 +82,6 @@ func (s Splitter) Split(rooms Rooms, held route.Loads, bound ln.Msat) (plan rout
 		return rooms[channel] != nil && amount <= *rooms[channel]
 	}
 	s.gossip.StudyGraph(func(g *graph.Graph) { plan, ok = s.known.Split(g, s.Question, held, bound) })
-	slices.SortStableFunc(plan.Parts, func(a, b route.Way) int { return cmp.Compare(b.Delivered(), a.Delivered()) })
 	return plan, ok
 }
 

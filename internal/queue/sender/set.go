@@ -217,7 +217,7 @@ func (s *set) replan() *route.Plan {
 	}
 	// The less time is left, the more a sure route is worth.
 	haste := float64(payeeHold) / float64(max(s.until.Sub(q.Now), time.Second))
-	q.Amount, q.Cap, q.HTLCPrice = s.missing, s.feeLeft, ln.Msat(float64(q.HTLCPrice)*haste*haste*haste)
+	q.Amount, q.Cap, q.Fine, q.HTLCPrice = s.missing, s.feeLeft, false, ln.Msat(float64(q.HTLCPrice)*haste*haste*haste)
 	for _, way := range s.out {
 		q.Slots[way.Hops[0].Channel]--
 	}

@@ -48,7 +48,7 @@ func (t *turn) overLightning() Step {
 		// Without its plan, a payment could be sent too dear, or wait for the wrong reason.
 		return t.plan()
 	case t.board.Plan != nil:
-		if step, ok := t.prove(singleFee(t.board.Best)); ok {
+		if step, ok := t.prove(t.rival(t.board.Best)); ok {
 			return step
 		}
 	}
@@ -75,11 +75,11 @@ func (t *turn) listOffers() (planned bool) {
 		depth = route.Weighing
 	}
 	survey := t.board.Survey(depth)
-	single := singleFee(survey.BestWay())
-	splits := t.maySplit() && single > 0 && single >= t.terms.MinSaving
+	single, rival := singleFee(survey.BestWay()), t.rival(survey.BestWay())
+	splits := t.maySplit() && rival > 0 && rival >= t.terms.MinSaving
 	planned = !splits || t.planned()
 	if planned && depth == route.Next && single != market.NoPrice && single >= weighed {
-		if open := t.s.plans.open; splits && t.beats(open, single) {
+		if open := t.s.plans.open; splits && t.beats(open, rival) {
 			t.board.Question.Rival = open.Fee
 		}
 		survey = t.board.Survey(route.Weighing)
@@ -98,7 +98,9 @@ func (t *turn) choice() (scheduler.Payment, []scheduler.Option) {
 	for i, o := range t.board.Offers {
 		switch options[i] = o.Option; {
 		case o.Availability != scheduler.Open || o.Fee > t.terms.MaxFee:
-		case lnds && len(o.Parts) > 0, offline && o.Way == nil, o.Plan != nil && t.board.Plan == nil:
+		case lnds && len(o.Parts) > 0, offline && o.Way == nil, o.Plan != nil && t.board.Plan == nil,
+			// A plan that is dearer than a single route has won by being likelier.
+			o.Way != nil && t.board.Plan != nil && o.Fee < t.board.Plan.Fee:
 			options[i].Availability = scheduler.Unusable
 		case o.Way != nil && !t.routes():
 			options[i].Fee = max(o.Fee, t.s.lndsLimit.at(t.m.Now))

@@ -41,7 +41,8 @@ func (t *turn) looks() (looks []look) {
 		lateSince = units.Latest(lateSince, t.terms.LastCall)
 	}
 	for i := range b.Leads {
-		if searching && t.routes() && !now.Before(t.s.restUntil) {
+		// Beside a plan of small parts, an untried route for the whole amount is a waste of an HTLC.
+		if searching && t.routes() && !now.Before(t.s.restUntil) && (b.Plan == nil || !b.Question.Fine) {
 			looks = append(looks, look{Lead: &b.Leads[i]})
 		}
 	}

@@ -24,8 +24,10 @@ const (
 	// limitLife is how long lnd's failure under a limit counts.
 	limitLife = 10 * time.Minute
 	// probeRest is the pause after a probe that taught nothing.
-	probeRest   = time.Minute
-	largeAmount = 1_000_000 * ln.Sat
+	probeRest = time.Minute
+	// A largeAmount that may be split is sought only in small parts after coarseMisses.
+	largeAmount  = 1_000_000 * ln.Sat
+	coarseMisses = 12
 	// boldRounds go to the cheapest routes, however doubtful. Most payments need no more.
 	boldRounds = 7
 )
@@ -111,13 +113,17 @@ func (s Search) aside(now time.Time) (channels []ln.ChannelID) {
 // route in hand becomes a surer one with each.
 func (s Search) Board(p *payment.Payment, m *market.View) *market.Board {
 	base, growth := float64(max(m.MinSaving/10, 10)), 1+float64(s.misses)/200
-	if p.Splittable() {
-		growth = (1 + float64(s.misses)/60) * max(1, float64(p.Due())/float64(largeAmount))
+	fine := p.Splittable() && p.Due() >= largeAmount && s.misses >= coarseMisses
+	if misses := float64(s.misses); p.Splittable() {
+		if growth = 1 + misses/60; fine {
+			growth += misses * misses / 10_000
+		}
+		growth *= max(1, float64(p.Due())/float64(largeAmount))
 	}
 	growth *= 1 + float64(s.lateMisses*s.lateMisses)/100
 	caution := base * (math.Pow(1.5, float64(max(0, s.rounds-boldRounds))) - 1)
 	b := m.Board(p, ln.Msat(min(base*growth, float64(ln.BTC))), s.aside(m.Now))
-	b.Question.Caution, b.Risk = ln.Msat(min(caution, float64(p.Due()/1000))), s.risk
+	b.Question.Caution, b.Question.Fine, b.Risk = ln.Msat(min(caution, float64(p.Due()/1000))), fine, s.risk
 	return b
 }
 

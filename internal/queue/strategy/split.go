@@ -48,14 +48,14 @@ func PlanWork(p payment.Payment, s Search, m *market.View) func() Plans {
 	}
 	plans := Plans{amount: p.Due(), misses: s.misses, basis: m.Basis()}
 	splitter, free, most, probes := t.board.Splitter(), t.board.Rooms(), t.board.FullRooms(), t.probesParts()
-	splitter.Question.MinSaving = t.terms.MinSaving
+	splitter.Question.MinSaving, splitter.Question.Spare = t.terms.MinSaving, m.Funds.Usable(&p)-p.Due()-t.terms.MaxFee
 	return func() Plans {
 		bound := ln.MaxAmount
 		open, ok := splitter.Split(free, nil, bound)
 		if ok {
 			bound = open.Weight() - t.terms.MinSaving
 		}
-		if len(open.Parts) > 1 {
+		if len(open.Parts) > 1 || ok && splitter.Question.Fine {
 			plans.open = &open
 		}
 		// A refill is weighed only against a price that has been proved.
@@ -100,7 +100,7 @@ func (t *turn) maySplit() bool {
 
 // listSplits adds the latest plans to a board that has the single routes.
 func (t *turn) listSplits() {
-	plans, single := t.s.plans, singleFee(t.board.Best)
+	plans, single := t.s.plans, t.rival(t.board.Best)
 	if plans.amount != t.p.Due() {
 		return
 	}
@@ -111,6 +111,14 @@ func (t *turn) listSplits() {
 	if plans.full != nil {
 		t.board.ListRefills(plans.full)
 	}
+}
+
+// rival is the fee that a plan must beat. Once parts are small, a single route counts only if it is likely.
+func (t *turn) rival(single *route.Way) ln.Msat {
+	if single != nil && t.board.Question.Fine && t.maySplit() && single.Chance < likelyChance {
+		return market.NoPrice
+	}
+	return singleFee(single)
 }
 
 // beats reports whether a plan saves enough on a single route's fee.
@@ -124,7 +132,7 @@ func (t *turn) probesParts() bool { return t.canProbe() && !t.urgent() }
 // unproved lists the parts that a probe would say something about.
 func unproved(plan *route.Plan) (parts []*route.Way) {
 	for i := range plan.Parts {
-		if part := &plan.Parts[i]; plan.Chance < sureChance && part.Chance < 0.95 && len(part.Doubtful) > 0 && !part.NoProbe {
+		if part := &plan.Soundings[i]; plan.Chance < sureChance && part.Chance < 0.95 && len(part.Doubtful) > 0 && !part.NoProbe {
 			parts = append(parts, part)
 		}
 	}
