@@ -49,9 +49,12 @@ func (s *sentry) tell(t topic, text string) {
 	}
 }
 
+// Lock is what the daemon's own HTLCs hold in one channel.
+type Lock = market.Lock
+
 // Footprint is what the daemon's own HTLCs take of the node now.
 type Footprint struct {
-	Locks []market.Lock
+	Locks []Lock
 	// LastHour counts the probes and failed HTLCs.
 	LastHour int
 }

@@ -233,3 +233,42 @@ func TestASnapshotDoesNotLearn(t *testing.T) {
 	n.Knowledge = before
 	n.requireBest(40)
 }
+
+func TestAFinePlanSoundsAnUnlikelyRouteFromBelow(t *testing.T) {
+	n := newTown(t)
+	n.Amount, n.Cap, n.Spare, n.Fine = 3_200_000*ln.Sat, ln.BTC, 2_000_000*ln.Sat, true
+	n.habits.Weights[always] = -3
+	sounding := func() Way {
+		plan, ok := n.Split(n.graph, n.Question, nil, ln.MaxAmount)
+		require.True(t, ok)
+		require.NotEmpty(t, plan.Soundings[0].Doubtful)
+		return plan.Soundings[0]
+	}
+	arrives := func(way Way) {
+		n.Learn(n.graph, n.To, lndclient.HTLC{Route: way.Route, Answer: lndclient.UnknownHash, Crossed: 2, At: n.Now}, true)
+	}
+	small := sounding()
+	require.Equal(t, 100_000*ln.Sat, small.Delivered())
+	require.Equal(t, 100_320*ln.Sat, small.Hops[0].Amount)
+	arrives(small)
+	require.Equal(t, n.Spare, sounding().Hops[0].Amount)
+}
+
+func TestAHopIsSoundedByHalves(t *testing.T) {
+	for _, balance := range []ln.Msat{150_000 * ln.Sat, 1_300_000 * ln.Sat, 3_000_000 * ln.Sat} {
+		n := newTown(t)
+		n.Amount, n.Cap, n.Spare, n.Fine = 3_200_000*ln.Sat, ln.BTC, ln.BTC, true
+		var cheap Way
+		for probes := 0; cheap.Seen.IsZero(); probes++ {
+			require.Less(t, probes, 9, balance)
+			plan, _ := n.Split(n.graph, n.Question, nil, ln.MaxAmount)
+			i := slices.IndexFunc(plan.Parts, func(w Way) bool { return w.Hops[0].To == "a" })
+			htlc := lndclient.HTLC{Route: plan.Soundings[i].Route, Answer: lndclient.UnknownHash, Crossed: 2, At: n.Now}
+			if cheap = plan.Parts[i]; plan.Soundings[i].Delivered() > balance {
+				htlc.Answer, htlc.Crossed = lndclient.Empty, 1
+			}
+			n.Learn(n.graph, n.To, htlc, true)
+		}
+		require.InDelta(t, int64(balance), int64(cheap.Delivered()), float64(2*n.Amount/MaxParts))
+	}
+}

@@ -11,7 +11,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"github.com/lnpatience/patience/internal/queue/market"
+	"github.com/lnpatience/patience/internal/queue"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/internal/version"
 	"github.com/lnpatience/patience/ln"
@@ -75,7 +75,7 @@ func (c collector) collect(s scrape) error {
 
 func (c collector) collectFootprint(ctx context.Context, s scrape) error {
 	footprint, err := c.Queue.Footprint(ctx)
-	var sum market.Lock
+	var sum queue.Lock
 	bound := 0
 	for _, l := range footprint.Locks {
 		sum.HTLCs, sum.Stuck, sum.Amount, sum.Until = sum.HTLCs+l.HTLCs, sum.Stuck+l.Stuck, sum.Amount+l.Amount, max(sum.Until, l.Until)
@@ -125,7 +125,7 @@ func (c collector) collectBooks(s scrape) error {
 		return err
 	}
 	overdue := slices.DeleteFunc(transfers, func(p store.Payment) bool { return !p.Overdue(c.Clock.Now()) })
-	s.gauge("overdue_transfers", "Transactions that have had no confirmation for 3 hours.", float64(len(overdue)), nil)
+	s.gauge("overdue_transfers", "Transactions that have had no confirmation for 3 hours, or that lnd has dropped.", float64(len(overdue)), nil)
 	atRisk, riskErr := c.Store.CountAtRisk()
 	s.gauge("payments_at_risk", "Payments that will expire unpaid unless something changes.", float64(atRisk), nil)
 	unsent, newsErr := c.Store.CountNews()
