@@ -237,7 +237,7 @@ func TestASnapshotDoesNotLearn(t *testing.T) {
 func TestAFinePlanSoundsAnUnlikelyRouteFromBelow(t *testing.T) {
 	n := newTown(t)
 	n.Amount, n.Cap, n.Spare, n.Fine = 3_200_000*ln.Sat, ln.BTC, 2_000_000*ln.Sat, true
-	n.habits.Weights[always] = -3
+	n.habits.Weights[always] = -4
 	sounding := func() Way {
 		plan, ok := n.Split(n.graph, n.Question, nil, ln.MaxAmount)
 		require.True(t, ok)
