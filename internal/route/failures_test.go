@@ -144,11 +144,12 @@ func TestANodeThatHoldsAnHTLCIsAvoidedAndThenSuspect(t *testing.T) {
 
 	require.True(t, n.NoteBack(ln.Hash{1}, n.Now))
 	require.Empty(t, n.survey().Leads)
-	n.Now = n.Now.Add(shunFactor * time.Hour)
+	n.Now = n.Now.Add(grudge * time.Hour)
 	n.requireBest(40)
 	lead := n.survey().Leads[0]
 	require.True(t, lead.Suspect && !lead.NoProbe)
 
+	require.False(t, n.Wary(n.Now.Add(11*grudge*time.Hour)))
 	n.NotePrompt(lead.Hops, n.Now)
 	n.requireBest(0)
 	require.False(t, n.Wary(n.Now))

@@ -11,11 +11,12 @@ import (
 
 const (
 	maxHolds = 64
-	// Suspicion halves every holdHalfLife once an HTLC is back, and ends holdMemory after it got stuck.
-	holdHalfLife = 24 * time.Hour
-	holdMemory   = 14 * 24 * time.Hour
-	// A node that may have held a probe gets no other for so many times as long again.
-	shunFactor = 3
+	// Once an HTLC is back, suspicion halves in so many times as long as it was out, and at least daily.
+	// If it was a probe, its suspects get no other for that long.
+	grudge, longestGrudge = 3, 24 * time.Hour
+	// Suspicion ends at leastSuspicion, or holdMemory after the HTLC got stuck.
+	leastSuspicion = 0.001
+	holdMemory     = 14 * 24 * time.Hour
 	// promptLife is how long a quick answer speaks for a node.
 	promptLife = 24 * time.Hour
 )
@@ -100,12 +101,13 @@ func (k *Knowledge) editHolds(keep func(*hold) bool) {
 
 func (k *Knowledge) suspects(now time.Time) (all map[ln.NodeID]suspicion) {
 	for _, h := range k.habits.Holds {
-		if now.Sub(h.Since) >= holdMemory {
-			continue
-		}
 		s := suspicion{1, h.Probe}
-		if age := now.Sub(h.Until); !h.Until.IsZero() {
-			s = suspicion{math.Exp2(-max(0, float64(age)/float64(holdHalfLife))), h.Probe && age < shunFactor*h.Until.Sub(h.Since)}
+		if !h.Until.IsZero() {
+			halvings := max(0, float64(now.Sub(h.Until))/float64(min(grudge*max(h.Until.Sub(h.Since), time.Minute), longestGrudge)))
+			s = suspicion{math.Exp2(-halvings), h.Probe && halvings < 1}
+		}
+		if s.weight < leastSuspicion || now.Sub(h.Since) >= holdMemory {
+			continue
 		}
 		if all == nil {
 			all = map[ln.NodeID]suspicion{}
