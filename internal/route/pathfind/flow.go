@@ -55,6 +55,9 @@ type flow struct {
 	nodes []flowNode
 	// out holds the arcs that have carried a step, by their sender.
 	out map[Node][]*arc
+	// rebate is the most that a peer's inbound discount takes off a step. A search goes on for that long
+	// after it has reached the sender, since a dearer way to such a peer may yet be the lightest.
+	rebate ln.Msat
 	// visited lists the nodes that the last search has done.
 	visited []Node
 }
@@ -136,17 +139,17 @@ func (f *flow) search() bool {
 	for _, v := range f.visited {
 		f.nodes[v].done = false
 	}
-	f.visited, f.weights[f.To] = f.visited[:0], origin
+	f.visited, f.weights[f.To], f.rebate = f.visited[:0], origin, f.largestDiscount(f.tick*ln.Msat(f.Step))
 	f.queue.push(origin, 0, labelID(f.To))
 	for len(f.queue) > 0 {
-		if ln.Msat(f.queue[0].amount)-origin-f.potential(f.To) > f.Bound {
+		if ln.Msat(f.queue[0].amount)-f.rebate-origin-f.potential(f.To) > f.Bound {
 			return false
 		}
 		weight, id := f.queue.pop()
 		switch v := Node(id); {
 		case v == f.From:
 			for _, v := range f.visited {
-				f.nodes[v].learned += min(f.weights[v]-weight, 0)
+				f.nodes[v].learned += min(f.weights[v]-f.weights[f.From], 0)
 			}
 			f.Bound += f.potential(f.To)
 			return true
@@ -160,11 +163,15 @@ func (f *flow) search() bool {
 
 // visit tries every way into v, which is at weight from the recipient.
 func (f *flow) visit(v Node, weight ln.Msat) {
-	room := func(u Node) ln.Msat { return min(f.weights[u], f.weights[f.From]) + f.potential(u) - weight }
+	room := func(u Node) ln.Msat { return min(f.weights[u], f.weights[f.From]+f.rebate) + f.potential(u) - weight }
 	reach := func(u Node, via arc, back bool, added, fee ln.Msat, lock int32) {
 		if node := &f.nodes[u]; added < room(u) {
 			node.via, node.back, node.fee, node.lock, f.weights[u] = via, back, fee, lock, max(0, weight+added-f.potential(u))
-			f.queue.push(f.weights[u], 0, labelID(u))
+			turn := f.weights[u]
+			if u == f.From {
+				turn += f.rebate
+			}
+			f.queue.push(turn, 0, labelID(u))
 		}
 	}
 	for _, a := range f.out[v] {
