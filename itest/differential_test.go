@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"regexp"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -55,6 +56,7 @@ func TestDifferential(t *testing.T) {
 		}))
 	})
 	t.Run("a provider fails every probe", func(t *testing.T) { w.in(t).waitsForRefill(true, "empty") })
+	t.Run("lnd logs no error", func(t *testing.T) { w.in(t).lndLogsNoError() })
 
 	seeds := usualSeeds
 	if *differentialSeeds > 0 {
@@ -159,6 +161,23 @@ func (w arena) waitsForRefill(screening bool, answer string) {
 	_, err = w.nodes["c"].Pay(w.ctx, topUp, w.channels["us-c"])
 	w.must(err)
 	w.awaitPaidFor(268*ln.Sat, id, invoice)
+}
+
+func (w arena) lndLogsNoError() {
+	w.must(w.us.RunWith(w.ctx))
+	before, err := w.us.Log()
+	w.must(err)
+	w.waitsForRefill(false, "unknown_hash")
+	after, err := w.us.Log()
+	w.must(err)
+	var complaints []string
+	for line := range strings.Lines(after[len(before):]) {
+		// lnd logs every payment that its payee refuses, and so a probe that arrives.
+		if strings.Contains(line, "[ERR]") && !strings.Contains(line, "final_outcome=incorrect_payment_details") {
+			complaints = append(complaints, line)
+		}
+	}
+	require.Empty(w.t, complaints)
 }
 
 func startOwnNetwork(t *testing.T) *regtest.Network {

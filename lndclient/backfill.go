@@ -87,6 +87,9 @@ func (s *session) read(ctx context.Context, r *reading) error {
 		var records []record
 		var oldest time.Time
 		for _, payment := range slices.Backward(page.Payments) {
+			if payment.Status != lnrpc.Payment_FAILED {
+				s.begun.note(payment)
+			}
 			records, oldest = append(records, s.notePayment(payment)...), time.Unix(0, payment.CreationTimeNs)
 		}
 		add(records)

@@ -93,6 +93,8 @@ type Node struct {
 	graph            *graph.Graph
 	aliases          map[ln.NodeID]string
 
+	begun begun
+
 	historyMu sync.Mutex
 	history   *history
 	// reading, unless nil, is on its way to replace history.

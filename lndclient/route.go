@@ -62,12 +62,8 @@ func (n *Node) SendToRoute(ctx context.Context, req RouteRequest, progress func(
 	}
 	if req.Total == 0 {
 		// lnd would add the HTLC to a payment in flight, as another part.
-		switch earlier, err := n.Lookup(ctx, req.Hash); {
-		case errors.Is(err, ErrUnknownPayment):
-		case err != nil:
-			return Payment{}, err
-		case earlier.Outcome == InFlight || earlier.Outcome == Succeeded:
-			return Payment{}, ErrAlreadyKnown
+		if begun, err := n.Begun(ctx, req.Hash); err != nil || begun {
+			return Payment{}, cmp.Or(err, ErrAlreadyKnown)
 		}
 	}
 	if !req.Expires.IsZero() && !n.cfg.Clock.Now().Before(req.Expires) {
@@ -81,7 +77,7 @@ func (n *Node) SendToRoute(ctx context.Context, req RouteRequest, progress func(
 	go func() {
 		defer close(watched)
 		for {
-			if payment, err := n.Lookup(watchCtx, req.Hash); err == nil && payment.Outcome == InFlight {
+			if payment, err := n.quietLookup(watchCtx, req.Hash); err == nil && payment.Outcome == InFlight {
 				progress(payment)
 				return
 			}

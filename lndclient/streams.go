@@ -48,6 +48,10 @@ func (s *session) subscribe(ctx context.Context) ([]func() error, error) {
 	if err != nil {
 		return nil, s.explain("TrackPayments", err)
 	}
+	begun, err := s.followBegun(ctx)
+	if err != nil {
+		return nil, err
+	}
 	htlcs, err := s.router.SubscribeHtlcEvents(ctx, &routerrpc.SubscribeHtlcEventsRequest{})
 	if err == nil {
 		// Only this stream confirms that it is live, so it is opened last.
@@ -61,6 +65,7 @@ func (s *session) subscribe(ctx context.Context) ([]func() error, error) {
 		follow(s, "SubscribeChannelEvents", channels.Recv, func(*lnrpc.ChannelEventUpdate) { s.channelsStale.raise() }),
 		follow(s, "SubscribeInvoices", invoices.Recv, func(i *lnrpc.Invoice) { s.record(s.invoiceFlows(i)) }),
 		follow(s, "TrackPayments", payments.Recv, func(p *lnrpc.Payment) { s.record(s.notePayment(p)) }),
+		begun,
 		follow(s, "SubscribeHtlcEvents", htlcs.Recv, s.noteHTLC),
 	}, nil
 }

@@ -291,6 +291,11 @@ func (n *fakeNode) Lookup(_ context.Context, hash ln.Hash) (lndclient.Payment, e
 	return record, nil
 }
 
+func (n *fakeNode) Begun(ctx context.Context, hash ln.Hash) (bool, error) {
+	record, err := n.Lookup(ctx, hash)
+	return err == nil && (record.Outcome == lndclient.InFlight || record.Outcome == lndclient.Succeeded), nil
+}
+
 func (n *fakeNode) AddInvoice(context.Context, ln.Msat, string, time.Duration) (string, error) {
 	return "", errors.New("the fake issues no invoices")
 }

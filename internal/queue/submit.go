@@ -114,7 +114,7 @@ func (q *Queue) read(ctx context.Context, req Request) *intake.Submission {
 		if q.cfg.Node.View().Ready {
 			ctx, cancel := context.WithTimeout(ctx, lookupLimit)
 			defer cancel()
-			has, _ = q.sender.LndHas(ctx, hash)
+			has, _ = q.cfg.Node.Begun(ctx, hash)
 		}
 		return has
 	})

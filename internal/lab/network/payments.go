@@ -104,6 +104,8 @@ func (n *node) Lookup(context.Context, ln.Hash) (lndclient.Payment, error) {
 	return lndclient.Payment{}, lndclient.ErrUnknownPayment
 }
 
+func (n *node) Begun(context.Context, ln.Hash) (bool, error) { return false, nil }
+
 func (n *node) Received(context.Context, ln.Hash) ([]ln.ChannelID, error) { return nil, nil }
 
 func (n *node) AddInvoice(_ context.Context, amount ln.Msat, _ string, _ time.Duration) (string, error) {

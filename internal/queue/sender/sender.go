@@ -37,6 +37,7 @@ type Node interface {
 	Refresh(context.Context) error
 	Send(context.Context, lndclient.SendRequest, func(lndclient.Payment)) (lndclient.Payment, error)
 	Lookup(context.Context, ln.Hash) (lndclient.Payment, error)
+	Begun(context.Context, ln.Hash) (bool, error)
 	Abandon(context.Context, ln.Hash) error
 	Received(context.Context, ln.Hash) ([]ln.ChannelID, error)
 	AddInvoice(ctx context.Context, amount ln.Msat, memo string, life time.Duration) (string, error)

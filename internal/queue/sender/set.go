@@ -60,7 +60,7 @@ func (a *attempt) newSet(since time.Time) *set {
 // start sends the order's plan, and returns lnd's record once the set has ended.
 func (s *set) start() (lndclient.Payment, error) {
 	// lnd would add the parts to another program's.
-	if known, err := s.LndHas(s.desk.Ctx, s.request.Hash); err != nil || known {
+	if known, err := s.node.Begun(s.desk.Ctx, s.request.Hash); err != nil || known {
 		return lndclient.Payment{}, cmp.Or(err, lndclient.ErrAlreadyKnown)
 	}
 	if err := s.sendAll(s.order.Plan); err != nil {

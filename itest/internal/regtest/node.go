@@ -231,6 +231,12 @@ func (n *Node) RunWith(ctx context.Context, flags ...string) error {
 	return n.Restart(ctx, flags...)
 }
 
+// Log is all that lnd has printed.
+func (n *Node) Log() (string, error) {
+	text, err := os.ReadFile(n.process.logPath)
+	return string(text), err
+}
+
 // DiscardCertificate makes a stopped lnd create a new certificate and key at
 // its next start, as it does when the old ones expire.
 func (n *Node) DiscardCertificate() error {
