@@ -46,7 +46,7 @@ func (w arena) rebalances(from, to lane) {
 
 func (w arena) keepsRebalanceFromLnd(from, to lane) {
 	id, _ := w.queueRebalance(from, to, "SendToRouteV2")
-	w.await(id, waiting, "backoff")
+	require.Contains(w.t, w.await(id, waiting, "no_liquidity").Reason, "alias channel")
 	w.requirePeerUnharmed(to)
 }
 

@@ -31,16 +31,7 @@ type town struct {
 }
 
 func newTown(t *testing.T) town {
-	if testing.Short() {
-		t.Skip("-short skips the tests that run lnd")
-	}
-	t.Parallel()
-	built, err := build()
-	require.NoError(t, err)
-	require.NoError(t, built.DependOnSources())
-	own, err := regtest.Start(t.Context(), built)
-	require.NoError(t, err)
-	t.Cleanup(func() { finishOwnNetwork(t, own) })
+	own := startOwnNetwork(t)
 	n, err := own.AddNodes(t.Context(), "us", "hub", "b", "c", "dear", "shop", "erin")
 	require.NoError(t, err)
 	w := town{us: n[0], hub: n[1], b: n[2], c: n[3], dear: n[4], shop: n[5], erin: n[6], links: map[string]*regtest.Channel{}}

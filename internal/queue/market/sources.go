@@ -96,7 +96,7 @@ func (f *Funds) Sources(p *payment.Payment) (ids []ln.ChannelID) {
 			ids = append(ids, c.ID)
 		}
 	}
-	if len(ids) == 0 || !f.LndMaySearch(p) {
+	if len(ids) == 0 {
 		return noChannel
 	}
 	return ids

@@ -114,7 +114,7 @@ func (m *View) Forbidden(p *payment.Payment) string {
 	switch is := p.Is(); {
 	case is.ChainOnly || m.Forbids(is.Needs) != "":
 		return m.Forbids(is.Needs)
-	case p.Avoid != "" && !m.CanRoute:
+	case !m.CanRoute && !m.Funds.LndMaySearch(p):
 		return m.Forbids(lndclient.Searching)
 	default:
 		return m.Forbids(lndclient.Paying)

@@ -188,8 +188,8 @@ func (t *turn) send(offer market.Offer, d scheduler.Decision) Step {
 	case t.throttled() && !t.late():
 		return wait(scheduler.CodeThrottled, slices.MinFunc(spent, time.Time.Compare).Add(time.Hour),
 			"%d probes and failed HTLCs in the last hour have reached --search.perhour; the last call ignores that", len(spent))
-	case !order.Routed && t.p.Avoid != "":
-		return wait(scheduler.CodeNoLiquidity, never, "only lnd's own search could send it, and that cannot avoid a node")
+	case !order.Routed && !m.Funds.LndMaySearch(&t.p):
+		return wait(scheduler.CodeNoLiquidity, never, "only lnd's own search could send it, and that can neither avoid a node nor return over an alias channel")
 	case !order.Routed && m.Now.Before(safe):
 		return wait(scheduler.CodeBackoff, safe, "a fee in the invoice is out of date, and if lnd met it twice in a minute it would blame a good channel")
 	case t.board.Question.Depth > route.Next && offer.Way != nil && offer.Way == t.board.Best:

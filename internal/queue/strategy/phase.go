@@ -39,11 +39,11 @@ func (t *turn) phase() Phase {
 	switch {
 	case !t.late():
 		return Exploring
-	case t.p.Avoid == "" && t.throttled():
+	case t.m.Funds.LndMaySearch(&t.p) && t.throttled():
 		return LndsTurn
 	case lndHasTried:
 		return Overtime
-	case t.p.Avoid == "" && t.s.lateMisses > 0 && !t.m.Now.Before(t.lndsTurn()):
+	case t.m.Funds.LndMaySearch(&t.p) && t.s.lateMisses > 0 && !t.m.Now.Before(t.lndsTurn()):
 		return LndsTurn
 	default:
 		return LastCall
