@@ -37,7 +37,7 @@ func TestDifferential(t *testing.T) {
 	w := newArena(t)
 	t.Run("parallel last hops", func(t *testing.T) {
 		require.Equal(t, 255*ln.Sat, w.in(t).contest(scene{
-			terms: map[lane]laneTerms{"us-a-2": {percent: 1}, "us-a": {percent: 90}, "a-shop": rate(170, 90), "a-shop-2": rate(170, 90), "b-shop": rate(2600, 50)},
+			terms: map[lane]laneTerms{"a-shop": rate(170, 90), "a-shop-2": rate(170, 90), "b-shop": rate(2600, 50)},
 			payee: "shop", amount: 1_500_000 * ln.Sat, maxFee: 2000 * ln.Sat,
 		}))
 	})

@@ -60,3 +60,24 @@ func TestParallelChannelsShareASplitEvenly(t *testing.T) {
 	require.Len(t, plan.Parts, 2)
 	require.Equal(t, plan.Parts[0].Delivered(), plan.Parts[1].Delivered())
 }
+
+func TestASplitKeepsToTheSlotsOfOurChannels(t *testing.T) {
+	const first, second, dear = 3, 6, 4
+	g := parallelHub(t, 1_000_000*ln.Sat, 1_000_000*ln.Sat)
+	require.NoError(t, g.Set(graph.Channel{ID: second, Node1: "us", Node2: "hub", Balance1: ln.BTC, Policy1: &graph.Policy{}}))
+	for _, slots := range []map[ln.ChannelID]int{{first: 1}, {second: 1}, {first: 1, second: 1}, {first: 0}, {first: 1, second: 0}} {
+		q := toShop(1_500_000 * ln.Sat)
+		q.Slots = slots
+		plan, ok := New(nil).Split(g, q, nil, ln.MaxAmount)
+		require.True(t, ok, slots)
+		taken := map[ln.ChannelID]int{}
+		for _, part := range plan.Parts {
+			taken[part.Hops[0].Channel]++
+		}
+		for channel, most := range slots {
+			require.LessOrEqual(t, taken[channel], most, slots)
+		}
+		closed, bounded := slots[second]
+		require.Equal(t, bounded && closed == 0, taken[dear] > 0, slots)
+	}
+}

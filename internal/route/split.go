@@ -96,6 +96,10 @@ func (s *search) lightestPlan(bound ln.Msat) (best Plan, found bool) {
 		link := s.net.LinkOn(pathfind.Terrain{Dir: d})
 		return !link.Hinted && s.Open(link.Channel, amount)
 	}
+	query.Slots = func(d pathfind.Dir) (int, bool) {
+		slots, bounded := s.Slots[s.net.LinkOn(pathfind.Terrain{Dir: d}).Channel]
+		return slots, bounded
+	}
 	for query.LeastStep < pathfind.Ticks && s.Amount/pathfind.Ticks*ln.Msat(query.LeastStep) < MinPart {
 		query.LeastStep *= 2
 	}
@@ -163,8 +167,14 @@ func (s *search) plan(routes []pathfind.Route) (Plan, bool) {
 			return Plan{}, false
 		}
 	}
+	pooled := map[ln.Pair]float32{}
 	for _, d := range slices.Sorted(maps.Keys(dirs)) {
 		link := s.net.Link(d)
+		pooled[link.Pair] += link.Terrain.Capacity
+	}
+	for _, d := range slices.Sorted(maps.Keys(dirs)) {
+		link := s.net.Link(d)
+		link.Terrain.Capacity = pooled[link.Pair]
 		if load, uncounted := loads[link.Pair]; uncounted {
 			delete(loads, link.Pair)
 			e := s.estimate(&link, load+s.held[link.Pair], s.Now)

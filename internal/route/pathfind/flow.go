@@ -18,6 +18,8 @@ type FlowQuery struct {
 	Step, LeastStep int
 	// Bound ends the search for a flow that would weigh more.
 	Bound ln.Msat
+	// Slots, unless nil, gives the most HTLCs that one of the sender's directions may take.
+	Slots func(d Dir) (slots int, bounded bool)
 }
 
 // arc is one of the sender's channels, or all those from another node to a third.
@@ -97,12 +99,12 @@ func (f *flow) potential(v Node) ln.Msat {
 	return f.nodes[v].learned - f.ahead(v, f.tick*ln.Msat(f.Step))
 }
 
-// Flow finds a minimum-cost flow by successive shortest paths, with potentials
+// leastCostFlow finds a minimum-cost flow by successive shortest paths, with potentials
 // (Ahuja, Magnanti and Orlin, Network Flows, 9.7), and prices its routes exactly.
 //
 // It is the lightest flow in whole steps if each direction's weight is convex in its
 // load. Base fees and inbound discounts are not, and can make it miss a lighter one.
-func (s *TollSearcher) Flow(n *Network, q FlowQuery) ([]Route, bool) {
+func (s *TollSearcher) leastCostFlow(n *Network, q FlowQuery) ([]Route, bool) {
 	f := s.newFlow(n, q)
 	for left := Ticks; left > 0; {
 		found := f.search()
