@@ -1,6 +1,7 @@
 package route
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -79,6 +80,8 @@ func (k *Knowledge) mayVeil(l *pathfind.Link) bool {
 func (k *Knowledge) noteFailed(links []pathfind.Link, e estimate, amount ln.Msat, htlc lndclient.HTLC) {
 	in, link := &links[0], &links[1]
 	switch explained, undiscounted := k.explains(htlc, in.Reverse, link), k.explains(htlc, &pathfind.Policy{}, link); {
+	case htlc.Answer == lndclient.Empty && revealsMaximum(htlc.Policy, cmp.Or(e.policy, (*graph.Policy)(link.Policy)), amount):
+		k.failing(Subject{link.Pair, link.Channel}, link, htlc).Answer = ""
 	case htlc.Answer == lndclient.Empty:
 		// lnd gives another answer if the far end is away. The channels that did so stay closed.
 		k.forget(arrivals(link.To))
@@ -99,6 +102,12 @@ func (k *Knowledge) noteFailed(links []pathfind.Link, e estimate, amount ln.Msat
 		}
 		k.noteBroken(link, htlc)
 	}
+}
+
+// revealsMaximum reports whether a failure's policy has a lower HTLC maximum than was believed, and
+// below an amount. A hint names none, and a node gives the same answer as for an empty channel.
+func revealsMaximum(told, believed *graph.Policy, amount ln.Msat) bool {
+	return told != nil && 0 < told.MaxHTLC && told.MaxHTLC < min(amount, cmp.Or(believed.MaxHTLC, ln.MaxAmount))
 }
 
 // grantsDiscount reports whether gossip's inbound fee on a link is still believed.
