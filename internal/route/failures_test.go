@@ -154,3 +154,24 @@ func TestANodeThatHoldsAnHTLCIsAvoidedAndThenSuspect(t *testing.T) {
 	n.requireBest(0)
 	require.False(t, n.Wary(n.Now))
 }
+
+func TestHintsThatShareAnAliasAreToldApart(t *testing.T) {
+	n := newTown(t)
+	n.To = Target{Node: "phone", FinalDelta: 80}
+	for _, provider := range []ln.NodeID{"a", "b"} {
+		n.To.Hints = append(n.To.Hints, graph.Channel{ID: 99, Node1: provider, Node2: "phone", Balance1: ln.MaxAmount, Policy1: &graph.Policy{}})
+	}
+	n.try(lndclient.Unreachable, 1)
+	n.try(lndclient.Unreachable, 1)
+	require.Nil(t, n.survey().BestWay())
+}
+
+func TestAFailureTeachesAHintsHTLCMaximum(t *testing.T) {
+	n := newTown(t)
+	n.To = Target{Node: "phone", FinalDelta: 80, Hints: []graph.Channel{{ID: 99, Node1: "a", Node2: "phone", Balance1: ln.MaxAmount, Policy1: &graph.Policy{}}}}
+	n.Learn(n.graph, n.To, lndclient.HTLC{Route: n.best().Route, Answer: lndclient.Empty, Crossed: 1, Policy: &graph.Policy{MaxHTLC: 150_000 * ln.Sat}, At: n.Now}, false)
+	require.Nil(t, n.survey().BestWay())
+	plan, ok := n.Split(n.graph, n.Question, nil, ln.MaxAmount)
+	require.True(t, ok)
+	require.Len(t, plan.Parts, 3)
+}

@@ -58,14 +58,17 @@ func (k *Knowledge) count(b *belief, sign int) {
 	}
 }
 
-// channelWay is quicker to look up than a Subject.
+// channelWay is quicker to look up than a Subject. It has the ends of the nodes' keys, since every lnd numbers its aliases alike.
 type channelWay struct {
-	channel ln.ChannelID
-	forward bool
+	channel  ln.ChannelID
+	from, to [8]byte
 }
 
 func wayOf(channel ln.ChannelID, pair ln.Pair) channelWay {
-	return channelWay{channel, pair.From < pair.To}
+	way := channelWay{channel: channel}
+	copy(way.from[:], pair.From[max(0, len(pair.From)-len(way.from)):])
+	copy(way.to[:], pair.To[max(0, len(pair.To)-len(way.to)):])
+	return way
 }
 
 // New restores what Changes has given. It skips a record that it cannot read,

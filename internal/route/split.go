@@ -79,10 +79,12 @@ func (k *Knowledge) Split(g *graph.Graph, q Question, held Loads, bound ln.Msat)
 	}
 	s.held, s.Caution = held, 0
 	plan, ok := s.lightestPlan(bound)
-	if ok && plan.Fee > q.Cap && q.HTLCPrice > 0 && len(held) == 0 {
-		// Tolls can hide a plan that fits the cap behind one that does not. A set under way has no time for such long shots.
+	if ok && plan.Fee > q.Cap && q.HTLCPrice > 0 {
+		// Tolls can hide a plan that fits the cap behind one that does not.
 		s.HTLCPrice, s.holdPrice = 0, 0
 		plan, ok = s.lightestPlan(bound)
+		// A set under way has no time for a long shot.
+		ok = ok && (len(held) == 0 || plan.Chance >= reopenChance)
 	}
 	return plan, ok && plan.Fee <= q.Cap
 }

@@ -24,6 +24,8 @@ const (
 	sureChance = 0.8
 	// One less likely than this is started only if a failed part could be replaced.
 	likelyChance = 0.5
+	// strandTime is how long a set that cannot be completed may keep its payment. Nearer the deadline, it gets the whole cap.
+	strandTime = 3 * time.Minute
 	// limitSteps is how often the range of a set's fee limit is halved.
 	limitSteps = 4
 )
@@ -196,7 +198,7 @@ func (t *turn) asSet(d scheduler.Decision, options []scheduler.Option) (schedule
 	accepts := func(limit ln.Msat) bool {
 		alone[d.Option].Fee = limit
 		_, barred := t.barrier(limit)
-		return !barred && t.afresh(alone).Action == scheduler.Send
+		return !barred && (t.p.Deadline.Sub(t.m.Now) < strandTime || t.afresh(alone).Action == scheduler.Send)
 	}
 	if refused := t.terms.MaxFee; accepts(refused) {
 		d.FeeLimit = refused
