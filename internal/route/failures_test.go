@@ -169,7 +169,10 @@ func TestHintsThatShareAnAliasAreToldApart(t *testing.T) {
 func TestAFailureTeachesAHintsHTLCMaximum(t *testing.T) {
 	n := newTown(t)
 	n.To = Target{Node: "phone", FinalDelta: 80, Hints: []graph.Channel{{ID: 99, Node1: "a", Node2: "phone", Balance1: ln.MaxAmount, Policy1: &graph.Policy{}}}}
-	n.Learn(n.graph, n.To, lndclient.HTLC{Route: n.best().Route, Answer: lndclient.Empty, Crossed: 1, Policy: &graph.Policy{MaxHTLC: 150_000 * ln.Sat}, At: n.Now}, false)
+	tooLarge := lndclient.HTLC{Route: n.best().Route, Answer: lndclient.Empty, Crossed: 1, Policy: &graph.Policy{MaxHTLC: 150_000 * ln.Sat}, At: n.Now}
+	// Two can be out together.
+	n.Learn(n.graph, n.To, tooLarge, false)
+	n.Learn(n.graph, n.To, tooLarge, false)
 	require.Nil(t, n.survey().BestWay())
 	plan, ok := n.Split(n.graph, n.Question, nil, ln.MaxAmount)
 	require.True(t, ok)

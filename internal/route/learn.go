@@ -1,7 +1,6 @@
 package route
 
 import (
-	"cmp"
 	"slices"
 	"time"
 
@@ -80,7 +79,7 @@ func (k *Knowledge) mayVeil(l *pathfind.Link) bool {
 func (k *Knowledge) noteFailed(links []pathfind.Link, e estimate, amount ln.Msat, htlc lndclient.HTLC) {
 	in, link := &links[0], &links[1]
 	switch explained, undiscounted := k.explains(htlc, in.Reverse, link), k.explains(htlc, &pathfind.Policy{}, link); {
-	case htlc.Answer == lndclient.Empty && revealsMaximum(htlc.Policy, cmp.Or(e.policy, (*graph.Policy)(link.Policy)), amount):
+	case htlc.Answer == lndclient.Empty && overMaximum(htlc):
 		k.failing(Subject{link.Pair, link.Channel}, link, htlc).Answer = ""
 	case htlc.Answer == lndclient.Empty:
 		// lnd gives another answer if the far end is away. The channels that did so stay closed.
@@ -104,10 +103,11 @@ func (k *Knowledge) noteFailed(links []pathfind.Link, e estimate, amount ln.Msat
 	}
 }
 
-// revealsMaximum reports whether a failure's policy has a lower HTLC maximum than was believed, and
-// below an amount. A hint names none, and a node gives the same answer as for an empty channel.
-func revealsMaximum(told, believed *graph.Policy, amount ln.Msat) bool {
-	return told != nil && 0 < told.MaxHTLC && told.MaxHTLC < min(amount, cmp.Or(believed.MaxHTLC, ln.MaxAmount))
+// overMaximum reports whether a failure's policy has an HTLC maximum below what was to be delivered.
+// A hint names none, and a node gives the same answer as for an empty channel.
+func overMaximum(htlc lndclient.HTLC) bool {
+	told := htlc.Policy
+	return told != nil && 0 < told.MaxHTLC && told.MaxHTLC < htlc.Route.Hops[0].Amount-htlc.Route.Fee
 }
 
 // grantsDiscount reports whether gossip's inbound fee on a link is still believed.
