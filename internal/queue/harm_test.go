@@ -128,7 +128,7 @@ func TestTheBoundsHoldHoweverManyPaymentsWait(t *testing.T) {
 	for seed := range uint64(12) {
 		withRig(t, func(t *testing.T, r *rig) {
 			random, news := rand.New(rand.NewPCG(seed, 19)), r.listen()
-			slots, largest := []int{2, 9, 30, 483}[seed%4], []int64{2000, 200_000, 900_000}[seed%3]
+			slots, largest := []int{2, 8, 30, 483}[seed%4], []int64{2000, 200_000, 900_000}[seed%3]
 			const capacity = 5_000_000 * ln.Sat
 			r.resize(cheap, capacity, slots)
 			r.resize(dear, capacity, slots)
@@ -154,7 +154,7 @@ func TestTheBoundsHoldHoweverManyPaymentsWait(t *testing.T) {
 					}
 				}
 				require.NotEmpty(t, paying)
-				require.LessOrEqual(t, len(paying)+len(probing), max(1, slots/3), seed)
+				require.LessOrEqual(t, len(paying)+len(probing), (slots+1)/3, seed)
 				require.Less(t, sum(paying[:len(paying)-1]), capacity/2, seed)
 				require.True(t, len(probing) <= 1 || sum(probing) <= capacity/5, seed)
 			}

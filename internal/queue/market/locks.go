@@ -70,7 +70,7 @@ func (f *Funds) countLocks() {
 	}
 }
 
-func (c *Channel) slots() int { return max(1, cmp.Or(c.Slots, mostSlots)/slotShare) }
+func (c *Channel) slots() int { return max(1, (cmp.Or(c.Slots, mostSlots)+1)/slotShare) }
 
 // bound says which one its stuck HTLCs have reached, if any.
 func (c *Channel) bound() string {
