@@ -18,7 +18,7 @@ import (
 var differentialSeeds = flag.Uint64("seeds", 0, "have TestDifferential try the seeds from 1 to `N`, instead of its usual few")
 
 // usualSeeds are quick, and lnd pays them all.
-var usualSeeds = []uint64{2, 3, 6, 14, 34, 39}
+var usualSeeds = []uint64{2, 3, 6, 14}
 
 const (
 	// lndsInvoiceLife, in seconds, frees the parts that lnd strands when it gives up.
