@@ -17,6 +17,7 @@ const (
 	MinPart = 10_000 * ln.Sat
 	// MaxParts bounds a plan's HTLCs.
 	MaxParts = 32
+	longShot = 0.01
 )
 
 // steps lists the sizes, in ticks, at which a flow is sought. A small step finds more
@@ -77,22 +78,24 @@ func (k *Knowledge) Split(g *graph.Graph, q Question, held Loads, bound ln.Msat)
 	if !ok {
 		return Plan{}, false
 	}
-	s.held, s.Caution = held, 0
+	// A flow would feel its way down an empty channel in its smallest steps, a probe for each.
+	s.held, s.Caution, s.halving = held, 0, true
 	plan, ok := s.lightestPlan(bound)
-	if ok && plan.Fee > q.Cap && q.HTLCPrice > 0 {
-		// Tolls can hide a plan that fits the cap behind one that does not.
+	// Halving can hide the only plan, and tolls can hide the only one that fits the cap.
+	if s.halving = false; !ok && bound == ln.MaxAmount {
+		plan, ok = s.lightestPlan(bound)
+	}
+	if ok && plan.Fee > q.Cap {
 		s.HTLCPrice, s.holdPrice = 0, 0
 		plan, ok = s.lightestPlan(bound)
 		// A set under way has no time for a long shot.
-		ok = ok && (len(held) == 0 || plan.Chance >= reopenChance)
+		ok = ok && (len(held) == 0 || plan.Chance >= longShot)
 	}
 	return plan, ok && plan.Fee <= q.Cap
 }
 
 func (s *search) lightestPlan(bound ln.Msat) (best Plan, found bool) {
 	query := pathfind.FlowQuery{TollQuery: s.query, LeastStep: 1}
-	// A flow would feel its way down an empty channel in its smallest steps, a probe for each.
-	s.halving = true
 	// A flow keeps to our HTLC maximum by itself.
 	query.Open = func(d pathfind.Dir, amount ln.Msat) bool {
 		link := s.net.LinkOn(pathfind.Terrain{Dir: d})

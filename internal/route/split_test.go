@@ -272,3 +272,14 @@ func TestAHopIsSoundedByHalves(t *testing.T) {
 		require.InDelta(t, int64(balance), int64(cheap.Delivered()), float64(2*n.Amount/MaxParts))
 	}
 }
+
+func TestHalvingHidesNoLastPlan(t *testing.T) {
+	n := newTown(t)
+	n.graph.Remove(13)
+	n.try(lndclient.Empty, 1)
+	n.try(lndclient.Empty, 1)
+	n.Amount = n.Amount * 3 / 2
+	plan, ok := n.Split(n.graph, n.Question, nil, ln.MaxAmount)
+	require.True(t, ok)
+	require.Len(t, plan.Parts, 2)
+}
