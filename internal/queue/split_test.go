@@ -3,6 +3,7 @@ package queue
 import (
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/lnpatience/patience/estimator"
 	"github.com/lnpatience/patience/internal/payee/payeetest"
+	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
@@ -165,8 +167,11 @@ func TestADoubtfulSetIsProbedOrElseRiskedOnceAtTheLastCall(t *testing.T) {
 			r.expect(p, scheduler.Waiting, scheduler.CodeOverCap)
 			require.Zero(t, r.strandedParts())
 			time.Sleep(15 * time.Minute)
-			r.expect(p, scheduler.Expired, scheduler.CodeDeadline)
-			require.Equal(t, map[bool]int{false: 1}[probes], r.strandedParts())
+			sets := slices.DeleteFunc(r.expect(p, scheduler.Expired, scheduler.CodeDeadline).History, func(e store.Event) bool {
+				return !strings.Contains(e.Reason.Text, " parts at a fee of ")
+			})
+			require.Len(t, sets, map[bool]int{false: 1}[probes])
+			require.Equal(t, probes, r.strandedParts() == 0)
 		})
 	}
 }

@@ -107,12 +107,17 @@ func (t *turn) listSplits() {
 		return
 	}
 	// A plan over the cap keeps lnd from splitting: it would strand the parts that the cap covers.
-	if open := plans.open; t.beats(open, single) && t.board.Fits(open) || open != nil && single == market.NoPrice && open.Fee > t.terms.MaxFee {
+	if open := plans.open; t.beats(open, single) && t.board.Fits(open) && t.sendable(open) || open != nil && single == market.NoPrice && open.Fee > t.terms.MaxFee {
 		t.board.ListSplit(open)
 	}
 	if plans.full != nil {
 		t.board.ListRefills(plans.full)
 	}
+}
+
+// sendable reports whether a plan may ever go, and so be a price. One that is left to lnd must be likely, or become so by probes.
+func (t *turn) sendable(plan *route.Plan) bool {
+	return t.sendsParts() || t.probesParts() || plan.Chance >= likelyChance || t.board.Best == nil
 }
 
 // rival is the fee that a plan must beat. Once parts are small, a single route counts only if it is likely.

@@ -110,7 +110,7 @@ func (n *Network) Confirm(ctx context.Context, channels ...*Channel) error {
 		if c.Private || c.ConfirmedID == 0 || slices.Contains(channels, c) {
 			continue
 		}
-		if err := c.awaitGossip(ctx, c.hasPolicies); err != nil {
+		if err := c.awaitPolicies(ctx); err != nil {
 			return err
 		}
 	}
@@ -132,7 +132,7 @@ func activate(ctx context.Context, channels []*Channel) error {
 		}
 	}
 	for _, c := range channels {
-		if err := c.awaitGossip(ctx, c.hasPolicies); err != nil {
+		if err := c.awaitPolicies(ctx); err != nil {
 			return err
 		}
 	}
@@ -271,7 +271,7 @@ func (c *Channel) SetPolicy(ctx context.Context, end *Node, policy Policy) error
 	if err := c.updatePolicy(ctx, end); err != nil {
 		return err
 	}
-	return c.awaitGossip(ctx, c.hasPolicies)
+	return c.awaitPolicies(ctx)
 }
 
 // Publish is SetPolicy for both ends, with the policies in the channel's fields.
@@ -279,11 +279,25 @@ func (c *Channel) Publish(ctx context.Context) error {
 	if err := errors.Join(c.updatePolicy(ctx, c.Opener), c.updatePolicy(ctx, c.Peer)); err != nil {
 		return err
 	}
-	return c.awaitGossip(ctx, c.hasPolicies)
+	return c.awaitPolicies(ctx)
 }
 
-// hangLimit is how long a change of policy may take before lnd counts as hung.
+// hangLimit is how long a change of policy may take before lnd counts as hung, or its gossip as lost.
 const hangLimit = 30 * time.Second
+
+// awaitPolicies announces them again if some node has not heard, since lnd now and then loses
+// an update that comes just after its channel.
+func (c *Channel) awaitPolicies(ctx context.Context) error {
+	limited, cancel := context.WithTimeout(ctx, hangLimit)
+	defer cancel()
+	if err := c.awaitGossip(limited, c.hasPolicies); err == nil || ctx.Err() != nil {
+		return err
+	}
+	if err := errors.Join(c.updatePolicy(ctx, c.Opener), c.updatePolicy(ctx, c.Peer)); err != nil {
+		return err
+	}
+	return c.awaitGossip(ctx, c.hasPolicies)
+}
 
 // updatePolicy restarts an lnd that hangs in the call, as it now and then does
 // just after announcing its channels.
