@@ -178,3 +178,11 @@ func TestAFailureTeachesAHintsHTLCMaximum(t *testing.T) {
 	require.True(t, ok)
 	require.Len(t, plan.Parts, 3)
 }
+
+func TestAJumpOfTheClockLeavesNoSuspects(t *testing.T) {
+	n := newTown(t)
+	ahead := n.Now.Add(25 * time.Hour)
+	n.NoteHeld(ln.Hash{1}, n.best().Route, true, ahead)
+	n.NoteBack(ln.Hash{1}, ahead)
+	require.False(t, n.Wary(n.Now))
+}

@@ -106,7 +106,8 @@ func (k *Knowledge) suspects(now time.Time) (all map[ln.NodeID]suspicion) {
 			halvings := max(0, float64(now.Sub(h.Until))/float64(min(grudge*max(h.Until.Sub(h.Since), time.Minute), longestGrudge)))
 			s = suspicion{math.Exp2(-halvings), h.Probe && halvings < 1}
 		}
-		if s.weight < leastSuspicion || now.Sub(h.Since) >= holdMemory {
+		// A clock that jumps ahead makes every HTLC look stuck. Once it is set right, those lie in the future.
+		if s.weight < leastSuspicion || now.Sub(h.Since) >= holdMemory || !h.Until.IsZero() && now.Before(h.Since) {
 			continue
 		}
 		if all == nil {
