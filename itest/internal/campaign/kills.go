@@ -74,10 +74,11 @@ func (s scene) killDuringProbe(ctx context.Context) error {
 	if err := s.queue(ctx, o); err != nil {
 		return err
 	}
+	// If another payment's probe is held there first, this one sends none.
 	err = regtest.Await(ctx, "a probe in flight", func(ctx context.Context) error {
 		payments, err := s.alice.Payments(ctx)
 		if err == nil && !slices.ContainsFunc(payments, func(p *lnrpc.Payment) bool {
-			return p.Status == lnrpc.Payment_IN_FLIGHT && ln.Msat(p.ValueMsat) == o.amount && regtest.IsProbe(ctx, p)
+			return p.Status == lnrpc.Payment_IN_FLIGHT && regtest.IsProbe(ctx, p, s.dave, s.alice.Node)
 		}) {
 			return errors.New("lnd has none")
 		}
