@@ -46,7 +46,7 @@ CONCURRENT = ./coalition ./lndclient $(addprefix ./internal/,forecast forecast/s
 RACE_ROUNDS = Papers|FailedLeg|MemberKilled|RebateInFlight
 
 test-race: regtest-tools
-	CGO_ENABLED=1 go test -race $(RACE_FLAGS) $(CONCURRENT)
+	CGO_ENABLED=1 go test -race -timeout 20m $(RACE_FLAGS) $(CONCURRENT)
 	go test -count 1 -timeout 20m ./itest/coalition -run '$(RACE_ROUNDS)' -race-daemon $(RACE_FLAGS)
 
 compat:
