@@ -36,7 +36,7 @@ func (s *search) hopPrice() ln.Msat { return 4 * s.query.LockPrice }
 func (s *search) lockPrice(r pathfind.Route) ln.Msat {
 	price := s.hopPrice() * ln.Msat(len(r))
 	for _, hop := range r[1:] {
-		price += lockToll(s.net.LinkOn(pathfind.Terrain{Dir: hop.Dir}).Policy.TimeLockDelta, hop.Amount)
+		price += lockToll(s.terms(hop.Dir).Policy.TimeLockDelta, hop.Amount)
 	}
 	return price
 }

@@ -13,8 +13,8 @@ import (
 const (
 	// maxTimeLock leaves lnd's limit room for the blocks that arrive meanwhile.
 	maxTimeLock = pathfind.DefaultTimeLockLimit - 2*BlockPadding
-	// MaxProbeLock is the longest time lock of a probe, about a week.
-	MaxProbeLock = 1008
+	// maxProbeLock is the longest time lock of a probe, about a week.
+	maxProbeLock = 1008
 	// Each block of a hop's time lock beyond freeBlocks costs this share of the amount, as in lnd.
 	blockRate  = 15e-9
 	freeBlocks = 144
@@ -69,7 +69,7 @@ func (k *Knowledge) search(g *graph.Graph, q Question) (*search, bool) {
 	s.query = pathfind.TollQuery{
 		From: from, To: to, Amount: q.Amount, FeeLimit: q.Cap, Enough: 1, LockPrice: min(q.Amount/lockShare, q.HTLCPrice/4), Stride: q.Caution / 5,
 		MaxHops: q.To.maxHops(), MaxDelta: longest - int32(q.To.finalTimeLock()), Judge: s.judge, Open: s.open,
-		Grants: func(d pathfind.Dir) bool { return k.grantsDiscount(new(s.net.LinkOn(pathfind.Terrain{Dir: d})), q.Now) },
+		Grants: func(d pathfind.Dir) bool { return k.grantsDiscount(new(s.terms(d)), q.Now) },
 	}
 	return s, knowsFrom && knowsTo && from != to && s.query.MaxDelta >= 0 && s.query.MaxHops > 0
 }
@@ -87,6 +87,9 @@ func (s *search) lookUp(v pathfind.Node) {
 	failed := end.beliefs > 0 && (s.nodes[name] != nil || s.find(departures(name)) != nil)
 	s.met[v] = met{end.mean(), true, end.beliefs > 0, failed || s.suspects[name].weight > 0 || slices.Contains(s.Avoid, name)}
 }
+
+// terms is a direction's link without its terrain, which is slower to find.
+func (s *search) terms(d pathfind.Dir) pathfind.Link { return s.net.LinkOn(pathfind.Terrain{Dir: d}) }
 
 func (s *search) hopEstimate(hop pathfind.Hop) estimate {
 	return s.estimate(new(s.net.Link(hop.Dir)), hop.Amount, s.Now)
@@ -152,7 +155,7 @@ func (s *search) tollOf(e estimate) ln.Msat {
 }
 
 func (s *search) open(d pathfind.Dir, amount ln.Msat) bool {
-	link := s.net.LinkOn(pathfind.Terrain{Dir: d})
+	link := s.terms(d)
 	return !link.Hinted && ownLimit(link, amount) == 0 && s.Open(link.Channel, amount)
 }
 

@@ -28,7 +28,7 @@ func (s *search) sounding(r pathfind.Route, part Way) Way {
 // lightened names a route with less to deliver. It keeps the fees, which are then more than enough.
 func (s *search) lightened(r pathfind.Route, amount ln.Msat) Way {
 	for _, hop := range r {
-		amount = max(amount, s.net.LinkOn(pathfind.Terrain{Dir: hop.Dir}).Policy.MinHTLC)
+		amount = max(amount, s.terms(hop.Dir).Policy.MinHTLC)
 	}
 	less := max(0, r[len(r)-1].Amount-amount)
 	r = slices.Clone(r)

@@ -50,7 +50,7 @@ type Loads map[ln.Pair]ln.Msat
 func (l Loads) Add(r graph.Route) {
 	for i := 1; i < len(r.Hops); i++ {
 		hop := named(r, i)
-		l[ln.Pair{From: hop.From, To: hop.To}] += hop.Amount
+		l[pairOf(hop)] += hop.Amount
 	}
 }
 
@@ -64,7 +64,7 @@ func (l Loads) Under(htlc lndclient.HTLC) lndclient.HTLC {
 	if htlc.Answer == lndclient.Empty && len(l) > 0 && htlc.Crossed < len(htlc.Route.Hops) {
 		hop := named(htlc.Route, htlc.Crossed)
 		htlc.Route.Hops = slices.Clone(htlc.Route.Hops)
-		htlc.Route.Hops[htlc.Crossed].Amount += l[ln.Pair{From: hop.From, To: hop.To}]
+		htlc.Route.Hops[htlc.Crossed].Amount += l[pairOf(hop)]
 	}
 	return htlc
 }
@@ -98,11 +98,11 @@ func (s *search) lightestPlan(bound ln.Msat) (best Plan, found bool) {
 	query := pathfind.FlowQuery{TollQuery: s.query, LeastStep: 1}
 	// A flow keeps to our HTLC maximum by itself.
 	query.Open = func(d pathfind.Dir, amount ln.Msat) bool {
-		link := s.net.LinkOn(pathfind.Terrain{Dir: d})
+		link := s.terms(d)
 		return !link.Hinted && s.Open(link.Channel, amount)
 	}
 	query.Slots = func(d pathfind.Dir) (int, bool) {
-		slots, bounded := s.Slots[s.net.LinkOn(pathfind.Terrain{Dir: d}).Channel]
+		slots, bounded := s.Slots[s.terms(d).Channel]
 		return slots, bounded
 	}
 	for query.LeastStep < pathfind.Ticks && s.Amount/pathfind.Ticks*ln.Msat(query.LeastStep) < MinPart {
@@ -172,13 +172,13 @@ func (s *search) plan(routes []pathfind.Route) (Plan, bool) {
 			return Plan{}, false
 		}
 	}
+	var links []pathfind.Link
 	pooled := map[ln.Pair]float32{}
 	for _, d := range slices.Sorted(maps.Keys(dirs)) {
 		link := s.net.Link(d)
-		pooled[link.Pair] += link.Terrain.Capacity
+		links, pooled[link.Pair] = append(links, link), pooled[link.Pair]+link.Terrain.Capacity
 	}
-	for _, d := range slices.Sorted(maps.Keys(dirs)) {
-		link := s.net.Link(d)
+	for _, link := range links {
 		link.Terrain.Capacity = pooled[link.Pair]
 		if load, uncounted := loads[link.Pair]; uncounted {
 			delete(loads, link.Pair)

@@ -159,7 +159,7 @@ func (s *search) way(t pathfind.Tolled) Way {
 			w.Hops[i].To = s.From
 		}
 		if i == 0 {
-			w.TimeLock, w.OwnLimit, w.NoProbe = w.Hops[0].TimeLock, ownLimit(link, hop.Amount), w.Hops[0].TimeLock > MaxProbeLock
+			w.TimeLock, w.OwnLimit, w.NoProbe = w.Hops[0].TimeLock, ownLimit(link, hop.Amount), w.Hops[0].TimeLock > maxProbeLock
 			continue
 		}
 		e := s.estimate(&link, hop.Amount, s.Now)

@@ -67,7 +67,7 @@ func (p Part) Need() ln.Msat { return p.Amount + p.floor }
 
 // Claim stands for an attempt or a probe, until it is over. From its expiry it counts as stuck.
 type Claim struct {
-	hash ln.Hash
+	Hash ln.Hash
 	// searching means that lnd chooses its routes.
 	probe, searching bool
 	// way is set if it has a single route.
@@ -100,7 +100,7 @@ func (f *Funds) observe(channels []lndclient.Channel, now time.Time) (stuck []*C
 		}
 		claim.Parts = slices.DeleteFunc(claim.Parts, func(p Part) bool {
 			c := f.byID[p.Channel]
-			if c == nil || slices.Contains(c.Outgoing, claim.hash) {
+			if c == nil || slices.Contains(c.Outgoing, claim.Hash) {
 				claim.shown = append(claim.shown, p)
 				return true
 			}
@@ -133,14 +133,14 @@ func (f *Funds) InFlight() int { return len(f.claims) }
 
 // Adopt stands for an HTLC of an earlier run, which counts as stuck from a time.
 func (f *Funds) Adopt(hash ln.Hash, probe bool, expires time.Time) *Claim {
-	f.lingering = append(f.lingering, &Claim{hash: hash, probe: probe, expires: expires})
+	f.lingering = append(f.lingering, &Claim{Hash: hash, probe: probe, expires: expires})
 	return f.lingering[len(f.lingering)-1]
 }
 
 // Claim sets an offer's money aside for a time.
 func (f *Funds) Claim(hash ln.Hash, o Offer, probe bool, life time.Duration) *Claim {
 	c := &Claim{
-		hash: hash, probe: probe, searching: len(o.Parts) == 0 && o.Transfer == nil, way: o.Way, Parts: slices.Clone(o.Parts),
+		Hash: hash, probe: probe, searching: len(o.Parts) == 0 && o.Transfer == nil, way: o.Way, Parts: slices.Clone(o.Parts),
 		loads: route.Loads{}, Beside: route.Loads{}, since: f.now, expires: f.now.Add(life),
 	}
 	for _, way := range o.Ways() {

@@ -43,7 +43,7 @@ func (h *held) add(claim *Claim, amount ln.Msat, expiry uint32, first bool) {
 func (f *Funds) countLocks() {
 	claims, shown := map[ln.Hash]*Claim{}, map[*Claim]*Channel{}
 	for _, claim := range slices.Concat(f.claims, f.lingering) {
-		claims[claim.hash] = claim
+		claims[claim.Hash] = claim
 	}
 	for _, own := range f.own {
 		c := f.byID[own.ID]
@@ -64,7 +64,7 @@ func (f *Funds) countLocks() {
 		for _, p := range claim.Parts {
 			f.byID[p.Channel].all.add(claim, p.Amount, 0, false)
 		}
-		if len(claim.Parts) == 0 && shown[claim] == nil && claim.searching {
+		if claim.searching && shown[claim] == nil {
 			f.unplaced++
 		}
 	}

@@ -82,7 +82,7 @@ func (m *View) Observe(node lndclient.View, now, steady time.Time) {
 	for _, claim := range m.Funds.observe(node.Channels, now) {
 		// While lnd is away, no HTLC gets an answer.
 		if claim.way != nil && node.Ready {
-			m.Known.NoteHeld(claim.hash, claim.way.Route, claim.probe, now.Round(0))
+			m.Known.NoteHeld(claim.Hash, claim.way.Route, claim.probe, now.Round(0))
 		}
 	}
 	if prices := node.Prices + m.Known.Version(); prices != m.prices {

@@ -102,7 +102,7 @@ func (a *attempt) run(call func() (lndclient.Payment, error)) {
 		a.book.Log.Debug("cannot refresh after an attempt", "error", err)
 	}
 	a.insist(func() error {
-		a.lessons.back(a.intent.Hash, a.claim)
+		a.lessons.back(a.claim)
 		return record()
 	})
 }

@@ -12,7 +12,6 @@ import (
 	"github.com/lnpatience/patience/internal/queue/payment"
 	"github.com/lnpatience/patience/internal/route"
 	"github.com/lnpatience/patience/internal/store"
-	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
 )
 
@@ -76,8 +75,8 @@ func (l *Lessons) learn(p *payment.Payment, trail *lndclient.Trail, probe bool, 
 }
 
 // back takes in that a claim's HTLCs have all ended.
-func (l *Lessons) back(hash ln.Hash, claim *market.Claim) {
-	if l.market.Funds.Release(claim); l.market.Known.NoteBack(hash, l.market.Now.Round(0)) {
+func (l *Lessons) back(claim *market.Claim) {
+	if l.market.Funds.Release(claim); l.market.Known.NoteBack(claim.Hash, l.market.Now.Round(0)) {
 		l.save(nil)
 	}
 }

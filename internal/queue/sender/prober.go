@@ -47,7 +47,7 @@ func (p *Prober) Resume() {
 		m := p.lessons.market
 		claim := m.Funds.Adopt(hash, true, p.desk.Now().Add(m.AttemptTimeout))
 		m.HTLCs.Probes++
-		p.desk.Go(func() { p.cleanUp(hash, claim, false) })
+		p.desk.Go(func() { p.cleanUp(claim, false) })
 	}
 }
 
@@ -80,11 +80,11 @@ func (p *Prober) Probe(e *book.Entry, offer market.Offer) error {
 				goOn(false, false)
 				return
 			}
-			p.lessons.back(request.Hash, claim)
+			p.lessons.back(claim)
 			p.lessons.learn(&e.Payment, result.Trail, true, claim.Beside, sent)
 			goOn(route.Teaches(result.Trail.HTLCs[0]), result.Trail.HTLCs[0].Answer.Arrived())
 		})
-		p.cleanUp(request.Hash, claim, err == nil)
+		p.cleanUp(claim, err == nil)
 	}, func() {
 		p.desk.Tell(func() {
 			p.lessons.save(nil)
@@ -95,11 +95,12 @@ func (p *Prober) Probe(e *book.Entry, offer market.Offer) error {
 }
 
 // cleanUp deletes lnd's record of a probe, once that has ended.
-func (p *Prober) cleanUp(hash ln.Hash, claim *market.Claim, ended bool) {
+func (p *Prober) cleanUp(claim *market.Claim, ended bool) {
+	hash := claim.Hash
 	for pause := requestGrace; ended || p.desk.Sleep(pause); pause, ended = min(2*pause, slowestCleanUp), false {
 		_, err := p.node.Track(p.desk.Ctx, hash, func(lndclient.Payment) {})
 		if !ended && (err == nil || errors.Is(err, lndclient.ErrUnknownPayment)) {
-			p.desk.Tell(func() { p.lessons.back(hash, claim) })
+			p.desk.Tell(func() { p.lessons.back(claim) })
 		}
 		if err == nil {
 			err = p.node.Delete(p.desk.Ctx, hash)

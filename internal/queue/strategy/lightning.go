@@ -200,12 +200,15 @@ func (t *turn) send(offer market.Offer, d scheduler.Decision) Step {
 
 // whyWait adds to the scheduler's reason what only the search knows.
 func (t *turn) whyWait(r scheduler.Reason) scheduler.Reason {
-	locks := t.m.Locks()
+	var locks []market.Lock
+	if r.Code == scheduler.CodeNoLiquidity {
+		locks = t.m.Locks()
+	}
 	bound := slices.IndexFunc(locks, func(l market.Lock) bool { return l.Bound })
 	switch hopes, offline := t.board.Hopes(), t.offline(); {
 	case r.Code == scheduler.CodeNoLiquidity && t.p.Avoid != "" && t.m.Funds.Covers(&t.p) && len(t.board.Offers) == 0:
 		r.Text = "no route is known without the nodes that it must avoid"
-	case r.Code == scheduler.CodeNoLiquidity && bound >= 0:
+	case bound >= 0:
 		r.Text = locks[bound].Text
 	case offline != nil:
 		r.Code, r.Text = scheduler.CodePayeeOffline, fmt.Sprintf("the payee seems offline: %s could not reach it %s ago; it is tried again at growing intervals",

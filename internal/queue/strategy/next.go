@@ -44,6 +44,7 @@ func newTurn(p payment.Payment, s Search, m *market.View, depth route.Depth) *tu
 
 func next(p payment.Payment, s Search, m *market.View, depth route.Depth) Step {
 	unreadable := p.Parse(m.Network)
+	unpayable := p.CheckPayee(m.Info.ID)
 	t := newTurn(p, s, m, depth)
 	var step Step
 	switch past := !m.Now.Before(p.Deadline); {
@@ -61,8 +62,8 @@ func next(p payment.Payment, s Search, m *market.View, depth route.Depth) Step {
 		step = wait(scheduler.CodeLndUnavailable, never, "%s", m.Reason)
 	case unreadable != nil:
 		step = t.permitted(wait(scheduler.CodeStoreError, never, "the stored invoice cannot be used: %s", unreadable))
-	case p.CheckPayee(m.Info.ID) != nil:
-		step = end(scheduler.Failed, scheduler.CodeRejected, "it can never be paid: "+p.CheckPayee(m.Info.ID).Error())
+	case unpayable != nil:
+		step = end(scheduler.Failed, scheduler.CodeRejected, "it can never be paid: "+unpayable.Error())
 	case p.MinPiece > 0:
 		t, step = t.inInstalments()
 		step = t.permitted(step)
