@@ -187,7 +187,7 @@ func (t *turn) send(offer market.Offer, d scheduler.Decision) Step {
 			"%d probes and failed HTLCs in the last hour have used up --search.perhour, and the reserve for last calls too", len(spent))
 	case t.throttled() && !t.late():
 		return wait(scheduler.CodeThrottled, slices.MinFunc(spent, time.Time.Compare).Add(time.Hour),
-			"%d probes and failed HTLCs in the last hour have reached --search.perhour; the last call ignores that", len(spent))
+			"%d probes and failed HTLCs in the last hour have reached --search.perhour; the last call has a reserve", len(spent))
 	case !order.Routed && !m.Funds.LndMaySearch(&t.p):
 		return wait(scheduler.CodeNoLiquidity, never, "only lnd's own search could send it, and that can neither avoid a node nor return over an alias channel")
 	case !order.Routed && m.Now.Before(safe):

@@ -209,24 +209,32 @@ func (n *Node) Stop() error {
 	return errors.Join(n.conn.Close(), n.process.stop())
 }
 
-// Restart is Stop, and then Start.
+// stopWhenIdle waits for the channels first. A payer hears of a settlement before it has signed
+// for it, and if it stops in between, the peer keeps the HTLC until the channel is next used.
+func (n *Node) stopWhenIdle(ctx context.Context) error {
+	for _, channel := range n.network.channelsOf(n) {
+		if !channel.peerOf(n).up.Load() {
+			continue
+		}
+		if err := channel.AwaitIdle(ctx); err != nil {
+			return err
+		}
+	}
+	return n.Stop()
+}
+
+// Restart stops lnd once its channels are idle, and starts it again.
 func (n *Node) Restart(ctx context.Context, flags ...string) error {
-	if err := n.Stop(); err != nil {
+	if err := n.stopWhenIdle(ctx); err != nil {
 		return err
 	}
 	return n.Start(ctx, flags...)
 }
 
-// RunWith restarts lnd once its channels are idle, unless it has these flags already.
-// A restart in the middle of a settlement can leave the HTLC at the peer.
+// RunWith is Restart, unless lnd has these flags already.
 func (n *Node) RunWith(ctx context.Context, flags ...string) error {
 	if slices.Equal(flags, n.flags) {
 		return nil
-	}
-	for _, channel := range n.network.channelsOf(n) {
-		if err := channel.AwaitIdle(ctx); err != nil {
-			return err
-		}
 	}
 	return n.Restart(ctx, flags...)
 }
