@@ -68,6 +68,15 @@ linters:
             - github.com/lnpatience/patience/lndclient
             - github.com/lnpatience/patience/internal/forecast
             - github.com/lnpatience/patience/internal/store
+        stock:
+          list-mode: lax
+          files: ["**/internal/stock/*.go", "!$test"]
+          deny: *ours
+          allow:
+            - github.com/lnpatience/patience/ln$
+            - github.com/lnpatience/patience/estimator
+            - github.com/lnpatience/patience/internal/units
+            - github.com/lnpatience/patience/internal/forecast/question
         queue:
           list-mode: lax
           files: ["**/internal/queue/**", "!$test"]
@@ -82,6 +91,7 @@ linters:
             - github.com/lnpatience/patience/internal/payee
             - github.com/lnpatience/patience/internal/route
             - github.com/lnpatience/patience/internal/forecast
+            - github.com/lnpatience/patience/internal/stock$
             - github.com/lnpatience/patience/internal/store
             - github.com/lnpatience/patience/internal/queue/
         # The queue's packages, from the bottom up. Each may import only those before it.
@@ -126,12 +136,12 @@ linters:
           deny:
             - {pkg: github.com/lnpatience/patience/internal/queue/, desc: the queue's clients go through package queue}
         services:
-          files: ["**/internal/coalition/**", "**/internal/notify/**", "!$test"]
+          files: ["**/internal/coalition/**", "**/internal/notify/**", "**/internal/stock/**", "!$test"]
           deny:
             - {pkg: github.com/lnpatience/patience/internal/server, desc: the API and the wiring stand above}
             - {pkg: github.com/lnpatience/patience/internal/daemon, desc: the API and the wiring stand above}
         daemon:
-          files: ["**/cmd/patienced/*.go", "**/internal/daemon/**", "**/internal/server/**", "**/internal/coalition/**", "**/internal/notify/**", "!$test"]
+          files: ["**/cmd/patienced/*.go", "**/internal/daemon/**", "**/internal/server/**", "**/internal/coalition/**", "**/internal/notify/**", "**/internal/stock/**", "!$test"]
           deny:
             - {pkg: github.com/lnpatience/patience/internal/lab, desc: never linked into the daemon}
             - {pkg: github.com/lnpatience/patience/internal/cli, desc: never linked into the daemon}

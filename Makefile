@@ -14,7 +14,7 @@ LINT_DIR = $(CURDIR)/bin/tools/golangci-lint-$(LINT_VERSION)
 LINT_ON_PATH = $(filter $(LINT_VERSION) v$(LINT_VERSION),$(shell golangci-lint version --short 2>/dev/null))
 LINT = $(if $(LINT_ON_PATH),golangci-lint,"$(LINT_DIR)/golangci-lint")
 
-.PHONY: build install release image regtest-tools test test-data test-race test-docker compat demo demo-coalition demo-program bench bench-network lint proto
+.PHONY: build install release image regtest-tools test test-data test-race test-docker compat demo demo-coalition demo-program bench bench-network bench-routing lint proto
 
 build:
 	go build -ldflags "$(LDFLAGS)" -o bin/ $(COMMANDS)
@@ -79,6 +79,14 @@ bench-network:
 		$(if $(GRAPH),-graph "$(GRAPH)") $(if $(SEED),-seed "$(SEED)") $(if $(PAYMENTS),-payments "$(PAYMENTS)") \
 		$(if $(AMOUNT),-amount "$(AMOUNT)") $(if $(WORLDS),-worlds "$(WORLDS)") $(if $(REDRAW),-redraw "$(REDRAW)") \
 		$(if $(PAYEE),-payee "$(PAYEE)") $(if $(POLICIES),-policies "$(POLICIES)") $(if $(LEARNERS),-learners "$(LEARNERS)")
+
+# Rules for rebalancing, on nodes that forward the simulated traffic. docs/methods/stock.md lists the variables.
+bench-routing:
+	@test -n "$(OUT)" || { echo "name the file to write, as in: make bench-routing OUT=routing.json" >&2; exit 2; }
+	go test -c -o bin/lab/network ./internal/lab/network
+	@GOGC=400 bin/lab/network -test.run '^TestRouting$$' -test.timeout 0 -out "$(OUT)" -cache bin/lab/cache \
+		$(if $(GRAPH),-graph "$(GRAPH)") $(if $(SEED),-seed "$(SEED)") $(if $(NODES),-nodes "$(NODES)") \
+		$(if $(DAYS),-days "$(DAYS)") $(if $(POLICIES),-restockers "$(POLICIES)")
 
 lint:
 	go vet ./...

@@ -28,6 +28,10 @@ type Flow struct {
 	// Refused marks outflow that the channel could not carry. It counts as
 	// demand, because it will compete for a refill.
 	Refused bool
+	// Forwarded marks a payment that the node passed on for others, and Fee is what
+	// it earned, on the side that it left by. The model reads neither.
+	Forwarded bool
+	Fee       ln.Msat
 }
 
 // Forecaster is the model auto, fitted to one node. It is safe for concurrent use.

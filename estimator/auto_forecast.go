@@ -1,6 +1,7 @@
 package estimator
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/lnpatience/patience/ln"
@@ -35,7 +36,23 @@ func (f Forecast) Enough() bool {
 // error: its wait never ends. A Capacity of 0 means that capacity and balance
 // are unknown, so that only the shortfall, Amount − Balance, counts.
 func (f *Forecaster) Forecast(channel ln.ChannelID, q Question) (Forecast, error) {
-	c := f.channel(channel)
+	return f.forecast(f.channel(channel), q, nil)
+}
+
+// ForecastFrom is Forecast for each of several balances in place of the question's. Where
+// the traffic is steady, that takes about as long as one.
+func (f *Forecaster) ForecastFrom(channel ln.ChannelID, q Question, balances ...ln.Msat) (answers []Forecast, err error) {
+	var earlier *solution
+	answers = make([]Forecast, len(balances))
+	for i := 0; i < len(balances) && err == nil; i++ {
+		q.Balance = balances[i]
+		answers[i], err = f.forecast(f.channel(channel), q, earlier)
+		earlier = cmp.Or(answers[i].steady.solution, earlier)
+	}
+	return answers, err
+}
+
+func (f *Forecaster) forecast(c *channelFit, q Question, earlier *solution) (Forecast, error) {
 	poisson := problem{Bounded, c.steady.traffic, q, quick}
 	if q.Capacity == 0 {
 		poisson.model = Unbounded
@@ -51,7 +68,7 @@ func (f *Forecaster) Forecast(channel ln.ChannelID, q Question) (Forecast, error
 	answer.bursty = newBursty(c, &f.pool, l)
 	if c.steady.weight > 0 {
 		// Where the solver cannot cope with the sizes, the replay answers alone.
-		if wait, err := poisson.solve(nil); err == nil {
+		if wait, err := poisson.solve(earlier); err == nil {
 			answer.steady, answer.steadyWeight = wait, c.steady.weight
 		}
 	}

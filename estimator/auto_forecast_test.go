@@ -181,3 +181,19 @@ func TestQuietHoursSlowTheWait(t *testing.T) {
 	f = forecast(t, evenings, q)
 	require.Less(t, f.Within(12*time.Hour), 0.6*f.Within(day))
 }
+
+func TestSeveralBalancesAtOnceAgreeWithOneAtATime(t *testing.T) {
+	fit := estimator.Fit(map[ln.ChannelID][]estimator.Flow{1: poissonFlows(1, 300, 30*24*time.Hour, 0.5)}, now)
+	q := estimator.Question{Capacity: 2_000_000 * ln.Sat, Amount: 1_500_000 * ln.Sat, Horizon: 72 * time.Hour}
+	balances := []ln.Msat{1_800_000 * ln.Sat, 1_400_000 * ln.Sat, 700_000 * ln.Sat, 0}
+	all, err := fit.ForecastFrom(1, q, balances...)
+	require.NoError(t, err)
+	for i, balance := range balances {
+		q.Balance = balance
+		one, err := fit.Forecast(1, q)
+		require.NoError(t, err)
+		require.InDelta(t, one.Within(q.Horizon), all[i].Within(q.Horizon), 0.01)
+	}
+	_, err = fit.ForecastFrom(1, q, 0, -1)
+	require.ErrorContains(t, err, "the balance is")
+}

@@ -48,6 +48,7 @@ func TestCampaign(t *testing.T) {
 	t.Logf("seed %d: %s", *campaignSeed, report)
 	require.Empty(t, report.Findings)
 	require.Greater(t, report.Paid, report.Accepted/3, "a daemon that pays nothing breaks no promise")
+	require.True(t, report.Purchases > 0 || *campaignOnly != "", "nor does a rule that buys nothing")
 	if *fullCampaign && *campaignOnly == "" {
 		require.GreaterOrEqual(t, report.Accepted, 500)
 		require.GreaterOrEqual(t, report.Faults(), 100)

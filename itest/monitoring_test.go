@@ -31,7 +31,13 @@ type restClient struct {
 
 func startWithREST(t *testing.T, s setup) restClient {
 	t.Helper()
-	f := start(t, s)
+	return start(t, s).withREST()
+}
+
+// withREST restarts the daemon with an HTTPS port.
+func (f *fixture) withREST() restClient {
+	t := f.t
+	t.Helper()
 	f.must(f.daemon.Stop())
 	url, err := f.daemon.EnableREST(f.ctx)
 	f.must(err)

@@ -13,17 +13,7 @@ import (
 
 // TestTheWayOutForAStrandedPayment follows the manual. It has a network of its own, since it closes a channel.
 func TestTheWayOutForAStrandedPayment(t *testing.T) {
-	if testing.Short() {
-		t.Skip("-short skips the tests that run lnd")
-	}
-	t.Parallel()
-	f := &fixture{t: t, ctx: t.Context()}
-	built, err := build()
-	f.must(err)
-	f.must(built.DependOnSources())
-	own, err := regtest.Start(f.ctx, built)
-	f.must(err)
-	t.Cleanup(func() { finishOwnNetwork(t, own) })
+	own, f := startOwnNetwork(t), &fixture{t: t, ctx: t.Context()}
 	nodes, err := own.AddNodes(f.ctx, "us", "shop")
 	f.must(err)
 	us, shop := nodes[0], nodes[1]

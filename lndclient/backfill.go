@@ -131,8 +131,8 @@ func (s *session) readForwards(ctx context.Context, last *time.Time, add func([]
 			}
 			*last = at
 			records = append(records,
-				record{channel: ln.ChannelID(event.ChanIdIn), Flow: estimator.Flow{Time: at, Amount: ln.Msat(event.AmtInMsat)}},
-				record{channel: ln.ChannelID(event.ChanIdOut), Flow: estimator.Flow{Time: at, Amount: -ln.Msat(event.AmtOutMsat)}})
+				record{channel: ln.ChannelID(event.ChanIdIn), Flow: estimator.Flow{Time: at, Amount: ln.Msat(event.AmtInMsat), Forwarded: true}},
+				record{channel: ln.ChannelID(event.ChanIdOut), Flow: estimator.Flow{Time: at, Amount: -ln.Msat(event.AmtOutMsat), Forwarded: true, Fee: ln.Msat(event.FeeMsat)}})
 		}
 		add(records)
 		if len(page.ForwardingEvents) < pageSize {
@@ -156,6 +156,11 @@ func (s *session) notePayment(payment *lnrpc.Payment) []record {
 				key:     recordKey{"payment", payment.PaymentIndex, htlc.AttemptId},
 				Flow:    estimator.Flow{Time: time.Unix(0, htlc.ResolveTimeNs), Amount: -ln.Msat(htlc.Route.TotalAmtMsat)},
 			})
+			if last := len(hops) - 1; last > 0 && ln.NodeID(hops[last].PubKey) == s.View().Info.ID {
+				records[len(records)-1].rebalance = &Rebalance{
+					time.Unix(0, htlc.ResolveTimeNs), ln.NodeID(hops[last-1].PubKey), ln.Msat(hops[last].AmtToForwardMsat), ln.Msat(htlc.Route.TotalFeesMsat),
+				}
+			}
 		}
 	}
 	return records

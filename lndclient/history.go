@@ -24,6 +24,16 @@ type record struct {
 	channel ln.ChannelID
 	// key is zero for a flow that cannot be reported twice.
 	key recordKey
+	// rebalance is set if the flow came back to the node.
+	rebalance *Rebalance
+}
+
+// Rebalance is an HTLC that the node has paid to itself, at any program's request.
+type Rebalance struct {
+	Time time.Time
+	// Peer is the one that it came back from.
+	Peer        ln.NodeID
+	Amount, Fee ln.Msat
 }
 
 type recordKey struct {
@@ -35,6 +45,8 @@ type recordKey struct {
 type history struct {
 	flows map[ln.ChannelID][]estimator.Flow
 	seen  map[recordKey]time.Time
+	// rebalances are in no order.
+	rebalances []Rebalance
 }
 
 func newHistory() *history {
@@ -50,7 +62,7 @@ func (h *history) add(records []record, view View, now time.Time) {
 		}
 	}
 	// added counts each channel's new flows.
-	added := map[ln.ChannelID]int{}
+	added, bought := map[ln.ChannelID]int{}, false
 	for _, r := range records {
 		if _, repeated := h.seen[r.key]; repeated || r.Amount == 0 {
 			continue
@@ -62,7 +74,12 @@ func (h *history) add(records []record, view View, now time.Time) {
 			r.channel = id
 		}
 		h.flows[r.channel] = append(h.flows[r.channel], r.Flow)
-		added[r.channel]++
+		if added[r.channel]++; r.rebalance != nil {
+			h.rebalances, bought = append(h.rebalances, *r.rebalance), true
+		}
+	}
+	if bought {
+		h.rebalances = slices.DeleteFunc(h.rebalances, func(r Rebalance) bool { return now.Sub(r.Time) > historyWindow })
 	}
 	for id, count := range added {
 		h.flows[id] = trim(merge(h.flows[id], count), now)
@@ -123,6 +140,13 @@ func (n *Node) ReadHistory(read func(map[ln.ChannelID][]estimator.Flow)) {
 	n.historyMu.Lock()
 	defer n.historyMu.Unlock()
 	read(n.history.flows)
+}
+
+// Rebalances returns those of the last 90 days, in no order.
+func (n *Node) Rebalances() []Rebalance {
+	n.historyMu.Lock()
+	defer n.historyMu.Unlock()
+	return slices.Clone(n.history.rebalances)
 }
 
 func (n *Node) record(records []record) {

@@ -42,6 +42,11 @@ const (
 	Patience_ListAttempts_FullMethodName      = "/patiencerpc.Patience/ListAttempts"
 	Patience_ForecastChannels_FullMethodName  = "/patiencerpc.Patience/ForecastChannels"
 	Patience_ListFlows_FullMethodName         = "/patiencerpc.Patience/ListFlows"
+	Patience_ListPeers_FullMethodName         = "/patiencerpc.Patience/ListPeers"
+	Patience_SetRule_FullMethodName           = "/patiencerpc.Patience/SetRule"
+	Patience_PreviewRule_FullMethodName       = "/patiencerpc.Patience/PreviewRule"
+	Patience_ListRules_FullMethodName         = "/patiencerpc.Patience/ListRules"
+	Patience_RemoveRule_FullMethodName        = "/patiencerpc.Patience/RemoveRule"
 	Patience_GetCoalition_FullMethodName      = "/patiencerpc.Patience/GetCoalition"
 	Patience_ListRounds_FullMethodName        = "/patiencerpc.Patience/ListRounds"
 	Patience_GetRound_FullMethodName          = "/patiencerpc.Patience/GetRound"
@@ -53,8 +58,8 @@ const (
 // For semantics around ctx use and closing/ending streaming RPCs, please refer to https://pkg.go.dev/google.golang.org/grpc/?tab=doc#ClientConn.NewStream.
 //
 // Every call needs a macaroon, in hex, in the `macaroon` metadata field. Pay,
-// PayBatch, EditPayment, CancelPayment, CancelPayments, SendNow and SetPaused
-// need the admin macaroon.
+// PayBatch, EditPayment, CancelPayment, CancelPayments, SendNow, SetPaused,
+// SetRule and RemoveRule need the admin macaroon.
 type PatienceClient interface {
 	// GetStatus answers even while lnd is away.
 	GetStatus(ctx context.Context, in *GetStatusRequest, opts ...grpc.CallOption) (*Status, error)
@@ -105,6 +110,17 @@ type PatienceClient interface {
 	ForecastChannels(ctx context.Context, in *ForecastChannelsRequest, opts ...grpc.CallOption) (*ForecastChannelsResponse, error)
 	// ListFlows sends the history that forecasts draw on, a channel at a time.
 	ListFlows(ctx context.Context, in *ListFlowsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ChannelFlows], error)
+	// ListPeers gives each peer's stock, trade and forecast, and what a rule does about it.
+	ListPeers(ctx context.Context, in *ListPeersRequest, opts ...grpc.CallOption) (*ListPeersResponse, error)
+	// SetRule stores a standing rule, or replaces it. From then on the daemon orders
+	// rebalances by itself.
+	SetRule(ctx context.Context, in *SetRuleRequest, opts ...grpc.CallOption) (*SetRuleResponse, error)
+	// PreviewRule answers as SetRule would, and changes nothing.
+	PreviewRule(ctx context.Context, in *SetRuleRequest, opts ...grpc.CallOption) (*SetRuleResponse, error)
+	// ListRules returns the rules, with what they have spent.
+	ListRules(ctx context.Context, in *ListRulesRequest, opts ...grpc.CallOption) (*ListRulesResponse, error)
+	// RemoveRule deletes one, withdraws its waiting purchases, and returns the others.
+	RemoveRule(ctx context.Context, in *RemoveRuleRequest, opts ...grpc.CallOption) (*ListRulesResponse, error)
 	// GetCoalition says who the members are, what was saved, and who owes what.
 	GetCoalition(ctx context.Context, in *GetCoalitionRequest, opts ...grpc.CallOption) (*Coalition, error)
 	// ListRounds returns the coalition rounds that this node took part in.
@@ -350,6 +366,56 @@ func (c *patienceClient) ListFlows(ctx context.Context, in *ListFlowsRequest, op
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type Patience_ListFlowsClient = grpc.ServerStreamingClient[ChannelFlows]
 
+func (c *patienceClient) ListPeers(ctx context.Context, in *ListPeersRequest, opts ...grpc.CallOption) (*ListPeersResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ListPeersResponse)
+	err := c.cc.Invoke(ctx, Patience_ListPeers_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *patienceClient) SetRule(ctx context.Context, in *SetRuleRequest, opts ...grpc.CallOption) (*SetRuleResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(SetRuleResponse)
+	err := c.cc.Invoke(ctx, Patience_SetRule_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *patienceClient) PreviewRule(ctx context.Context, in *SetRuleRequest, opts ...grpc.CallOption) (*SetRuleResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(SetRuleResponse)
+	err := c.cc.Invoke(ctx, Patience_PreviewRule_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *patienceClient) ListRules(ctx context.Context, in *ListRulesRequest, opts ...grpc.CallOption) (*ListRulesResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ListRulesResponse)
+	err := c.cc.Invoke(ctx, Patience_ListRules_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *patienceClient) RemoveRule(ctx context.Context, in *RemoveRuleRequest, opts ...grpc.CallOption) (*ListRulesResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ListRulesResponse)
+	err := c.cc.Invoke(ctx, Patience_RemoveRule_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *patienceClient) GetCoalition(ctx context.Context, in *GetCoalitionRequest, opts ...grpc.CallOption) (*Coalition, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(Coalition)
@@ -395,8 +461,8 @@ func (c *patienceClient) GetLedger(ctx context.Context, in *GetLedgerRequest, op
 // for forward compatibility.
 //
 // Every call needs a macaroon, in hex, in the `macaroon` metadata field. Pay,
-// PayBatch, EditPayment, CancelPayment, CancelPayments, SendNow and SetPaused
-// need the admin macaroon.
+// PayBatch, EditPayment, CancelPayment, CancelPayments, SendNow, SetPaused,
+// SetRule and RemoveRule need the admin macaroon.
 type PatienceServer interface {
 	// GetStatus answers even while lnd is away.
 	GetStatus(context.Context, *GetStatusRequest) (*Status, error)
@@ -447,6 +513,17 @@ type PatienceServer interface {
 	ForecastChannels(context.Context, *ForecastChannelsRequest) (*ForecastChannelsResponse, error)
 	// ListFlows sends the history that forecasts draw on, a channel at a time.
 	ListFlows(*ListFlowsRequest, grpc.ServerStreamingServer[ChannelFlows]) error
+	// ListPeers gives each peer's stock, trade and forecast, and what a rule does about it.
+	ListPeers(context.Context, *ListPeersRequest) (*ListPeersResponse, error)
+	// SetRule stores a standing rule, or replaces it. From then on the daemon orders
+	// rebalances by itself.
+	SetRule(context.Context, *SetRuleRequest) (*SetRuleResponse, error)
+	// PreviewRule answers as SetRule would, and changes nothing.
+	PreviewRule(context.Context, *SetRuleRequest) (*SetRuleResponse, error)
+	// ListRules returns the rules, with what they have spent.
+	ListRules(context.Context, *ListRulesRequest) (*ListRulesResponse, error)
+	// RemoveRule deletes one, withdraws its waiting purchases, and returns the others.
+	RemoveRule(context.Context, *RemoveRuleRequest) (*ListRulesResponse, error)
 	// GetCoalition says who the members are, what was saved, and who owes what.
 	GetCoalition(context.Context, *GetCoalitionRequest) (*Coalition, error)
 	// ListRounds returns the coalition rounds that this node took part in.
@@ -524,6 +601,21 @@ func (UnimplementedPatienceServer) ForecastChannels(context.Context, *ForecastCh
 }
 func (UnimplementedPatienceServer) ListFlows(*ListFlowsRequest, grpc.ServerStreamingServer[ChannelFlows]) error {
 	return status.Errorf(codes.Unimplemented, "method ListFlows not implemented")
+}
+func (UnimplementedPatienceServer) ListPeers(context.Context, *ListPeersRequest) (*ListPeersResponse, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method ListPeers not implemented")
+}
+func (UnimplementedPatienceServer) SetRule(context.Context, *SetRuleRequest) (*SetRuleResponse, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method SetRule not implemented")
+}
+func (UnimplementedPatienceServer) PreviewRule(context.Context, *SetRuleRequest) (*SetRuleResponse, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method PreviewRule not implemented")
+}
+func (UnimplementedPatienceServer) ListRules(context.Context, *ListRulesRequest) (*ListRulesResponse, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method ListRules not implemented")
+}
+func (UnimplementedPatienceServer) RemoveRule(context.Context, *RemoveRuleRequest) (*ListRulesResponse, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method RemoveRule not implemented")
 }
 func (UnimplementedPatienceServer) GetCoalition(context.Context, *GetCoalitionRequest) (*Coalition, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method GetCoalition not implemented")
@@ -897,6 +989,96 @@ func _Patience_ListFlows_Handler(srv interface{}, stream grpc.ServerStream) erro
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type Patience_ListFlowsServer = grpc.ServerStreamingServer[ChannelFlows]
 
+func _Patience_ListPeers_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ListPeersRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PatienceServer).ListPeers(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Patience_ListPeers_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PatienceServer).ListPeers(ctx, req.(*ListPeersRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Patience_SetRule_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(SetRuleRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PatienceServer).SetRule(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Patience_SetRule_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PatienceServer).SetRule(ctx, req.(*SetRuleRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Patience_PreviewRule_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(SetRuleRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PatienceServer).PreviewRule(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Patience_PreviewRule_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PatienceServer).PreviewRule(ctx, req.(*SetRuleRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Patience_ListRules_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ListRulesRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PatienceServer).ListRules(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Patience_ListRules_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PatienceServer).ListRules(ctx, req.(*ListRulesRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Patience_RemoveRule_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(RemoveRuleRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PatienceServer).RemoveRule(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Patience_RemoveRule_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PatienceServer).RemoveRule(ctx, req.(*RemoveRuleRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _Patience_GetCoalition_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(GetCoalitionRequest)
 	if err := dec(in); err != nil {
@@ -1043,6 +1225,26 @@ var Patience_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "ForecastChannels",
 			Handler:    _Patience_ForecastChannels_Handler,
+		},
+		{
+			MethodName: "ListPeers",
+			Handler:    _Patience_ListPeers_Handler,
+		},
+		{
+			MethodName: "SetRule",
+			Handler:    _Patience_SetRule_Handler,
+		},
+		{
+			MethodName: "PreviewRule",
+			Handler:    _Patience_PreviewRule_Handler,
+		},
+		{
+			MethodName: "ListRules",
+			Handler:    _Patience_ListRules_Handler,
+		},
+		{
+			MethodName: "RemoveRule",
+			Handler:    _Patience_RemoveRule_Handler,
 		},
 		{
 			MethodName: "GetCoalition",

@@ -27,3 +27,8 @@ http:
     - {selector: patiencerpc.Patience.ListRounds, get: /v1/coalition/rounds}
     - {selector: patiencerpc.Patience.GetRound, get: "/v1/coalition/rounds/{number}"}
     - {selector: patiencerpc.Patience.GetLedger, get: /v1/coalition/ledger}
+    - {selector: patiencerpc.Patience.ListPeers, get: /v1/peers}
+    - {selector: patiencerpc.Patience.ListRules, get: /v1/rules}
+    - {selector: patiencerpc.Patience.SetRule, post: /v1/rules, body: "*"}
+    - {selector: patiencerpc.Patience.PreviewRule, post: /v1/rules/preview, body: "*"}
+    - {selector: patiencerpc.Patience.RemoveRule, post: /v1/rules/remove, body: "*"}

@@ -96,6 +96,7 @@ const (
 	CodeDeadline       Code = "deadline"
 	CodeCancelled      Code = "cancelled"
 	CodeNotNeeded      Code = "not_needed"
+	CodeWithdrawn      Code = "withdrawn"
 	CodeRejected       Code = "rejected"
 	CodeOutcomeUnknown Code = "outcome_unknown"
 )

@@ -33,9 +33,13 @@ func commandGroups() []commandGroup {
 	return []commandGroup{
 		{"Paying", []commandEntry{
 			{"pay", "Queue a payment, to be sent when a cheap route opens", &payCommand{}},
-			{"rebalance", "Queue a payment from one of your channels to another", &rebalanceCommand{}},
 			{"import", "Check a CSV file of payouts, and queue all of it or none", &importCommand{}},
 			{"wait", "Forecast the wait for an amount on every channel, or for one payment", &waitCommand{}},
+		}},
+		{"Your channels", []commandEntry{
+			{"channels", "Show each peer's balance, sales, purchases and forecast", &channelsCommand{}},
+			{"rebalance", "Queue a payment from one of your channels to another", &rebalanceCommand{}},
+			{"rule", "Let the daemon rebalance by itself, within a budget", &ruleCommand{}},
 		}},
 		{"The queue", []commandEntry{
 			{"list", "List payments, oldest first", &listCommand{}},
@@ -59,7 +63,7 @@ func commandGroups() []commandGroup {
 			{"help", "Show the commands, or the flags of one", &helpCommand{}},
 		}},
 		{"The laboratory, which pays nothing (also wait --model and wait --history)", []commandEntry{
-			{"backtest", "Score the forecasts against what happened in a node's history", &backtestCommand{}},
+			{"backtest", "Score the forecasts, or the rule for rebalancing, on a node's history", &backtestCommand{}},
 			{"plan", "Find the cheapest order for a round of payments, and share the saving fairly", labCommand{&lab.Plan{}}},
 			{"simulate", "Run the paper's experiments, or random rounds on a graph", &simulateCommand{}},
 		}},

@@ -59,8 +59,8 @@ func (a *app) printList(payments []*patiencerpc.Payment) {
 	wide, narrow := console.NewTable(append(columns, console.Plain("WHY"))...), console.NewTable(columns...)
 	for _, p := range payments {
 		amount, fee, due, why := console.BareSat(p.GetAmountMsat()), console.Absent, console.Absent, p.GetReason()
-		if p.GetMinInstalmentMsat() > 0 && p.GetSentMsat() < p.GetAmountMsat() {
-			amount = console.BareSat(p.GetSentMsat()) + "/" + amount
+		if done := p.GetSentMsat() + p.GetRebalance().GetByTrafficMsat(); p.GetMinInstalmentMsat() > 0 && p.GetSentMsat() < p.GetAmountMsat() {
+			amount = console.BareSat(done) + "/" + amount
 		}
 		if p.GetState() == patiencerpc.State_STATE_PAID || p.GetSentMsat() > 0 {
 			fee = console.BareSat(p.GetFeeMsat())

@@ -70,6 +70,7 @@ func (a *app) summary(p *patiencerpc.Payment) *console.Table {
 	}
 	fields.AddField("Label", p.GetLabel())
 	fields.AddField("Batch", p.GetBatch())
+	fields.AddField("Rule", named(p, "", p.GetRebalance().GetRule()))
 	fields.AddField("Comment", p.GetComment())
 	fields.AddField("Description", p.GetDescription())
 	fields.AddField("Fee cap", console.Sat(p.GetMaxFeeMsat()))
@@ -97,6 +98,9 @@ func addReceipt(fields *console.Table, p *patiencerpc.Payment) {
 	if len(p.GetInstalments()) > 0 {
 		fields.AddField("Sent", fmt.Sprintf("%s of %s in %s, with fees of %s",
 			console.Sat(p.GetSentMsat()), console.Sat(p.GetAmountMsat()), console.Count(int64(len(p.GetInstalments())), "instalment"), console.Sat(p.GetFeeMsat())))
+	}
+	if p.GetRebalance().GetByTrafficMsat() > 0 {
+		fields.AddField("By traffic", describeTraffic(p))
 	}
 	fields.AddField("Filled", named(p, ", ", p.GetRebalance().GetFilledChannelIds()...))
 	if p.GetState() != patiencerpc.State_STATE_PAID || len(p.GetInstalments()) > 0 {

@@ -20,7 +20,7 @@ type rebalanceCommand struct {
 	From   []string      `long:"from" value-name:"CHANNEL" required:"true" description:"The channels to send from, repeated or comma-separated, or any"`
 	Floor  *units.Fee    `long:"floor" value-name:"SAT" description:"What each of them keeps: 200k, or 30% of its capacity (default: 0, or 50% with --from any)"`
 	To     string        `long:"to" value-name:"CHANNEL" required:"true" description:"The channel to refill: its id, or its peer's alias or key"`
-	Amount *units.Amount `long:"amount" value-name:"SAT" required:"true" description:"What to move"`
+	Amount units.Portion `long:"amount" value-name:"SAT" required:"true" description:"What to move: 1M, or 50% of that channel's capacity"`
 }
 
 func (c *rebalanceCommand) run(ctx context.Context, a *app) error {
@@ -35,11 +35,16 @@ func (c *rebalanceCommand) run(ctx context.Context, a *app) error {
 			return console.Usagef("--from and --to are the same channel; give two")
 		}
 	}
-	request, err := c.newRequest(c.Amount)
+	share, isShare := c.Amount.Rate()
+	amount := new(units.Amount(c.Amount.Of(0)))
+	if isShare && share > 0 {
+		amount = nil
+	}
+	request, err := c.newRequest(amount)
 	if err != nil {
 		return err
 	}
-	request.Rebalance = &patiencerpc.Rebalance{FromChannelId: from[0], AlsoFromChannelIds: from[1:], ToChannelId: to, Floor: books.FeeLimit(c.Floor)}
+	request.Rebalance = &patiencerpc.Rebalance{FromChannelId: from[0], AlsoFromChannelIds: from[1:], ToChannelId: to, Floor: books.FeeLimit(c.Floor), AmountPpm: share}
 	return c.submit(ctx, a, request)
 }
 
@@ -56,6 +61,8 @@ func describeRebalance(p *patiencerpc.Payment) string {
 	from := "channel " + named(p, " or ", books.Sources(r)...)
 	if r.GetFromChannelId() == anyChannel {
 		from = "any channel"
+	} else if r.GetRule() != "" {
+		from = console.Count(int64(len(books.Sources(r))), "channel")
 	}
 	return fmt.Sprintf("channel %s, from %s", named(p, "", r.GetToChannelId()), from)
 }
@@ -68,5 +75,17 @@ func describeFloor(floor *patiencerpc.FeeLimit) string {
 		return "each channel keeps " + console.Sat(floor.GetMsat())
 	default:
 		return ""
+	}
+}
+
+func describeTraffic(p *patiencerpc.Payment) string {
+	moved := p.GetRebalance().GetByTrafficMsat()
+	switch {
+	case isFinal(p.GetState()):
+		return "about " + console.Sat(moved)
+	case p.GetMinInstalmentMsat() == 0:
+		return console.Sat(moved) + ", but without --instalments it sends the whole amount or nothing"
+	default:
+		return fmt.Sprintf("%s, so %s is left to send", console.Sat(moved), console.Sat(p.GetAmountMsat()-p.GetSentMsat()-moved))
 	}
 }

@@ -19,6 +19,7 @@ import (
 	"github.com/lnpatience/patience/internal/payee/lnurl"
 	"github.com/lnpatience/patience/internal/queue"
 	"github.com/lnpatience/patience/internal/server"
+	"github.com/lnpatience/patience/internal/stock/rules"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/internal/version"
 	"github.com/lnpatience/patience/lndclient"
@@ -66,10 +67,16 @@ func Run(ctx context.Context, cfg *config.Config, clock clock.Clock, log *slog.L
 	coalition := live.New(live.Config{
 		Coalition: cfg.Coalition, Network: cfg.Network, Node: node, Queue: payments, Store: db, Clock: clock, Log: log,
 	})
+	stocks, err := rules.New(rules.Config{
+		Queue: payments, Node: node, Store: db, Defaults: cfg.Queue, Poll: min(cfg.Queue.Poll, rules.Poll), Clock: clock, Log: log,
+	})
+	if err != nil {
+		return err
+	}
 	// Each of these two asks the other, once both run.
 	var notifier *notify.Notifier
 	rpc, err := server.New(server.Backend{
-		Config: cfg, Node: node, Store: db, Queue: payments, Forecasts: forecasts, Scorecard: card, Coalition: coalition, Clock: clock, Log: log,
+		Config: cfg, Node: node, Store: db, Queue: payments, Forecasts: forecasts, Scorecard: card, Coalition: coalition, Rules: stocks, Clock: clock, Log: log,
 		NotifyTroubles: func() []string { return notifier.Troubles() },
 	})
 	if err != nil {
@@ -101,7 +108,7 @@ func Run(ctx context.Context, cfg *config.Config, clock clock.Clock, log *slog.L
 			Paid:      payments.NotePaid,
 		})
 	})
-	for _, run := range []func(context.Context){payments.Run, card.Run, coalition.Run, notifier.Run} {
+	for _, run := range []func(context.Context){payments.Run, card.Run, coalition.Run, stocks.Run, notifier.Run} {
 		group.Go(func() error { run(ctx); return nil })
 	}
 	group.Go(func() error { return rpc.Serve(ctx, listener, rest) })

@@ -48,6 +48,9 @@ func (a *alarm) watch() (next time.Time) {
 	risks := map[store.PaymentID]string{}
 	var changed []*book.Entry
 	for e := range a.book.All() {
+		if e.Optional() {
+			continue
+		}
 		own := cmp.Or(m.Forbidden(&e.Payment), e.Obstacle, overdrawn[&e.Payment])
 		why := cmp.Or(own, outage)
 		if why != "" {

@@ -71,12 +71,22 @@ func (q *Queue) Cancel(ctx context.Context, ref string) (Detail, error) {
 
 // CancelAll ends those that wait, in one write, and says why not the others.
 func (q *Queue) CancelAll(ctx context.Context, s Selection) (cancelled []store.Payment, refusals []error, err error) {
+	return q.cancel(ctx, s, scheduler.Reason{Code: scheduler.CodeCancelled, Text: "you cancelled it, and nothing was paid"})
+}
+
+// Withdraw is Cancel for a rule's purchase. One that is being sent goes on.
+func (q *Queue) Withdraw(ctx context.Context, id store.PaymentID, why string) error {
+	_, _, err := q.cancel(ctx, Selection{Refs: []string{string(id)}}, scheduler.Reason{Code: scheduler.CodeWithdrawn, Text: why + ", so nothing was paid"})
+	return err
+}
+
+func (q *Queue) cancel(ctx context.Context, s Selection, reason scheduler.Reason) (cancelled []store.Payment, refusals []error, err error) {
 	err = q.betweenAttempts(ctx, func() (entries []*book.Entry, err error) {
 		entries, refusals, err = s.in(q.book)
 		return entries, err
 	}, func(entries []*book.Entry) error {
 		waiting := slices.DeleteFunc(slices.Clone(entries), func(e *book.Entry) bool { return e.State != scheduler.Waiting })
-		err := q.book.Move(scheduler.Cancelled, scheduler.Reason{Code: scheduler.CodeCancelled, Text: "you cancelled it, and nothing was paid"}, waiting...)
+		err := q.book.Move(scheduler.Cancelled, reason, waiting...)
 		for _, e := range entries {
 			if e.State == scheduler.Cancelled {
 				cancelled = append(cancelled, e.Payment.Payment)

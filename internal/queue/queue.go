@@ -173,11 +173,14 @@ type Length struct {
 	NextDeadline           time.Time
 }
 
-// Lines sums up the unfinished payments.
+// Lines sums up the unfinished payments, but for the rules' that wait, whose deadlines harm nobody.
 func (q *Queue) Lines(ctx context.Context) (map[Line]Length, error) {
 	lines := map[Line]Length{}
 	return lines, q.desk.Do(ctx, func() error {
 		for e := range q.book.All() {
+			if e.Optional() && e.State == scheduler.Waiting {
+				continue
+			}
 			line := Line{e.State, e.Reason.Code}
 			length := lines[line]
 			if line.Code == scheduler.CodeOnchain && e.Search.ChainBlocked(&e.Payment) {

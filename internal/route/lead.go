@@ -32,9 +32,9 @@ type Lead struct {
 // hopPrice stands for LockPrice among leads, whose hops are not counted as they are found.
 func (s *search) hopPrice() ln.Msat { return 4 * s.query.LockPrice }
 
-// lockPrice is what a route's time locks add to its fee, when leads are compared.
+// lockPrice is what a route's time locks and our own stock add to its fee, when leads are compared.
 func (s *search) lockPrice(r pathfind.Route) ln.Msat {
-	price := s.hopPrice() * ln.Msat(len(r))
+	price := s.hopPrice()*ln.Msat(len(r)) + s.forgone(r)
 	for _, hop := range r[1:] {
 		price += lockToll(s.terms(hop.Dir).Policy.TimeLockDelta, hop.Amount)
 	}
@@ -57,7 +57,7 @@ func (s *search) leads(under ln.Msat) (leads []Lead, hopes []Hope) {
 	for _, f := range found {
 		h := s.hope(f)
 		saving := float64(under - h.Fee - s.lockPrice(f.Route))
-		if saving <= 0 || h.Fee > s.Cap || s.net.Link(f.Route[0].Dir).Hinted {
+		if saving <= 0 || !s.affords(f.Route) || s.net.Link(f.Route[0].Dir).Hinted {
 			continue
 		}
 		if key := s.hopEstimate(f.Route[f.Key]); f.Key > 0 && key.cause == nil {

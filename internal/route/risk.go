@@ -19,7 +19,7 @@ const outageShape = 0.1
 func (k *Knowledge) Risk(g *graph.Graph, q Question, w Way) func(within time.Duration) ln.Msat {
 	missed := w.Fee + max(q.Cap, 2*(q.Cap-w.Fee))
 	// What replaces a hop is dearer than gossip says, and higher tolls stand in for that.
-	q.HTLCPrice, q.Caution = q.HTLCPrice+w.Fee/10, 0
+	q.HTLCPrice, q.Caution, q.Forgone = q.HTLCPrice+w.Fee/10, 0, nil
 	s, ok := k.search(g, q)
 	defer spareBuffers.Put(s.buffers)
 	losses, drains := make([]ln.Msat, len(w.Hops)), make([]passage, len(w.Hops))

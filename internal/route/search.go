@@ -71,6 +71,9 @@ func (k *Knowledge) search(g *graph.Graph, q Question) (*search, bool) {
 		MaxHops: q.To.maxHops(), MaxDelta: longest - int32(q.To.finalTimeLock()), Judge: s.judge, Open: s.open,
 		Grants: func(d pathfind.Dir) bool { return k.grantsDiscount(new(s.terms(d)), q.Now) },
 	}
+	if q.Forgone != nil {
+		s.query.Own = func(d pathfind.Dir, amount ln.Msat) ln.Msat { return q.Forgone(s.terms(d).Channel, amount) }
+	}
 	return s, knowsFrom && knowsTo && from != to && s.query.MaxDelta >= 0 && s.query.MaxHops > 0
 }
 
@@ -166,8 +169,24 @@ func ownLimit(l pathfind.Link, amount ln.Msat) ln.Msat {
 	return 0
 }
 
+func (s *search) forgone(r pathfind.Route) ln.Msat {
+	if s.Forgone == nil {
+		return 0
+	}
+	return s.Forgone(s.terms(r[0].Dir).Channel, r[0].Amount)
+}
+
+// waiveForgone leaves our own stock out of the weights, unless a bound covers it. Paying comes before it.
+func (s *search) waiveForgone() {
+	if s.Worth == 0 {
+		s.query.Own = nil
+	}
+}
+
+func (s *search) affords(r pathfind.Route) bool { return s.Affords(r.Fee(), s.forgone(r)) }
+
 func (s *search) payable(t pathfind.Tolled) bool {
-	return t.Route.Fee() <= s.Cap && s.open(t.Route[0].Dir, t.Route[0].Amount)
+	return s.affords(t.Route) && s.open(t.Route[0].Dir, t.Route[0].Amount)
 }
 
 // lightest returns the best open route under the cap.

@@ -30,7 +30,8 @@ type Plan struct {
 	Parts []Way
 	// Soundings holds, for each part, its route with the amount to probe it by.
 	Soundings []Way
-	Fee, Toll ln.Msat
+	// Toll includes Forgone.
+	Fee, Toll, Forgone ln.Msat
 	// Chance is that of their all working together.
 	Chance float64
 }
@@ -85,11 +86,15 @@ func (k *Knowledge) Split(g *graph.Graph, q Question, held Loads, bound ln.Msat)
 	if s.halving = false; !ok && bound == ln.MaxAmount {
 		plan, ok = s.lightestPlan(bound)
 	}
-	if ok && plan.Fee > q.Cap {
+	if ok && !q.Affords(plan.Fee, plan.Forgone) {
 		s.HTLCPrice, s.holdPrice = 0, 0
+		s.waiveForgone()
 		plan, ok = s.lightestPlan(bound)
 		// A set under way has no time for a long shot.
 		ok = ok && (len(held) == 0 || plan.Chance >= longShot)
+	}
+	if plan.Fee <= q.Cap && !q.Affords(plan.Fee, plan.Forgone) {
+		return Plan{}, false
 	}
 	return plan, ok && plan.Fee <= q.Cap
 }
@@ -171,6 +176,12 @@ func (s *search) plan(routes []pathfind.Route) (Plan, bool) {
 		if slots, bounded := s.Slots[channel]; !s.Open(channel, amount) || bounded && htlcs[channel] > slots {
 			return Plan{}, false
 		}
+		if s.Forgone != nil {
+			plan.Forgone += s.Forgone(channel, amount)
+		}
+	}
+	if s.query.Own != nil {
+		plan.Toll += plan.Forgone
 	}
 	var links []pathfind.Link
 	pooled := map[ln.Pair]float32{}

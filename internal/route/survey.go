@@ -25,6 +25,10 @@ type Question struct {
 	MinSaving ln.Msat
 	// Open says whether one of our channels can send an amount now.
 	Open func(channel ln.ChannelID, amount ln.Msat) bool
+	// Forgone, unless nil, is what an amount would have earned in one of them. It counts like a fee when routes are compared.
+	Forgone func(channel ln.ChannelID, amount ln.Msat) ln.Msat
+	// Worth, unless zero, bounds that and the fee together.
+	Worth ln.Msat
 	// Fine has a split sought only in small parts, which many more channels can carry.
 	Fine bool
 	// Spare is the most that a probe of a part may carry.
@@ -35,6 +39,11 @@ type Question struct {
 	Avoid []ln.NodeID
 	Depth Depth
 	Now   time.Time
+}
+
+// Affords reports whether a route or a split keeps within both bounds.
+func (q *Question) Affords(fee, forgone ln.Msat) bool {
+	return fee <= q.Cap && (q.Worth == 0 || fee+forgone <= q.Worth)
 }
 
 // Depth is how much a Survey finds.
@@ -56,9 +65,9 @@ var openWays = [...]int{Next: 1, Weighing: 3, Everything: 0}
 // Way is a route, and what is believed of it beyond our own channel.
 type Way struct {
 	graph.Route
-	// Chance is that of its working now, and Toll the price of the doubt.
-	Chance float64
-	Toll   ln.Msat
+	// Chance is that of its working now. Toll is the price of the doubt, and includes Forgone.
+	Chance        float64
+	Toll, Forgone ln.Msat
 	// Seen is the time since which every hop has carried one of our HTLCs of this
 	// size. It is zero if the price rests on gossip.
 	Seen time.Time
@@ -121,10 +130,11 @@ func (k *Knowledge) Survey(g *graph.Graph, q Question) Survey {
 	wide := s.query
 	wide.FeeLimit, wide.Enough = ln.MaxAmount-q.Amount, openWays[q.Depth]
 	routes := s.searcher.ByFirstHop(s.net, wide)
-	if !slices.ContainsFunc(routes, s.payable) && slices.ContainsFunc(routes, func(t pathfind.Tolled) bool { return t.Route.Fee() > q.Cap }) {
+	if !slices.ContainsFunc(routes, s.payable) && slices.ContainsFunc(routes, func(t pathfind.Tolled) bool { return !s.affords(t.Route) }) {
 		// Tolls can hide a route that fits the cap behind one that does not.
 		tolled := *s
 		s.HTLCPrice, s.Caution, s.holdPrice, s.query.LockPrice = 0, 0, 0, 0
+		s.waiveForgone()
 		if cheapest, ok := s.lightest(); ok {
 			routes = slices.DeleteFunc(routes, func(t pathfind.Tolled) bool { return t.Route[0].Dir == cheapest.Route[0].Dir })
 			routes = slices.Insert(routes, 0, cheapest)
@@ -151,7 +161,7 @@ func (k *Knowledge) Survey(g *graph.Graph, q Question) Survey {
 
 // way names a route.
 func (s *search) way(t pathfind.Tolled) Way {
-	w := Way{Route: graph.Route{Fee: t.Route.Fee(), Hops: make([]graph.Hop, len(t.Route))}, Chance: 1, Toll: t.Toll, Seen: s.Now}
+	w := Way{Route: graph.Route{Fee: t.Route.Fee(), Hops: make([]graph.Hop, len(t.Route))}, Chance: 1, Toll: t.Toll, Forgone: s.forgone(t.Route), Seen: s.Now}
 	for i, hop := range t.Route {
 		link := s.net.Link(hop.Dir)
 		w.Hops[i] = graph.Hop{Channel: link.Channel, From: link.From, To: link.To, Amount: hop.Amount, TimeLock: uint32(hop.Delta) + s.To.finalTimeLock()}

@@ -41,6 +41,9 @@ var readOnlyMethods = map[string]bool{
 	patiencerpc.Patience_ListFlows_FullMethodName:         true,
 	patiencerpc.Patience_ReadPayouts_FullMethodName:       true,
 	patiencerpc.Patience_ExportPayments_FullMethodName:    true,
+	patiencerpc.Patience_ListPeers_FullMethodName:         true,
+	patiencerpc.Patience_ListRules_FullMethodName:         true,
+	patiencerpc.Patience_PreviewRule_FullMethodName:       true,
 }
 
 // guard checks the macaroon of each call.

@@ -80,7 +80,7 @@ func (s *service) rpcPayment(p store.Payment) *patiencerpc.Payment {
 		payment.PaymentHash = p.Hash.String()
 	}
 	if p.Kind == store.Rebalance {
-		payment.Rebalance = rpcRebalance(p)
+		payment.Rebalance = s.rpcRebalance(p)
 	} else {
 		payment.Out = strings.Fields(string(p.From))
 	}
@@ -96,11 +96,17 @@ func (s *service) rpcPayment(p store.Payment) *patiencerpc.Payment {
 	return payment
 }
 
-func rpcRebalance(c store.Payment) *patiencerpc.Rebalance {
+func (s *service) rpcRebalance(c store.Payment) *patiencerpc.Rebalance {
 	first, others, _ := strings.Cut(string(c.From), " ")
 	r := &patiencerpc.Rebalance{
 		FromChannelId: first, AlsoFromChannelIds: strings.Fields(others), ToChannelId: c.To.String(), FilledChannelIds: strings.Fields(string(c.Filled)),
-		Floor: &patiencerpc.FeeLimit{Limit: &patiencerpc.FeeLimit_Msat{Msat: int64(c.Floor)}},
+		Floor: &patiencerpc.FeeLimit{Limit: &patiencerpc.FeeLimit_Msat{Msat: int64(c.Floor)}}, Rule: string(c.Rule),
+	}
+	switch to, open := s.Node.View().Channel(c.To); {
+	case c.State == scheduler.Waiting && open:
+		r.ByTrafficMsat = int64(max(c.Amount-c.Sent-max(c.Goal-to.Spare, 0), 0))
+	case c.State == scheduler.Paid && c.Sent > 0, c.Reason.Code == scheduler.CodeNotNeeded:
+		r.ByTrafficMsat = int64(max(c.Amount-c.Sent, 0))
 	}
 	if c.FloorPPM > 0 {
 		r.Floor.Limit = &patiencerpc.FeeLimit_Ppm{Ppm: c.FloorPPM}

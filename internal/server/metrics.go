@@ -70,7 +70,7 @@ func (c collector) collect(s scrape) error {
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), scrapeLimit)
 	defer cancel()
-	return errors.Join(c.collectLines(ctx, s), c.collectFootprint(ctx, s), c.collectBooks(s))
+	return errors.Join(c.collectLines(ctx, s), c.collectFootprint(ctx, s), c.collectBooks(s), c.collectRules(s))
 }
 
 func (c collector) collectFootprint(ctx context.Context, s scrape) error {
@@ -133,4 +133,16 @@ func (c collector) collectBooks(s scrape) error {
 	paused, err := c.Store.Paused()
 	s.flag("paused", "Whether sending is paused.", paused)
 	return errors.Join(riskErr, newsErr, err)
+}
+
+func (c collector) collectRules(s scrape) error {
+	rules, err := c.Rules.List()
+	for _, r := range rules {
+		labels := prometheus.Labels{"rule": string(r.Name)}
+		s.gauge("rule_budget_sat", "What a rule may spend on fees in any 30 days.", sats(r.Budget), labels)
+		s.gauge("rule_fees_sat", "What it has spent in the last 30.", sats(r.Fees), labels)
+		s.gauge("rule_reserved_sat", "What its open purchases may yet spend.", sats(r.Reserved), labels)
+		s.gauge("rule_bought_sat", "What it has moved for those fees.", sats(r.Bought), labels)
+	}
+	return err
 }

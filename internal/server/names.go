@@ -109,7 +109,7 @@ func (s *service) aliases(p store.Payment) map[string]string {
 			aliases[name] = text(alias)
 		}
 	}
-	for _, node := range append(p.Avoid.List(), p.Destination) {
+	for _, node := range append(p.Avoid.List(), p.Destination, ln.NodeID(p.Rule)) {
 		add(string(node), node)
 	}
 	if named := slices.Concat(p.From.List(), p.Filled.List()); len(named) > 0 || p.To != 0 {

@@ -26,7 +26,9 @@ func (s *service) submit(ctx context.Context, req *patiencerpc.PayRequest, dryRu
 	if err != nil {
 		return nil, err
 	}
-	return s.answer(s.Queue.Submit(ctx, request, dryRun))
+	detail, err := s.Queue.Submit(ctx, request, dryRun)
+	s.warnOfLoss(ctx, &detail)
+	return s.answer(detail, err)
 }
 
 func (s *service) PayBatch(ctx context.Context, req *patiencerpc.PayBatchRequest) (*patiencerpc.PayBatchResponse, error) {
@@ -55,6 +57,7 @@ func (s *service) submitAll(ctx context.Context, req *patiencerpc.PayBatchReques
 		if fault := cmp.Or(faults[i], row.Err); fault != nil {
 			answer.Error = text(status.Convert(fault).Message())
 		} else {
+			s.warnOfLoss(ctx, &row.Detail)
 			answer.Payment = s.rpcDetail(row.Detail)
 		}
 		reply.Rows = append(reply.Rows, answer)

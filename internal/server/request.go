@@ -31,9 +31,23 @@ func (s *service) readRequest(req *patiencerpc.PayRequest) (queue.Request, error
 	default:
 		r.From, fromErr = s.readSources(append([]string{req.Rebalance.FromChannelId}, req.Rebalance.AlsoFromChannelIds...))
 		r.Floor, floorErr = readFee(req.Rebalance.Floor, "floor")
-		r.To, toErr = s.readChannel(req.Rebalance.ToChannelId)
+		if r.To, toErr = s.readChannel(req.Rebalance.ToChannelId); toErr == nil && req.Rebalance.AmountPpm != 0 {
+			r.Amount, toErr = s.readShare(req, r.To)
+		}
 	}
 	return r, cmp.Or(withinErr, maxErr, targetErr, fromErr, toErr, floorErr, avoidErr)
+}
+
+// readShare gives a rebalance's share of its channel, in whole sat.
+func (s *service) readShare(req *patiencerpc.PayRequest, to ln.ChannelID) (ln.Msat, error) {
+	if ppm := req.Rebalance.AmountPpm; ppm < 0 || ppm > maxFeePPM || req.AmountMsat != 0 {
+		return 0, invalid("give a rebalance an amount, or else a share of its channel that is at most 100%%")
+	}
+	channels, err := s.pickChannels(to.String())
+	if err != nil {
+		return 0, err
+	}
+	return units.RateFee(req.Rebalance.AmountPpm).Of(channels[0].Capacity) / ln.Sat * ln.Sat, nil
 }
 
 func readSeconds(seconds int64) (time.Duration, error) {

@@ -20,6 +20,7 @@ import (
 	"github.com/lnpatience/patience/internal/forecast"
 	"github.com/lnpatience/patience/internal/forecast/scorecard"
 	"github.com/lnpatience/patience/internal/queue"
+	"github.com/lnpatience/patience/internal/stock/rules"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/internal/version"
 	"github.com/lnpatience/patience/ln"
@@ -36,6 +37,7 @@ type Backend struct {
 	Forecasts *forecast.Service
 	Scorecard *scorecard.Scorecard
 	Coalition *live.Service
+	Rules     *rules.Service
 	// NotifyTroubles says why notifications fail.
 	NotifyTroubles func() []string
 	Clock          clock.Clock
@@ -53,6 +55,8 @@ var errorCodes = map[error]codes.Code{
 	queue.ErrNotFound:        codes.NotFound,
 	queue.ErrFull:            codes.ResourceExhausted,
 	queue.ErrStopped:         codes.Unavailable,
+	rules.ErrNoRule:          codes.NotFound,
+	rules.ErrNotReady:        codes.FailedPrecondition,
 	context.Canceled:         codes.Canceled,
 	context.DeadlineExceeded: codes.DeadlineExceeded,
 }

@@ -48,4 +48,18 @@ type Circle struct {
 	FloorPPM int64
 	// Filled is where the money has come back, which the peer chooses.
 	Filled Channels
+	// It raises what all channels with Peer have to spare to Level. Drained holds those that it has left by.
+	Peer    ln.NodeID
+	Level   ln.Msat
+	Drained Channels
+	Ordered
+}
+
+// Ordered is what only a rule's purchase has.
+type Ordered struct {
+	Rule RuleName
+	// WorthPPM bounds the fee and the price of the stock that it leaves by, together.
+	WorthPPM int64
+	// Staked means that it counts against the peer's stake, and not against what the peer has earned.
+	Staked bool
 }

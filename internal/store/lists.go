@@ -23,8 +23,11 @@ func (c Channels) List() (ids []ln.ChannelID) {
 	return ids
 }
 
-// Has reports whether id is among them.
-func (c Channels) Has(id ln.ChannelID) bool { return c == AnyChannel || slices.Contains(c.List(), id) }
+// Has reports whether id is among them. A search asks often, so it parses nothing.
+func (c Channels) Has(id ln.ChannelID) bool {
+	text, list := id.String(), string(c)
+	return c == AnyChannel || list == text || strings.HasPrefix(list, text+" ") || strings.HasSuffix(list, " "+text) || strings.Contains(list, " "+text+" ")
+}
 
 // With adds those of ids that are new.
 func (c Channels) With(ids ...ln.ChannelID) Channels {

@@ -85,6 +85,9 @@ func (s *Store) post(tx *sql.Tx, now time.Time, kind NewsType, payment PaymentID
 
 func (s *Store) postChange(tx *sql.Tx, old, p *Payment, now time.Time) error {
 	switch {
+	case p.Rule != "" && p.State == scheduler.Cancelled && p.Sent == 0:
+		// A rule orders again by itself.
+		return nil
 	case p.State != old.State && p.State.Final():
 		return s.post(tx, now, Ended(p.State), p.ID, p.Reason.Text)
 	case p.Reason.Code != old.Reason.Code && p.Reason.Code == scheduler.CodeStuck:
@@ -191,15 +194,17 @@ type Story struct {
 }
 
 // Stories returns a reader's news, in the order of Unread. It leaves out the endings of a batch
-// that has unfinished payments, unless the first is older than a time.
+// that has unfinished payments, unless the first is older than a time. A rule's purchase that ended short
+// counts as paid, for what it bought.
 func (s *Store) Stories(reader Reader, heldSince time.Time) ([]Story, error) {
 	fields := func(s *Story) []any {
 		return []any{&s.Seq, millis{&s.Time}, &s.Type, &s.Payment, &s.Text, &s.Title, &s.Batch, &s.Amount, &s.Fee, &s.SetAside}
 	}
 	return collect(s.db, fields, `WITH stories AS MATERIALIZED (
-			SELECT outbox.seq, time, type, payment, text, refusals, type = 'payment.' || state AS ending, coalesce(batch, '') AS batch,
+			SELECT outbox.seq, time, iif(rule != '' AND type = 'payment.cancelled', 'payment.paid', type) AS type,
+				payment, text, refusals, type = 'payment.' || state AS ending, coalesce(batch, '') AS batch,
 				coalesce(nullif(label, ''), nullif(description, ''), payee, '') AS title,
-				coalesce(iif(state = ?3 AND sent > 0, sent, amount), 0) AS amount, coalesce(fee, 0) AS fee
+				coalesce(iif((state = ?3 OR rule != '') AND sent > 0, sent, amount), 0) AS amount, coalesce(fee, 0) AS fee
 			FROM outbox LEFT JOIN payments ON payments.id = payment WHERE reader = ?1),
 		held AS (SELECT batch FROM stories WHERE ending AND batch != '' GROUP BY batch
 			HAVING min(time) > ?2 AND EXISTS (SELECT 1 FROM payments p WHERE p.batch != '' AND p.batch = stories.batch AND finished = 0))

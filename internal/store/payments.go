@@ -96,7 +96,7 @@ const paymentColumns = `id, hash, payee, destination, description, label, idempo
 	attempts, fee_limit, acknowledged, fee, preimage, finished, coalition,
 	kind, invoice, sources, to_channel, goal, address, coins, fee_rate, txid, on_offer, on_offer_at,
 	floor, floor_ppm, filled, min_piece, piece, sent, comment, action, notice, surcharge, confirmations,
-	batch, risk, avoid, routes`
+	batch, risk, avoid, routes, peer, level, drained, rule, worth_ppm, staked`
 
 // fields follows paymentColumns, for reading and for writing.
 func (p *Payment) fields() []any {
@@ -106,7 +106,8 @@ func (p *Payment) fields() []any {
 		&p.Attempts, &p.FeeLimit, &p.Acknowledged, &p.Fee, bytes32{(*[32]byte)(&p.Preimage)}, millis{&p.Finished}, &p.Coalition,
 		&p.Kind, &p.Invoice, &p.From, channelID{&p.To}, &p.Goal, &p.Address, &p.Coins, &p.FeeRate, &p.TxID,
 		&p.OnOffer, millis{&p.OnOfferAt}, &p.Floor, &p.FloorPPM, &p.Filled, &p.MinPiece, &p.Piece, &p.Sent,
-		&p.Comment, &p.Action, &p.Notice, &p.Surcharge, &p.Confirmations, &p.Batch, &p.Risk, &p.Avoid, &p.Routes}
+		&p.Comment, &p.Action, &p.Notice, &p.Surcharge, &p.Confirmations, &p.Batch, &p.Risk, &p.Avoid, &p.Routes,
+		&p.Peer, &p.Level, &p.Drained, &p.Rule, &p.WorthPPM, &p.Staked}
 }
 
 var paymentValues = placeholders(len(new(Payment).fields()))
@@ -137,6 +138,9 @@ func (s *Store) Admit(payments []*Payment, keys map[string]PaymentID) error {
 func (s *Store) admit(tx *sql.Tx, p *Payment) error {
 	if p.Seq != 0 {
 		return s.save(tx, p, p.Created)
+	}
+	if err := checkBudget(tx, p); err != nil {
+		return err
 	}
 	err := tx.QueryRow(`INSERT INTO payments (`+paymentColumns+`) VALUES `+paymentValues+` RETURNING seq`, p.fields()...).Scan(&p.Seq)
 	if err != nil {

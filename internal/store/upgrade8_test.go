@@ -28,7 +28,7 @@ func TestFormat8OpensWhole(t *testing.T) {
 	p.Seq, p.Kind, p.Invoice, p.Batch, p.Coalition, p.Hurried = 1, LNURL, "lnbcrt2", "wages", Released, true
 	p.Quote, p.OnOffer, p.OnOfferAt, p.From, p.Avoid = new(ln.Msat(70)), new(ln.Msat(60)), later, "1 9223372036854775809", "02cc 02dd"
 	p.Served, p.Chain = Served{"for", "{}", "odd"}, Chain{"bcrt1x", 6, "aa:0 bb:1", 4, "ef", 2}
-	p.Circle, p.Instalments = Circle{alias, 3, 4, 5, "6"}, Instalments{MinPiece: 100, Piece: 200, Sent: 300}
+	p.Circle, p.Instalments = Circle{To: alias, Goal: 3, Floor: 4, FloorPPM: 5, Filled: "6"}, Instalments{MinPiece: 100, Piece: 200, Sent: 300}
 	p.State, p.Reason, p.Risk = scheduler.Sending, scheduler.Reason{Code: scheduler.CodeStuck, Text: "held"}, "no route"
 	p.Attempts, p.FeeLimit, p.Acknowledged, p.Fee, p.Preimage, p.Routes = 2, 50, true, 3, ln.Preimage{9}, routes
 	ended := sample(2)

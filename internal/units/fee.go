@@ -86,3 +86,17 @@ func (f *Fee) UnmarshalFlag(text string) (err error) {
 	*f, err = ParseFee(Pasted(text))
 	return err
 }
+
+// Portion is an amount, or a share of some whole.
+type Portion struct{ Fee }
+
+// UnmarshalFlag implements flags.Unmarshaler.
+func (p *Portion) UnmarshalFlag(text string) error {
+	if _, unit := splitUnit(text); unit != "%" {
+		return (*Amount)(&p.sum).UnmarshalFlag(text)
+	}
+	if p.Fee.UnmarshalFlag(text) != nil {
+		return fmt.Errorf("%.40q is not a share; write one from 0%% to 100%%, such as 50%% or 12.5%%", text)
+	}
+	return nil
+}

@@ -14,17 +14,26 @@ import (
 	"github.com/lnpatience/patience/ln"
 )
 
-// Backtest scores forecasts against a history.
+// Backtest scores forecasts against a history, or the rule for rebalancing against a node's books.
 type Backtest struct {
 	History   string         `long:"history" value-name:"FILE" description:"The output of lncli fwdinghistory; without it, the daemon's history"`
 	Forecasts string         `long:"forecasts" value-name:"OUT.csv" description:"Save every forecast of the model auto"`
 	Horizon   units.Duration `long:"horizon" value-name:"TIME" default:"24h" description:"How far each forecast looks, such as 1h, 6h, 24h or 7d"`
+	LedgerOptions
 }
 
 const maxBacktestHorizon = 30 * 24 * time.Hour
 
 // Run uses fromDaemon unless it is given a file.
 func (c *Backtest) Run(ctx context.Context, a *console.Console, fromDaemon func(context.Context) (History, error)) error {
+	switch {
+	case c.Ledger != "" && (c.History != "" || c.Forecasts != ""):
+		return console.Usagef("--ledger scores the rule for rebalancing, and --history and --forecasts are for forecasts; give one or the other")
+	case c.Ledger != "":
+		return c.run(ctx, a)
+	case c.LedgerOptions != LedgerOptions{}:
+		return console.Usagef("--price-scale and --decisions need --ledger")
+	}
 	horizon := time.Duration(c.Horizon)
 	if horizon < time.Second || horizon > maxBacktestHorizon {
 		return console.Usagef("--horizon must be from 1s to %s", units.FormatDuration(maxBacktestHorizon))

@@ -17,7 +17,7 @@ import (
 // sources ties a cached result to the code that made it.
 //
 //go:embed world.go traffic.go lnd.go oracle.go judge.go tuning.go moves.go
-//go:embed forward.go holding.go guards.go fees.go hints.go stream.go
+//go:embed forward.go holding.go guards.go fees.go hints.go stream.go routing.go restockers.go
 var sources embed.FS
 
 // cached returns what work gave for the same key before, from a file in dir. With no dir, it always works.

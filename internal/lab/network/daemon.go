@@ -13,6 +13,7 @@ import (
 	"github.com/lnpatience/patience/config"
 	"github.com/lnpatience/patience/internal/forecast"
 	"github.com/lnpatience/patience/internal/queue"
+	"github.com/lnpatience/patience/internal/stock/rules"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
@@ -26,8 +27,10 @@ const poll = 10 * time.Minute
 
 // daemon is the real queue, store and forecasts beside a simulated lnd.
 type daemon struct {
-	node   *node
-	queue  *queue.Queue
+	node  *node
+	queue *queue.Queue
+	// rules is set where the node forwards.
+	rules  *rules.Service
 	policy Policy
 	stop   func()
 }
@@ -46,6 +49,9 @@ func startDaemon(l *lnd, policy Policy, dir string) (*daemon, error) {
 		Queue: cfg.Queue, Search: cfg.Search, Network: cfg.Network, Node: d.node, Store: db, Forecasts: forecast.New(d.node, clock),
 		Waits: func(store.PaymentID, lndclient.Channel, ln.Msat, time.Duration) {}, Clock: clock, Log: slog.New(slog.DiscardHandler),
 	})
+	if err == nil && l.live != nil {
+		d.rules, err = rules.New(rules.Config{Queue: d.queue, Node: d.node, Store: db, Defaults: cfg.Queue, Poll: poll, Clock: clock, Log: slog.New(slog.DiscardHandler)})
+	}
 	if err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
@@ -53,6 +59,9 @@ func startDaemon(l *lnd, policy Policy, dir string) (*daemon, error) {
 	var running sync.WaitGroup
 	running.Go(func() { d.queue.Run(ctx) })
 	running.Go(func() { d.node.follow(ctx) })
+	if policy == Rule {
+		running.Go(func() { d.rules.Run(ctx) })
+	}
 	d.stop = func() {
 		cancel()
 		running.Wait()

@@ -61,6 +61,14 @@ func (w world) forward(route graph.Route, at time.Time) flight {
 // settle ends an HTLC's holds, and moves its money.
 func (w world) settle(f flight, at time.Time) {
 	w.moves.end(f.holds, at)
+	if w.live != nil {
+		hops := slices.Clone(f.Route.Hops)
+		for i, s := range f.sides {
+			hops[i].Channel = s.ID
+		}
+		w.live.Carry(hops, at)
+		return
+	}
 	for i, s := range f.sides {
 		w.shift(s, f.Route.Hops[i].Amount, at)
 	}

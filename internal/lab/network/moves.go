@@ -1,6 +1,7 @@
 package network
 
 import (
+	"slices"
 	"sync"
 	"time"
 
@@ -55,4 +56,15 @@ func (m *moves) sum(s side, at time.Time) (sum ln.Msat) {
 		}
 	}
 	return sum
+}
+
+// forget drops those that have ended, for a world that is never asked about its past.
+func (m *moves) forget(now time.Time) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for s, list := range m.at {
+		if m.at[s] = slices.DeleteFunc(list, func(one *move) bool { return one.until.Before(now) }); len(m.at[s]) == 0 {
+			delete(m.at, s)
+		}
+	}
 }

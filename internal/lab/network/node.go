@@ -48,6 +48,8 @@ func newNode(l *lnd, routes bool) *node {
 	now, past := time.Now(), history
 	if l.record != nil {
 		past = time.Duration(l.tick(now)) * traffic.Tick
+	} else if l.live != nil {
+		past = 0
 	}
 	for _, c := range l.of[l.self] {
 		since, length := l.period(c, now.Add(-past))
@@ -71,12 +73,16 @@ func (n *node) look(now time.Time) time.Time {
 	n.viewMu.Lock()
 	defer n.viewMu.Unlock()
 	next := now.Add(day)
-	n.view.Channels = nil
+	if n.view.Channels = nil; n.live != nil {
+		for id, flows := range n.live.Flows(n.self) {
+			n.view.Flows, n.flows[id] = n.view.Flows+uint64(len(flows)-len(n.flows[id])), flows
+		}
+	}
 	for _, c := range n.of[n.self] {
 		peer, most := c.peerOf(n.self), ln.Msat(float64(c.capacity)*(1-reserveShare))
 		redrawn, length := n.period(c, now)
 		woke := n.spell(nodeKey(peer), day, now)
-		if flows := n.flows[c.ID]; redrawn.Equal(now) && (len(flows) == 0 || flows[len(flows)-1].Time.Before(now)) {
+		if flows := n.flows[c.ID]; n.live == nil && redrawn.Equal(now) && (len(flows) == 0 || flows[len(flows)-1].Time.Before(now)) {
 			n.recordRedraw(c, now)
 		}
 		own := lndclient.Channel{ID: c.ID, IDs: []ln.ChannelID{c.ID}, Peer: peer, Capacity: c.capacity, MaxSpare: most, MaxSendable: most, Pending: n.outgoing[c.ID]}
@@ -176,6 +182,7 @@ func (n *node) Changed() <-chan struct{}              { return n.changed }
 func (n *node) StudyGraph(read func(*graph.Graph))    { n.ReadGraph(read) }
 func (n *node) Alias(ln.NodeID) string                { return "" }
 func (n *node) Refresh(ctx context.Context) error     { return n.RefreshChannels(ctx) }
+func (n *node) Rebalances() []lndclient.Rebalance     { return nil }
 func (n *node) Delete(context.Context, ln.Hash) error { return nil }
 
 func (n *node) RefreshChannels(context.Context) error {

@@ -53,7 +53,7 @@ func (w world) recorded(c *channel) []uint16 {
 
 // period gives the start and the length of the time around at for which a channel's balance stands still.
 func (w world) period(c *channel, at time.Time) (time.Time, time.Duration) {
-	if w.recorded(c) != nil {
+	if w.recorded(c) != nil || w.live != nil {
 		return at.Truncate(traffic.Tick), traffic.Tick
 	}
 	return w.spell(uint64(c.ID), w.redraw, at), w.redraw

@@ -200,6 +200,8 @@ type world struct {
 	buckets *buckets
 	// record, unless nil, has the balances of the channels that traffic moves. The others are as in Bimodal.
 	record *traffic.Record
+	// live, unless nil, has every balance instead, and only for the present.
+	live *traffic.Live
 }
 
 // These keys keep apart the draws that say what a node is like.
@@ -240,6 +242,9 @@ func (w world) balance(c *channel, of ln.NodeID, at time.Time) ln.Msat {
 
 // share is node 1's.
 func (w world) share(c *channel, at time.Time) float64 {
+	if w.live != nil {
+		return w.live.Share(c.ID)
+	}
 	if shares := w.recorded(c); shares != nil {
 		return traffic.Share(shares, w.tick(at))
 	}

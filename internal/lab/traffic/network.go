@@ -14,9 +14,14 @@ import (
 type side struct {
 	from, to                          int32
 	base, rate, most, holds, capacity float64
+	// A watched side's forwards are noted. A managed one is not rebalanced here, and a payer
+	// tries it without knowing its balance, until it has refused.
+	watched, managed, refused bool
 }
 
 func (s *side) carries(amount float64) bool { return amount <= min(s.most, s.holds-s.capacity/100) }
+
+func (s *side) tried(amount float64) bool { return s.managed && !s.refused && amount <= s.most }
 
 // network routes half a million payments for a record, so it leaves out time locks and
 // fees on fees, and searches from both ends.
@@ -26,6 +31,10 @@ type network struct {
 	names []ln.NodeID
 	out   [][]int32
 	ends  [2]frontier
+	// route is the latest that was found.
+	route []int32
+	// note is told of each forward, with no side in if it was refused.
+	note func(in, out int32, amount float64)
 }
 
 // frontier is one end of a search.
@@ -36,8 +45,13 @@ type frontier struct {
 	pending heap
 }
 
+// Moves reports whether a channel gets any traffic.
+func Moves(c graph.Channel) bool {
+	return c.Policy1 != nil && c.Policy2 != nil && !c.Policy1.Disabled && !c.Policy2.Disabled && c.Balance1 >= leastCapacity
+}
+
 func newNetwork(channels []graph.Channel, random *rand.Rand) (n *network, ids []ln.ChannelID) {
-	n = &network{Rand: random}
+	n = &network{Rand: random, note: func(int32, int32, float64) {}}
 	index := map[ln.NodeID]int32{}
 	node := func(name ln.NodeID) int32 {
 		if _, known := index[name]; !known {
@@ -46,14 +60,17 @@ func newNetwork(channels []graph.Channel, random *rand.Rand) (n *network, ids []
 		return index[name]
 	}
 	for _, c := range channels {
-		if c.Policy1 == nil || c.Policy2 == nil || c.Policy1.Disabled || c.Policy2.Disabled || c.Balance1 < leastCapacity {
+		if !Moves(c) {
 			continue
 		}
 		ids = append(ids, c.ID)
 		ends, capacity, share := [2]int32{node(c.Node1), node(c.Node2)}, float64(c.Balance1), random.Float64()
 		for i, p := range []*graph.Policy{c.Policy1, c.Policy2} {
 			n.out[ends[i]] = append(n.out[ends[i]], int32(len(n.sides)))
-			n.sides = append(n.sides, side{ends[i], ends[1-i], float64(p.BaseFee), float64(p.FeePPM) / 1e6, float64(cmp.Or(p.MaxHTLC, c.Balance1)), share * capacity, capacity})
+			n.sides = append(n.sides, side{
+				from: ends[i], to: ends[1-i], base: float64(p.BaseFee), rate: float64(p.FeePPM) / 1e6,
+				most: float64(cmp.Or(p.MaxHTLC, c.Balance1)), holds: share * capacity, capacity: capacity,
+			})
 			share = 1 - share
 		}
 	}
@@ -68,9 +85,31 @@ func (n *network) move(d int32, amount float64) {
 	n.sides[d^1].holds += amount
 }
 
-// send moves an amount over the lightest open route under a limit, if there is one. Each hop
-// but the first, which leaves must allow, weighs its fee and perHop.
+// none is the side that a refused forward came in by.
+const none = -1
+
+// send moves an amount over the lightest open route under a limit, if there is one.
 func (n *network) send(from, to int32, amount, limit, perHop float64, leaves func(*side) bool) bool {
+	for n.find(from, to, amount, limit, perHop, leaves) {
+		short := slices.IndexFunc(n.route, func(d int32) bool { return !n.sides[d].carries(amount) })
+		if short < 0 {
+			for i, d := range n.route {
+				if n.move(d, amount); i > 0 {
+					n.note(n.route[i-1], d, amount)
+				}
+			}
+			return true
+		}
+		s := &n.sides[n.route[short]]
+		n.note(none, n.route[short], amount)
+		s.refused = true
+		defer func() { s.refused = false }()
+	}
+	return false
+}
+
+// find sets the route. Each hop but the first, which leaves must allow, weighs its fee and perHop.
+func (n *network) find(from, to int32, amount, limit, perHop float64, leaves func(*side) bool) bool {
 	meeting := int32(-1)
 	reach := func(end int32, v, via int32, weight float64) {
 		f := &n.ends[end]
@@ -109,14 +148,18 @@ func (n *network) send(from, to int32, amount, limit, perHop float64, leaves fun
 			if s.from != from {
 				weight += perHop + s.base + s.rate*amount
 			}
-			if weight < f.weight[next] && weight+min(beyond, n.ends[1-end].weight[next]) < limit && s.carries(amount) && (s.from != from || leaves(s)) {
+			if weight < f.weight[next] && weight+min(beyond, n.ends[1-end].weight[next]) < limit && (s.carries(amount) || s.from != from && s.tried(amount)) && (s.from != from || leaves(s)) {
 				reach(end, next, d, weight)
 			}
 		}
 	}
+	n.route = n.route[:0]
 	for end := int32(0); end < 2 && meeting >= 0; end++ {
 		for via := n.ends[end].via[meeting]; via >= 0; via = n.ends[end].via[n.sides[via].from] {
-			n.move(via^end, amount)
+			n.route = append(n.route, via^end)
+		}
+		if end == 0 {
+			slices.Reverse(n.route)
 		}
 	}
 	return meeting >= 0

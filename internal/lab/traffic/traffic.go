@@ -7,7 +7,6 @@ import (
 	"cmp"
 	"maps"
 	"math"
-	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -46,11 +45,25 @@ func Share(shares []uint16, tick int) float64 {
 
 // Generate gives the same record for the same arguments.
 func Generate(channels []graph.Channel, pace Pace, seed uint64) *Record {
-	n, ids := newNetwork(channels, rand.New(rand.NewPCG(seed, 3)))
-	record := &Record{Shares: map[ln.ChannelID][]uint16{}}
+	l := NewLive(channels, pace, seed)
+	record := &Record{Shares: map[ln.ChannelID][]uint16{}, Sinks: l.sinks}
+	shares := make([][]uint16, len(l.ids))
+	for tick := range (pace.WarmUpDays + RecordedDays) * ticksPerDay {
+		l.Step(time.Time{})
+		for i := 0; i < len(l.ids) && tick >= pace.WarmUpDays*ticksPerDay; i++ {
+			shares[i] = append(shares[i], uint16(math.MaxUint16*l.sides[2*i].holds/l.sides[2*i].capacity))
+		}
+	}
+	for i, id := range l.ids {
+		record.Shares[id] = shares[i]
+	}
+	return record
+}
 
-	// The running sums of how much each node sends, and receives.
-	sends, gets, price := make([]float64, len(n.out)), make([]float64, len(n.out)), map[ln.NodeID]float64{}
+// weigh gives the running sums of how much each node sends and receives, and the sinks.
+func (n *network) weigh() (sends, gets []float64, sinks []ln.NodeID) {
+	sends, gets = make([]float64, len(n.out)), make([]float64, len(n.out))
+	price := map[ln.NodeID]float64{}
 	var sent, got float64
 	for v, out := range n.out {
 		var rates []float64
@@ -66,32 +79,8 @@ func Generate(channels []graph.Channel, pace Pace, seed uint64) *Record {
 			price[n.names[v]] = median
 		}
 	}
-	record.Sinks = slices.SortedFunc(maps.Keys(price), func(a, b ln.NodeID) int { return cmp.Or(cmp.Compare(price[b], price[a]), cmp.Compare(a, b)) })
-	record.Sinks = record.Sinks[:min(len(record.Sinks), sinkCount)]
-	if len(ids) == 0 {
-		return record
-	}
-
-	draw := func(sums []float64) int32 {
-		v, _ := slices.BinarySearch(sums, n.Float64()*sums[len(sums)-1])
-		return int32(v)
-	}
-	shares := make([][]uint16, len(ids))
-	for tick := range (pace.WarmUpDays + RecordedDays) * ticksPerDay {
-		for range pace.Payments {
-			n.pay(draw(sends), draw(gets))
-		}
-		for range pace.Rebalances {
-			n.rebalance(n.sides[n.IntN(len(n.sides))].from)
-		}
-		for i := 0; i < len(ids) && tick >= pace.WarmUpDays*ticksPerDay; i++ {
-			shares[i] = append(shares[i], uint16(math.MaxUint16*n.sides[2*i].holds/n.sides[2*i].capacity))
-		}
-	}
-	for i, id := range ids {
-		record.Shares[id] = shares[i]
-	}
-	return record
+	sinks = slices.SortedFunc(maps.Keys(price), func(a, b ln.NodeID) int { return cmp.Or(cmp.Compare(price[b], price[a]), cmp.Compare(a, b)) })
+	return sends, gets, sinks[:min(len(sinks), sinkCount)]
 }
 
 // dearestRate is the most that a fee rate says about a channel's worth.
@@ -131,7 +120,8 @@ func (n *network) rebalance(v int32) {
 	low, back := &n.sides[d], &n.sides[d^1]
 	limit := amount*(0.65*min(low.rate, dearestRate)-back.rate) - back.base
 	spare := func(s *side) bool { return s.holds > 0.6*s.capacity && s.rate < low.rate/2 }
-	if low.holds < low.capacity/5 && back.carries(amount) && limit > 0 && n.send(v, low.to, amount, limit, amount*2e-6, spare) {
+	if !low.managed && low.holds < low.capacity/5 && back.carries(amount) && limit > 0 && n.send(v, low.to, amount, limit, amount*2e-6, spare) {
 		n.move(d^1, amount)
+		n.note(n.route[len(n.route)-1], d^1, amount)
 	}
 }

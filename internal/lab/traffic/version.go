@@ -11,7 +11,9 @@ var (
 	model string
 	//go:embed network.go
 	router string
+	//go:embed live.go
+	stepper string
 )
 
 // Version changes with the code that generates a record, so that no cache outlives it.
-func Version() string { return fmt.Sprintf("%x", sha256.Sum256([]byte(model+router))) }
+func Version() string { return fmt.Sprintf("%x", sha256.Sum256([]byte(model+router+stepper))) }

@@ -18,6 +18,7 @@ import (
 	"github.com/lnpatience/patience/internal/queue/market"
 	"github.com/lnpatience/patience/internal/queue/payment"
 	"github.com/lnpatience/patience/internal/queue/strategy"
+	"github.com/lnpatience/patience/internal/stock"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
@@ -48,11 +49,18 @@ type Book struct {
 	spentOn time.Time
 }
 
-// Load reads the unfinished payments, and whether sending is paused.
+// Load reads the unfinished payments, the latest rebalances, and whether sending is paused.
 func (b *Book) Load(now time.Time) (err error) {
 	b.entries, b.Market.Coins.Pinned = map[store.PaymentID]*Entry{}, map[store.PaymentID]string{}
 	if b.Market.Paused, err = b.Store.Paused(); err != nil {
 		return err
+	}
+	bought, err := b.Store.Rebalances(now.Add(-stock.Memory))
+	if err != nil {
+		return err
+	}
+	for i := range bought {
+		b.Market.NoteRebalance(&bought[i])
 	}
 	for after := int64(0); ; {
 		page, err := b.Store.List(after, 1000, scheduler.Waiting, scheduler.Sending)
@@ -168,6 +176,7 @@ func (b *Book) ReadBudget() {
 func (b *Book) account(e *Entry) {
 	m := b.Market
 	e.stored = e.Reason.Code
+	m.NoteRebalance(&e.Payment.Payment)
 	if delete(m.Coins.Pinned, e.ID); e.State.Final() {
 		delete(b.entries, e.ID)
 	} else if e.Coins != "" {

@@ -131,7 +131,7 @@ func continueFrom(p *payment.Payment, old store.Payment) error {
 	case p.MaxFee < old.Fee:
 		return invalid("payment %s has spent %s on fees, which its cap must cover", old.ID, old.Fee)
 	}
-	p.Fee, p.Filled, p.MinPiece = old.Fee, old.Filled, cmp.Or(p.MinPiece, old.Amount-old.Sent)
+	p.Fee, p.Filled, p.Drained, p.MinPiece = old.Fee, old.Filled, old.Drained, cmp.Or(p.MinPiece, old.Amount-old.Sent)
 	return nil
 }
 

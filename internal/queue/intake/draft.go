@@ -110,6 +110,7 @@ func (d draft) setCircle() error {
 	if p.To, p.Goal, p.Destination = to.ID, before+p.Amount-p.Sent, d.m.Info.ID; p.Goal > to.MaxSpare {
 		return invalid("channel %s has room for only %s more", to.ID, max(0, to.MaxSpare-before))
 	}
+	p.Peer, p.Level, p.Ordered = to.Peer, d.m.Funds.Stock(to.Peer)+p.Goal-to.Spare, d.Ordered
 	return nil
 }
 

@@ -51,6 +51,8 @@ type Request struct {
 	Coalition bool
 	// Onchain lets it go to the payee's address at its deadline.
 	Onchain bool
+	// Ordered is set for a rule's purchase.
+	Ordered store.Ordered
 }
 
 // Submission is a request on its way into the book.

@@ -55,6 +55,8 @@ func Edit(b *book.Book, e *book.Entry, c Change) (notices []string, err error) {
 		return nil, err
 	}
 	switch {
+	case e.Optional() && p.MaxFee > e.MaxFee:
+		return nil, conflict("a rule has ordered it, and has set its cap aside from a budget; to pay more, cancel it and use `patience rebalance`")
 	case p.MaxFee < p.Fee:
 		return nil, invalid("its instalments have cost %s, which the cap must cover", p.Fee)
 	case p.Coins != "" && p.MaxFee < p.FeeLimit:

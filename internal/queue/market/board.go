@@ -10,6 +10,7 @@ import (
 	"github.com/lnpatience/patience/internal/forecast"
 	"github.com/lnpatience/patience/internal/queue/payment"
 	"github.com/lnpatience/patience/internal/route"
+	"github.com/lnpatience/patience/internal/stock"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
@@ -68,6 +69,7 @@ func (m *View) Board(p *payment.Payment, htlcPrice ln.Msat, aside []ln.ChannelID
 	to, _ := m.Target(p)
 	return &Board{m: m, p: p, aside: aside, Question: route.Question{
 		From: m.Info.ID, To: to, Amount: p.Due(), Cap: p.FeeCap(), HTLCPrice: htlcPrice, Now: m.Now, Avoid: p.Avoid.List(),
+		Forgone: m.Funds.forgone(), Worth: (stock.Rate(p.WorthPPM) * stock.PPM).Of(p.Due()),
 		Open: func(channel ln.ChannelID, amount ln.Msat) bool {
 			part, usable := m.Funds.FirstHop(p, graph.Hop{Channel: channel, Amount: amount})
 			return usable && m.Funds.Availability(part) == scheduler.Open && !slices.Contains(aside, part.Channel)
@@ -142,6 +144,10 @@ func (b *Board) ListWays(survey route.Survey) {
 		traffic.Chance = trusted(func(within time.Duration) (forecast.Forecast, error) {
 			return m.Forecasts.Forecast(to.Channel, b.p.Goal, 0, within)
 		})
+		if b.p.Optional() {
+			// Its rule has weighed the traffic already, so only a forecast is a reason to wait for that.
+			traffic.Guess = func(time.Duration) float64 { return 0 }
+		}
 	}
 	for i := range survey.Ways {
 		way := &survey.Ways[i]
@@ -156,6 +162,10 @@ func (b *Board) ListWays(survey route.Survey) {
 		availability := m.Funds.Availability(part)
 		if i == survey.Best {
 			b.Best, offer.Risk = way, b.risk(b.Question, *way)
+		} else if b.spoils(way, survey.BestWay()) {
+			offer.Obstacle = fmt.Sprintf("the balance that it takes is worth %s to forwards", stock.Whole(way.Forgone))
+			b.add(offer, scheduler.Unusable)
+			continue
 		} else if availability == scheduler.Open && b.Best != nil && way.Fee < b.Best.Fee {
 			// It is cheaper, but so unlikely to work that it is not worth an HTLC.
 			continue
@@ -173,6 +183,14 @@ func (b *Board) ListWays(survey route.Survey) {
 		}
 		b.add(offer, availability)
 	}
+}
+
+// spoils reports whether a way's fee is attractive only because it leaves out the price of our own stock.
+func (b *Board) spoils(way, best *route.Way) bool {
+	if best != nil && way.Fee < best.Fee && way.Fee+way.Forgone > best.Fee+best.Forgone {
+		return true
+	}
+	return way.Fee <= b.Question.Cap && !b.Question.Affords(way.Fee, way.Forgone)
 }
 
 // Risk is what a way is expected to lose in a wait. It takes a search for each hop, so it is kept for riskLife.

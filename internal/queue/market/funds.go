@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/lnpatience/patience/internal/route"
+	"github.com/lnpatience/patience/internal/stock"
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
@@ -31,6 +32,7 @@ type Funds struct {
 	unplaced int
 	// released counts the claims that have ended, or got stuck.
 	released int64
+	stocks   stocks
 }
 
 // Channel is one of ours.
@@ -39,6 +41,9 @@ type Channel struct {
 	// Free is what no claim has. out is in our own young HTLCs, and may be back in a moment.
 	Free, out  ln.Msat
 	all, stuck held
+	// level and price are those of all our channels with its peer.
+	level ln.Msat
+	price stock.Curve
 }
 
 // room is what c can send now, and leave floor.
@@ -114,6 +119,7 @@ func (f *Funds) observe(channels []lndclient.Channel, now time.Time) (stuck []*C
 		}
 	}
 	f.countLocks()
+	f.priceStocks()
 	f.total, f.largest = 0, 0
 	for _, own := range channels {
 		free := max(0, f.byID[own.ID].Free)

@@ -58,8 +58,8 @@ type (
 	}
 	// mood is what holds for every payment. As a gauge, it reads 1 once that has changed.
 	mood struct {
-		ready, paused, noHistory bool
-		jumps                    int
+		ready, paused, noHistory, priced bool
+		jumps                            int
 	}
 )
 
@@ -90,7 +90,9 @@ func (g mood) Read(m *View) int64 {
 	return 0
 }
 
-func (m *View) mood() mood { return mood{m.Ready, m.Paused, m.NoHistory, m.Clock.jumps} }
+func (m *View) mood() mood {
+	return mood{m.Ready, m.Paused, m.NoHistory, m.Funds.Priced(), m.Clock.jumps}
+}
 
 func (m *View) spacing() time.Duration { return time.Duration(m.Queued) * reviewSpacing }
 

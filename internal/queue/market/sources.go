@@ -78,11 +78,11 @@ func (f *Funds) FirstHop(p *payment.Payment, hop graph.Hop) (Part, bool) {
 	return Part{Channel: c.ID, Amount: hop.Amount, floor: floor}, ok
 }
 
-// LndMaySearch reports whether lnd can be left to find p's route. It cannot avoid a node. And it
+// LndMaySearch reports whether lnd can be left to find p's route. It cannot avoid a node, or heed the price of our stock. And it
 // would end a rebalance with an id that the peer refuses, and then shun that peer for all payments.
 func (f *Funds) LndMaySearch(p *payment.Payment) bool {
 	to := f.byID[p.To]
-	return p.Avoid == "" && (to == nil || !slices.ContainsFunc(f.own, func(c lndclient.Channel) bool { return c.Peer == to.Peer && c.Aliased }))
+	return p.Avoid == "" && !p.Optional() && (to == nil || !slices.ContainsFunc(f.own, func(c lndclient.Channel) bool { return c.Peer == to.Peer && c.Aliased }))
 }
 
 // noChannel names one that does not exist, since lnd takes an empty list for all.
@@ -105,7 +105,7 @@ func (f *Funds) Sources(p *payment.Payment) (ids []ln.ChannelID) {
 // Left is what p has yet to send. In instalments, a rebalance leaves out what traffic has moved.
 func (f *Funds) Left(p *payment.Payment) ln.Msat {
 	if to := f.byID[p.To]; p.MinPiece > 0 && to != nil {
-		return min(max(p.Goal-to.Spare, 0), p.Amount-p.Sent)
+		return min(max(p.Goal-f.filled(p, to), 0), p.Amount-p.Sent)
 	}
 	return p.Amount - p.Sent
 }
@@ -114,7 +114,22 @@ func (f *Funds) Left(p *payment.Payment) ln.Msat {
 // than an instalment of it.
 func (f *Funds) Rebalanced(p *payment.Payment) bool {
 	to := f.byID[p.To]
-	return to != nil && to.Spare >= enough(p)
+	return to != nil && f.filled(p, to) >= enough(p)
+}
+
+func (f *Funds) filled(p *payment.Payment, to *Channel) ln.Msat {
+	if f.now.Before(p.Arriving.Until) {
+		return max(to.Spare, p.Arriving.Spare)
+	}
+	return to.Spare
+}
+
+// Expect is for an attempt that is about to leave. It counts once the result has an Until.
+func (f *Funds) Expect(p *payment.Payment) (a payment.Arriving) {
+	if to := f.byID[p.To]; to != nil {
+		a.Spare = f.filled(p, to) + p.Due()
+	}
+	return a
 }
 
 func enough(p *payment.Payment) ln.Msat { return p.Goal - max(min(p.MinPiece, p.Amount-p.Sent)-1, 0) }

@@ -8,6 +8,7 @@ import (
 	"crypto/sha256"
 	"math/bits"
 	"strings"
+	"time"
 
 	"github.com/lnpatience/patience/config"
 	"github.com/lnpatience/patience/internal/payee"
@@ -23,6 +24,14 @@ type Payment struct {
 	// Bill is Invoice once it has been parsed, which waits so that a long queue starts quickly.
 	Bill *payee.Invoice
 	Outlook
+	Arriving Arriving
+}
+
+// Arriving is what a rebalance's channel will have to spare once its latest instalment is in. lnd reports
+// the payment before the balance, so that counts until a time.
+type Arriving struct {
+	Spare ln.Msat
+	Until time.Time
 }
 
 // Outlook is what the latest steps have found out about a payment's chance to be paid.
@@ -84,6 +93,9 @@ func (p *Payment) HasMetadata() bool { return p.Bill != nil && len(p.Bill.Metada
 
 // Steered reports whether some of our channels are barred to it.
 func (p *Payment) Steered() bool { return p.From != "" || p.Avoid != "" }
+
+// Optional reports whether a rule has ordered it. Nobody is owed it, so it may lapse, and stands back for the others.
+func (p *Payment) Optional() bool { return p.Rule != "" }
 
 // Due is what the next attempt delivers.
 func (p *Payment) Due() ln.Msat { return cmp.Or(p.Piece, p.Amount-p.Sent) }

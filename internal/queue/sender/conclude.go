@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/lnpatience/patience/internal/queue/book"
+	"github.com/lnpatience/patience/internal/queue/market"
 	"github.com/lnpatience/patience/internal/queue/payment"
 	"github.com/lnpatience/patience/internal/queue/strategy"
 	"github.com/lnpatience/patience/internal/route"
@@ -95,6 +96,7 @@ func (s *Sender) markPaid(e *book.Entry, result lndclient.Payment, filled store.
 	return s.book.Commit(func(p *store.Payment) {
 		p.State, p.Reason, p.Fee, p.Preimage, p.Filled, p.Routes = scheduler.Paid, reason, result.Fee, result.Preimage, filled, settledRoutes(result.Trail)
 		p.Reason.Text += s.market.DescribeFilled(*p)
+		noteDrained(p, result.Trail)
 		if p.TxID = result.TxID; p.TxID != "" {
 			recordTransfer(p, result)
 		}
@@ -110,6 +112,7 @@ func (s *Sender) markPiece(e *book.Entry, result lndclient.Payment, filled store
 	err := s.book.CommitPiece(func(p *store.Payment) {
 		p.Sent, p.Fee, p.Piece, p.Filled = p.Sent+piece.Amount, p.Fee+piece.Fee, 0, p.Filled.With(filled.List()...)
 		p.Hash, p.Preimage, p.Invoice, p.Action = ln.Hash{}, ln.Preimage{}, "", ""
+		noteDrained(p, result.Trail)
 		switch {
 		case p.Sent >= p.Amount:
 			p.State, p.Reason = scheduler.Paid, scheduler.Reason{Code: scheduler.CodePaid, Text: fmt.Sprintf("paid in instalments, with fees of %s", p.Fee) + s.market.DescribeFilled(*p)}
@@ -125,10 +128,25 @@ func (s *Sender) markPiece(e *book.Entry, result lndclient.Payment, filled store
 		}
 	}, e, piece)
 	if err == nil {
-		e.Search, e.Outlook = e.Search.AfterPiece(), payment.Outlook{}
+		e.Search, e.Outlook, e.Arriving.Until = e.Search.AfterPiece(), payment.Outlook{}, s.market.Now.Add(market.AnswerTime)
 		s.wake(e)
 	}
 	return err
+}
+
+// noteDrained records where a rebalance took its money from. Without lnd's trail, that may be any of its sources.
+func noteDrained(p *store.Payment, trail *lndclient.Trail) {
+	switch {
+	case p.Peer == "":
+	case trail == nil:
+		p.Drained = p.Drained.With(p.From.List()...)
+	default:
+		for _, htlc := range trail.HTLCs {
+			if htlc.Answer == lndclient.Settled && len(htlc.Route.Hops) > 0 {
+				p.Drained = p.Drained.With(htlc.Route.Hops[0].Channel)
+			}
+		}
+	}
 }
 
 func settledRoutes(trail *lndclient.Trail) store.Routes {

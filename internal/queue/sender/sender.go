@@ -97,6 +97,7 @@ func (s *Sender) Send(e *book.Entry, order strategy.Order, reason scheduler.Reas
 	if err != nil {
 		return err
 	}
+	e.Arriving = s.market.Funds.Expect(&e.Payment)
 	a := s.newAttempt(e, order)
 	var call func() (lndclient.Payment, error)
 	switch {

@@ -219,7 +219,9 @@ func (s *set) replan() *route.Plan {
 	haste := float64(payeeHold) / float64(max(s.until.Sub(q.Now), time.Second))
 	q.Amount, q.Cap, q.Fine, q.HTLCPrice = s.missing, s.feeLeft, false, ln.Msat(float64(q.HTLCPrice)*haste*haste*haste)
 	for _, way := range s.out {
-		q.Slots[way.Hops[0].Channel]--
+		if q.Slots[way.Hops[0].Channel]--; q.Worth > 0 {
+			q.Worth = max(q.Worth-way.Fee-way.Forgone, 1)
+		}
 	}
 	if plan, ok := splitter.Split(s.rooms, s.held(), ln.MaxAmount); ok && len(s.out)+len(plan.Parts) <= 2*route.MaxParts {
 		return &plan

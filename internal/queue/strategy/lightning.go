@@ -182,7 +182,7 @@ func (t *turn) send(offer market.Offer, d scheduler.Decision) Step {
 		MaySplit: d.Split && t.p.Splittable() && (offer.Plan != nil || t.late()), Hasty: !m.Now.Before(t.terms.LastCall) && d.FeeLimit == t.terms.MaxFee,
 	}
 	switch spent, safe := m.HTLCs.LastHour(m.Now), m.Known.SafeForLnd(t.board.Question.To); {
-	case len(spent) >= m.Search.PerHour+max(m.Search.PerHour, leastReserve):
+	case len(spent) >= t.perHour()+max(t.perHour(), leastReserve):
 		return wait(scheduler.CodeThrottled, slices.MinFunc(spent, time.Time.Compare).Add(time.Hour),
 			"%d probes and failed HTLCs in the last hour have used up --search.perhour, and the reserve for last calls too", len(spent))
 	case t.throttled() && !t.late():
@@ -208,6 +208,8 @@ func (t *turn) whyWait(r scheduler.Reason) scheduler.Reason {
 	switch hopes, offline := t.board.Hopes(), t.offline(); {
 	case r.Code == scheduler.CodeNoLiquidity && t.p.Avoid != "" && t.m.Funds.Covers(&t.p) && len(t.board.Offers) == 0:
 		r.Text = "no route is known without the nodes that it must avoid"
+	case r.Code == scheduler.CodeNoLiquidity && t.p.Optional() && t.m.Funds.Covers(&t.p):
+		r.Text = "no open route costs less than the stock is worth, with the price of the channel that it leaves by"
 	case bound >= 0:
 		r.Text = locks[bound].Text
 	case offline != nil:
@@ -223,18 +225,26 @@ func (t *turn) whyWait(r scheduler.Reason) scheduler.Reason {
 // routes reports whether lnd can be given the payment's route.
 func (t *turn) routes() bool { return t.m.CanRoute && !t.p.HasMetadata() }
 
+// perHour is the payment's limit on HTLCs. Even at their last calls, the rules' purchases stop where the others' probes do.
+func (t *turn) perHour() int {
+	if t.p.Optional() {
+		return (t.m.Search.PerHour + 3) / 4
+	}
+	return t.m.Search.PerHour
+}
+
 // canProbe leaves half of the hour's limit to real payments.
 func (t *turn) canProbe() bool {
 	m := t.m
 	// A blinded path fails a probe in the same way whether or not it arrives.
 	return m.CanRoute && m.CanDelete && !m.Search.NoProbes && !m.Paused && !m.Now.Before(t.s.restUntil) &&
-		!t.p.Blinded() && 2*len(m.HTLCs.LastHour(m.Now)) < m.Search.PerHour
+		!t.p.Blinded() && 2*len(m.HTLCs.LastHour(m.Now)) < t.perHour()
 }
 
 // probeRoom is how many probes may go now. It leaves real payments half of the HTLCs in flight, too.
 func (t *turn) probeRoom() int {
 	m, limits := t.m, t.m.Search
-	return min((limits.InFlight+1)/2-m.HTLCs.Probes, limits.InFlight-m.Funds.InFlight(), (limits.PerHour+1)/2-len(m.HTLCs.LastHour(m.Now)))
+	return min((limits.InFlight+1)/2-m.HTLCs.Probes, limits.InFlight-m.Funds.InFlight(), (t.perHour()+1)/2-len(m.HTLCs.LastHour(m.Now)))
 }
 
 // harmless reports whether a probe over way keeps within the bounds, beside those that are stuck.

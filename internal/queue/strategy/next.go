@@ -56,10 +56,14 @@ func next(p payment.Payment, s Search, m *market.View, depth route.Depth) Step {
 		step = wait(scheduler.CodeClock, p.Deadline.Add(m.Clock.Skew),
 			"the clock has jumped past its deadline; it is not sent, and expires unless the clock is set back within %s", units.FormatDuration(market.JumpDoubt))
 		t.p.Obstacle = step.Reason.Text
+	case past && p.Optional():
+		step = end(scheduler.Cancelled, scheduler.CodeWithdrawn, "no route was cheap enough in time, and nothing was paid")
 	case past:
 		step = Step{Action: End, State: scheduler.Expired, Reason: scheduler.Decide(t.terms, nil, m.Now).Reason}
 	case !m.Ready:
 		step = wait(scheduler.CodeLndUnavailable, never, "%s", m.Reason)
+	case p.Optional() && !m.Funds.Priced():
+		step = wait(scheduler.CodeLittleHistory, never, "its rule has yet to check that the stock is still worth buying")
 	case unreadable != nil:
 		step = t.permitted(wait(scheduler.CodeStoreError, never, "the stored invoice cannot be used: %s", unreadable))
 	case unpayable != nil:

@@ -19,6 +19,7 @@ import (
 	"github.com/lnpatience/patience/internal/queue/market"
 	"github.com/lnpatience/patience/internal/queue/payment"
 	"github.com/lnpatience/patience/internal/route"
+	"github.com/lnpatience/patience/internal/stock"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
@@ -180,6 +181,13 @@ func inFlight(count int) event {
 	}
 }
 
+// priced makes each sat of a channel worth a rate to forwards.
+func priced(channel ln.ChannelID, ppm stock.Rate) event {
+	return func(c *scene) {
+		c.m.SetSales(map[ln.NodeID]stock.Sales{c.node.Channels[channel-1].Peer: {Soon: stock.Curve{{Upto: ln.BTC, Rate: ppm * stock.PPM}}}})
+	}
+}
+
 func TestNext(t *testing.T) {
 	var (
 		dry       = holding(cheap, 0)
@@ -191,6 +199,7 @@ func TestNext(t *testing.T) {
 		fallback  = func(c *scene) { c.p.Address = "bcrt1x" }
 		offered   = func(c *scene) { c.p.Coalition = store.Offered }
 		throttled = func(c *scene) { c.m.Search.PerHour = 1; c.m.HTLCs.Spend(c.now) }
+		ruled     = func(c *scene) { c.p.Rule, c.p.WorthPPM = store.AllPeers, 1000 }
 		unrouted  = func(c *scene) { c.node.CanRoute = false }
 	)
 	for name, row := range map[string]struct {
@@ -202,6 +211,15 @@ func TestNext(t *testing.T) {
 		sat ln.Msat
 	}{
 		"the cheapest route is open":               {nil, Send, Exploring, scheduler.CodeBestRoute, 50},
+		"dear stock sends it another way":          {[]event{priced(cheap, 3000)}, Send, Exploring, scheduler.CodeBestRoute, 1500},
+		"and is not waited for":                    {[]event{priced(cheap, 3000), dry}, Send, Exploring, scheduler.CodeBestRoute, 1500},
+		"but is spent to keep the cap":             {[]event{priced(cheap, 3000), capped(1000)}, Send, Exploring, scheduler.CodeBestRoute, 50},
+		"cheap stock is spent":                     {[]event{priced(cheap, 2000)}, Send, Exploring, scheduler.CodeBestRoute, 50},
+		"a purchase waits for the prices":          {[]event{ruled}, Wait, "", scheduler.CodeLittleHistory, 0},
+		"and goes if it is worth both":             {[]event{ruled, priced(cheap, 890)}, Send, Exploring, scheduler.CodeBestRoute, 50},
+		"or else not even at its last call":        {[]event{ruled, priced(cheap, 910), lndsTurn}, Wait, LastCall, scheduler.CodeNoLiquidity, 0},
+		"and is withdrawn at its deadline":         {[]event{ruled, priced(cheap, 910), left(0)}, End, "", scheduler.CodeWithdrawn, 0},
+		"it leaves most HTLCs to the others":       {[]event{ruled, priced(cheap, 0), throttled, func(c *scene) { c.m.Search.PerHour = 4 }}, Wait, Waiting, scheduler.CodeThrottled, 0},
 		"the way out is probed before a wait":      {[]event{dry}, Probe, Scouting, scheduler.CodeLittleHistory, 1500},
 		"with a way out it waits":                  {[]event{dry, probesArrive}, Wait, Waiting, scheduler.CodeLittleHistory, 0},
 		"a refill ends the wait":                   {[]event{dry, probesArrive, holding(cheap, 600_000)}, Send, Exploring, scheduler.CodeBestRoute, 50},

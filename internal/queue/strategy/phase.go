@@ -55,7 +55,7 @@ func (t *turn) late() bool { return t.terms.Late(t.m.Now) }
 // throttled reports whether the hour's limit forbids the next route. It spares one that has been seen to work, until that fails.
 func (t *turn) throttled() bool {
 	_, seen := t.board.Price()
-	return (seen.IsZero() || t.s.ownFailures != scheduler.Failures{}) && len(t.m.HTLCs.LastHour(t.m.Now)) >= t.m.Search.PerHour
+	return (seen.IsZero() || t.s.ownFailures != scheduler.Failures{}) && len(t.m.HTLCs.LastHour(t.m.Now)) >= t.perHour()
 }
 
 // lndsTurn is the time from which lnd gets to search by itself, once our own routes have had a try.

@@ -205,7 +205,11 @@ func (t *turn) asSet(d scheduler.Decision, options []scheduler.Option) (schedule
 		_, barred := t.barrier(limit)
 		return !barred && (t.p.Deadline.Sub(t.m.Now) < strandTime || t.afresh(alone).Action == scheduler.Send)
 	}
-	if refused := t.terms.MaxFee; accepts(refused) {
+	refused := t.terms.MaxFee
+	if worth := t.board.Question.Worth; worth > 0 {
+		refused = min(refused, worth-plan.Forgone)
+	}
+	if accepts(refused) {
 		d.FeeLimit = refused
 	} else {
 		for range limitSteps {

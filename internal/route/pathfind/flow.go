@@ -224,7 +224,9 @@ func (f *flow) weigh(a *arc, ticks int) (w weighing) {
 		if own && !f.Open(e.dir, withFees(load)) || !own && (e.disabled || withFees(step) > e.maxHTLC || !pools && withFees(load) > f.net.balance(e.dir)) {
 			continue
 		}
-		if !own {
+		if own {
+			verdict.Toll = f.own(e.dir, load)
+		} else {
 			terrain := f.net.terrain(e, a.to)
 			if pools {
 				terrain.Capacity = capacity

@@ -163,7 +163,7 @@ func (s *TollSearcher) weigh(e *edge, to Node, most ln.Msat) (fee ln.Msat, verdi
 	q := &s.q
 	switch {
 	case e.from == q.From:
-		return 0, verdict, q.Open(e.dir, q.Amount)
+		return q.own(e.dir, q.Amount), verdict, q.Open(e.dir, q.Amount)
 	case e.disabled || q.Amount > e.maxHTLC || e.from == q.To || float32(q.Amount) > e.capacity || len(s.net.node(e.from).out) < 2:
 		return 0, verdict, false
 	case e.outboundFee(q.Amount) <= most:

@@ -77,6 +77,8 @@ type TollQuery struct {
 	Judge func(t Terrain, amount ln.Msat) Verdict
 	// Open says whether one of the sender's directions can send an amount now.
 	Open func(d Dir, amount ln.Msat) bool
+	// Own, unless nil, is the toll on one of the sender's directions.
+	Own func(d Dir, amount ln.Msat) ln.Msat
 	// Grants, unless nil, says whether the inbound discount on a direction is to be counted on.
 	Grants func(d Dir) bool
 	// Without is a sender and a receiver whose channels are left out.
@@ -87,6 +89,13 @@ type TollQuery struct {
 	Stride ln.Msat
 	// Enough ends the search once so many open directions have a route.
 	Enough int
+}
+
+func (q *TollQuery) own(d Dir, amount ln.Msat) ln.Msat {
+	if q.Own == nil {
+		return 0
+	}
+	return q.Own(d, amount)
 }
 
 // Tolled is a route with the sum of its tolls.
@@ -143,7 +152,7 @@ func (s *TollSearcher) ByFirstHop(n *Network, q TollQuery) []Tolled {
 	s.queue.push(q.Amount, 0, 0)
 
 	var routes []Tolled
-	unreached, open, bound := len(n.node(q.From).out), 0, 2*tooMuch
+	unreached, open, leastOwn, bound := len(n.node(q.From).out), 0, tooMuch, 2*tooMuch
 	for len(s.queue) > 0 && unreached > 0 {
 		weight, id := s.queue.pop()
 		next := &s.steps[id]
@@ -163,8 +172,9 @@ func (s *TollSearcher) ByFirstHop(n *Network, q TollQuery) []Tolled {
 			unreached--
 			if route, ok := s.finish(&e, id); ok {
 				if routes = append(routes, route); q.Open(e.dir, route.Route[0].Amount) {
-					if open++; open == q.Enough {
-						bound = weight + s.largestDiscount(weight)
+					// A heavier way to another peer can still win by the toll on our own channel.
+					if open, leastOwn = open+1, min(leastOwn, q.own(e.dir, route.Route[0].Amount)); open >= q.Enough && q.Enough > 0 {
+						bound = min(bound, weight+leastOwn+s.largestDiscount(weight))
 					}
 				}
 			}
@@ -316,7 +326,7 @@ func (s *TollSearcher) finish(e *edge, id labelID) (Tolled, bool) {
 	for l := next; l.hops > 0; l = &s.steps[l.next] {
 		route = append(route, Hop{Dir: l.dir, Delta: s.steps[l.next].delta, Amount: l.amount})
 	}
-	return Tolled{route, next.toll}, true
+	return Tolled{route, next.toll + s.q.own(e.dir, amount)}, true
 }
 
 // Asks is what a node must receive to forward amount under out, if its policy on

@@ -45,6 +45,7 @@ type Entry struct {
 	PayeeMessage     string `json:"payee_message"`
 	Confirmations    *int64 `json:"confirmations"`
 	Batch            string `json:"batch"`
+	Rule             string `json:"rule"`
 }
 
 // NewEntry takes a payment that Select has returned.
@@ -63,7 +64,7 @@ func NewEntry(p *patiencerpc.Payment) Entry {
 		instalment = new(int64(i.GetNumber()))
 	}
 	return Entry{
-		Comment: p.GetComment(), PayeeMessage: p.GetPayeeMessage(), Confirmations: confirmations, Batch: p.GetBatch(),
+		Comment: p.GetComment(), PayeeMessage: p.GetPayeeMessage(), Confirmations: confirmations, Batch: p.GetBatch(), Rule: p.GetRebalance().GetRule(),
 		Instalment: instalment, FilledChannelIDs: strings.Join(p.GetRebalance().GetFilledChannelIds(), " "),
 		ID: p.GetId(), State: rpcjson.EnumName(p.GetState()), Kind: rpcjson.EnumName(p.GetKind()),
 		Created: stamp(p.GetCreatedUnix()), Finished: stamp(p.GetFinishedUnix()),
@@ -82,7 +83,7 @@ func CSV(payments []*patiencerpc.Payment, header bool) string {
 		"id", "state", "kind", "created_utc", "finished_utc", "amount_msat", "fee_msat", "max_fee_msat", "quote_msat",
 		"label", "description", "payee", "destination", "invoice", "payment_hash", "preimage", "fallback_address", "txid",
 		"from_channel_id", "to_channel_id", "idempotency_key", "reason_code", "on_offer_msat", "instalment", "filled_channel_ids",
-		"comment", "payee_message", "confirmations", "batch",
+		"comment", "payee_message", "confirmations", "batch", "rule",
 	}}
 	msat := func(n int64) string { return strconv.FormatInt(n, 10) }
 	optional := func(n *int64) string {
@@ -100,7 +101,7 @@ func CSV(payments []*patiencerpc.Payment, header bool) string {
 			e.ID, e.State, e.Kind, e.Created, e.Finished, msat(e.AmountMsat), msat(e.FeeMsat), msat(e.MaxFeeMsat), optional(e.QuoteMsat),
 			e.Label, e.Description, e.Payee, e.Destination, e.Invoice, e.PaymentHash, e.Preimage, e.FallbackAddress, e.Txid,
 			e.FromChannelID, e.ToChannelID, e.IdempotencyKey, e.ReasonCode, optional(e.OnOfferMsat), optional(e.Instalment), e.FilledChannelIDs,
-			e.Comment, e.PayeeMessage, optional(e.Confirmations), e.Batch,
+			e.Comment, e.PayeeMessage, optional(e.Confirmations), e.Batch, e.Rule,
 		}
 		for i, cell := range row {
 			row[i] = textfile.Inert(cell)

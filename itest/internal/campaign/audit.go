@@ -39,6 +39,7 @@ func (c *campaign) audit(ctx context.Context) error {
 	if err := b.read(ctx, c.alice.Node, c.dave); err != nil {
 		return err
 	}
+	payments = c.auditRule(&b, payments)
 	c.report.Findings = append(c.report.Findings, b.compare(c.orders, payments)...)
 	c.report.inParts = b.inParts
 	c.report.count(c.orders, payments)
@@ -138,27 +139,31 @@ func (b *books) compare(orders []*order, payments []*patiencerpc.Payment) (findi
 	return findings
 }
 
-// takeInstalments takes a payment's out of the books, by their proofs. One that the
-// daemon does not know of stays there, as money that nobody ordered.
+// takeInstalments has an order that was paid in full judged as one payment.
 func (b *books) takeInstalments(o *order, p *patiencerpc.Payment) string {
-	var sum transfer
+	sum, finding := b.matchInstalments(p, o.amount, o.maxFee(), o.request.MinInstalmentMsat)
+	if finding == "" && sum.amount == o.amount {
+		b.sent[o.amount], b.received[o.amount] = append(b.sent[o.amount], sum), append(b.received[o.amount], sum)
+	}
+	return finding
+}
+
+// matchInstalments takes a payment's out of the books, by their proofs. One that the
+// daemon does not know of stays there, as money that nobody ordered.
+func (b *books) matchInstalments(p *patiencerpc.Payment, whole, maxFee ln.Msat, least int64) (sum transfer, finding string) {
 	for _, piece := range p.Instalments {
 		amount, fee := ln.Msat(piece.AmountMsat), ln.Msat(piece.FeeMsat)
 		sent, received := slices.Index(b.sent[amount], transfer{piece.Preimage, amount, fee}), slices.Index(b.received[amount], transfer{piece.Preimage, amount, 0})
-		if sent < 0 || received < 0 || piece.AmountMsat < o.request.MinInstalmentMsat {
-			return fmt.Sprintf("instalment %v is too small, or not in both nodes' records", piece)
+		if sent < 0 || received < 0 || piece.AmountMsat < least {
+			return sum, fmt.Sprintf("instalment %v is too small, or not in both nodes' records", piece)
 		}
 		b.sent[amount], b.received[amount] = slices.Delete(b.sent[amount], sent, sent+1), slices.Delete(b.received[amount], received, received+1)
 		sum.amount, sum.fee = sum.amount+amount, sum.fee+fee
 	}
-	if sum.amount != ln.Msat(p.SentMsat) || sum.fee != ln.Msat(p.FeeMsat) || sum.amount > o.amount || sum.fee > o.maxFee() {
-		return fmt.Sprintf("its instalments add up to %v, but the daemon has %v", sum, p)
+	if sum.amount != ln.Msat(p.SentMsat) || sum.fee != ln.Msat(p.FeeMsat) || sum.amount > whole || sum.fee > maxFee {
+		return sum, fmt.Sprintf("its instalments add up to %v, but the daemon has %v", sum, p)
 	}
-	if sum.amount == o.amount {
-		// From here on it is judged as one payment.
-		b.sent[o.amount], b.received[o.amount] = append(b.sent[o.amount], sum), append(b.received[o.amount], sum)
-	}
-	return ""
+	return sum, ""
 }
 
 // judge says what went wrong with an order, or nothing.

@@ -76,6 +76,9 @@ func Run(ctx context.Context, network *regtest.Network, cfg Config) (*Report, er
 			plan = append(plan, f)
 		}
 	}
+	if err := c.setRule(ctx, len(plan)); err != nil {
+		return nil, err
+	}
 	for i, j := range c.rng.Perm(len(plan)) {
 		start := time.Now()
 		if err := c.round(ctx, plan[j]); err != nil {
@@ -141,7 +144,7 @@ func (c *campaign) round(ctx context.Context, f fault) error {
 	if f.needsCheap {
 		refill = 1_500_000 * ln.Sat
 	}
-	if err := c.refill(ctx, refill); err != nil {
+	if err := errors.Join(c.refill(ctx, refill), c.sell(ctx)); err != nil {
 		return err
 	}
 	if err := s.launchPilot(ctx); err != nil {

@@ -15,6 +15,10 @@ import (
 // others are told to go now, and the clock then passes every deadline.
 func (c *campaign) drain(ctx context.Context) error {
 	const near = 15 * time.Second
+	// The clock's jump would give it a new budget.
+	if _, err := c.daemon.Client.RemoveRule(ctx, &patiencerpc.RemoveRuleRequest{Peer: string(c.erin.ID)}); err != nil {
+		return err
+	}
 	open, err := c.list(ctx, patiencerpc.State_STATE_WAITING)
 	if err != nil {
 		return err

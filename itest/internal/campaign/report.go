@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/patiencerpc"
 )
 
@@ -23,8 +24,11 @@ type Report struct {
 	batched, retried, stranded int
 	inParts, instalments       int
 	// pastHub counts the payments that went round a hub while it held an HTLC.
-	pastHub                  int
-	resubmissions            int64
+	pastHub       int
+	resubmissions int64
+	// Purchases counts the instalments that the rule bought, for ruleFees of its ruleBudget.
+	Purchases                int
+	ruleFees, ruleBudget     ln.Msat
 	secrets, logLines, files int
 }
 
@@ -120,6 +124,7 @@ func (r *Report) String() string {
 	fmt.Fprintf(&text, "%d payments accepted, %d paid, %d in batches, %d with more than one attempt, %d stranded by lnd; %d calls repeated after an error.\n",
 		r.Accepted, r.Paid, r.batched, r.retried, r.stranded, r.resubmissions)
 	fmt.Fprintf(&text, "lnd settled %d in several parts, and %d instalments. %d went round a hub that held HTLCs.\n", r.inParts, r.instalments, r.pastHub)
+	fmt.Fprintf(&text, "A rule bought %d times, for %s of its budget of %s.\n", r.Purchases, r.ruleFees, r.ruleBudget)
 	fmt.Fprintf(&text, "%d faults, %d findings; %d secrets sought in %d lines of log; %d modes checked.\n\n| Kind |",
 		r.Faults(), len(r.Findings), r.secrets, r.logLines, r.files)
 	for _, o := range outcomes {

@@ -22,21 +22,29 @@ type stage struct {
 	*regtest.Network
 	alice            *regtest.Payer
 	bob, carol, dave *regtest.Node
+	// erin buys what alice forwards over shelf, and a rule keeps that stocked.
+	erin             *regtest.Node
+	shelf            *regtest.Channel
 	daemon           *regtest.Daemon
 	lightningAddress string
 }
 
 func newStage(ctx context.Context, network *regtest.Network, cfg Config) (*stage, error) {
-	nodes, err := network.AddNodes(ctx, "alice", "bob", "carol", "dave")
+	nodes, err := network.AddNodes(ctx, "alice", "bob", "carol", "dave", "erin")
 	if err != nil {
 		return nil, err
 	}
-	s := &stage{Network: network, alice: &regtest.Payer{Node: nodes[0]}, bob: nodes[1], carol: nodes[2], dave: nodes[3]}
+	s := &stage{Network: network, alice: &regtest.Payer{Node: nodes[0]}, bob: nodes[1], carol: nodes[2], dave: nodes[3], erin: nodes[4]}
 	wide := func(opener, peer *regtest.Node, onward, back regtest.Policy) *regtest.Channel {
 		return &regtest.Channel{Opener: opener, Peer: peer, Capacity: 4 * ln.BTC, OpenerPolicy: onward, PeerPolicy: back}
 	}
 	s.alice.Cheap, s.alice.Dear = s.newCheapChannel(), wide(s.alice.Node, s.carol, regtest.LeafPolicy, regtest.DearPolicy)
-	err = network.Open(ctx, s.alice.Cheap, s.alice.Dear,
+	s.alice.Dear.Push = ln.BTC / 2
+	s.shelf = &regtest.Channel{
+		Opener: s.erin, Peer: s.alice.Node, Capacity: 1_000_000 * ln.Sat, Push: 2 * sale,
+		OpenerPolicy: regtest.CheapPolicy, PeerPolicy: regtest.Policy{PPM: 5000},
+	}
+	err = network.Open(ctx, s.alice.Cheap, s.alice.Dear, s.shelf, wide(s.carol, s.erin, regtest.CheapPolicy, regtest.LeafPolicy),
 		wide(s.bob, s.dave, regtest.Policy{PPM: regtest.CheapPolicy.PPM, MaxHTLC: largestHTLC}, regtest.LeafPolicy),
 		wide(s.carol, s.dave, regtest.Policy{PPM: regtest.DearPolicy.PPM, MaxHTLC: largestHTLC}, regtest.LeafPolicy),
 		wide(s.carol, s.bob, regtest.Policy{PPM: 4000}, regtest.LeafPolicy))

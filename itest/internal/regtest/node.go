@@ -209,9 +209,9 @@ func (n *Node) Stop() error {
 	return errors.Join(n.conn.Close(), n.process.stop())
 }
 
-// stopWhenIdle waits for the channels first. A payer hears of a settlement before it has signed
+// Restart waits for the channels to be idle first. A payer hears of a settlement before it has signed
 // for it, and if it stops in between, the peer keeps the HTLC until the channel is next used.
-func (n *Node) stopWhenIdle(ctx context.Context) error {
+func (n *Node) Restart(ctx context.Context, flags ...string) error {
 	for _, channel := range n.network.channelsOf(n) {
 		if !channel.peerOf(n).up.Load() {
 			continue
@@ -220,12 +220,7 @@ func (n *Node) stopWhenIdle(ctx context.Context) error {
 			return err
 		}
 	}
-	return n.Stop()
-}
-
-// Restart stops lnd once its channels are idle, and starts it again.
-func (n *Node) Restart(ctx context.Context, flags ...string) error {
-	if err := n.stopWhenIdle(ctx); err != nil {
+	if err := n.Stop(); err != nil {
 		return err
 	}
 	return n.Start(ctx, flags...)

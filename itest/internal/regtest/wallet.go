@@ -106,7 +106,7 @@ func (n *Node) editWallet(ctx context.Context, txid string, edit func(*wallet.Wa
 	if err != nil {
 		return err
 	}
-	if err := n.stopWhenIdle(ctx); err != nil {
+	if err := n.Stop(); err != nil {
 		return err
 	}
 	loader := n.walletLoader()

@@ -1,0 +1,164 @@
+package network
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/lnpatience/patience/graph"
+	"github.com/lnpatience/patience/internal/lab/traffic"
+	"github.com/lnpatience/patience/internal/stock"
+	"github.com/lnpatience/patience/internal/store"
+	"github.com/lnpatience/patience/ln"
+)
+
+// The policies for a node that forwards. Each of the two baselines uses lnd's search, and the daemon's with ourSearch after its name.
+const (
+	NoRebalancing Policy = "none"
+	LNDg          Policy = "lndg"
+	Trailing      Policy = "trailing"
+	Rule          Policy = "rule"
+
+	ourSearch = "+patience"
+)
+
+// A router has made leastSales forwards in the bookDays before it is judged.
+const bookDays, leastSales = 14, 14
+
+// routers is some nodes that forward live traffic, all under the same policy.
+type routers struct {
+	*topology
+	graph []graph.Channel
+	pace  traffic.Pace
+	seed  uint64
+}
+
+// trade is what one router made of a policy.
+type trade struct {
+	Sold, Bought stock.Volume
+	HTLCs        int
+}
+
+// newRouters keeps only the channels that have traffic, since the others would be a free supply.
+func newRouters(channels []graph.Channel, pace traffic.Pace, seed uint64) (routers, error) {
+	t, err := newTopology(slices.DeleteFunc(slices.Clone(channels), func(c graph.Channel) bool { return !traffic.Moves(c) }), Rebalance, 0, seed)
+	if err != nil {
+		return routers{}, err
+	}
+	r := routers{topology: t, pace: pace, seed: seed}
+	for _, c := range t.channels {
+		heard, _ := t.gossip.Channel(c.ID)
+		r.graph = append(r.graph, heard)
+	}
+	return r, nil
+}
+
+// prepare runs the traffic up to the epoch, and draws the routers by what they have forwarded until then.
+func (r routers) prepare(count int) (traffic.State, error) {
+	live := traffic.NewLive(r.graph, r.pace, r.seed)
+	watchFrom := epoch.Add(-bookDays * day)
+	for at := watchFrom.Add(-time.Duration(r.pace.WarmUpDays) * day); at.Before(epoch); at = at.Add(traffic.Tick) {
+		if at.Equal(watchFrom) {
+			live.Watch(r.payers)
+		}
+		live.Step(at)
+	}
+	state := live.State()
+	busy := slices.DeleteFunc(slices.Clone(r.payers), func(node ln.NodeID) bool {
+		sales := 0
+		for _, flows := range state.Books[node] {
+			for _, flow := range flows {
+				if flow.Forwarded && flow.Amount < 0 {
+					sales++
+				}
+			}
+		}
+		return sales < leastSales
+	})
+	if len(busy) < count {
+		return state, fmt.Errorf("only %d nodes with %d to %d peers forward once a day; choose fewer", len(busy), minPeers, maxPayerPeers)
+	}
+	rand.New(rand.NewPCG(r.seed, 5)).Shuffle(len(busy), func(i, j int) { busy[i], busy[j] = busy[j], busy[i] })
+	maps.DeleteFunc(state.Books, func(node ln.NodeID, _ traffic.Flows) bool { return !slices.Contains(busy[:count], node) })
+	return state, nil
+}
+
+// run must be called in a synctest bubble. dir is an empty directory.
+func (r routers) run(start traffic.State, policy Policy, days int, dir string) ([]trade, error) {
+	live := traffic.NewLive(r.graph, r.pace, r.seed+1)
+	live.Resume(start)
+	w := world{topology: r.topology, kind: Traffic, seed: r.seed, live: live}
+	ctx, stop := context.WithCancel(context.Background())
+	defer stop()
+	var nodes []*lnd
+	var group errgroup.Group
+	for i, self := range slices.Sorted(maps.Keys(start.Books)) {
+		nodes = append(nodes, newLnd(w, self))
+		group.Go(func() error { return nodes[i].restock(ctx, policy, filepath.Join(dir, fmt.Sprint(i))) })
+	}
+	// Each tick's traffic comes just before the nodes look at it.
+	for at := epoch.Add(traffic.Tick); at.Sub(epoch) <= time.Duration(days)*day; at = at.Add(traffic.Tick) {
+		time.Sleep(time.Until(at) - time.Millisecond)
+		live.Step(time.Now())
+		for _, l := range nodes {
+			l.moves.forget(time.Now())
+		}
+	}
+	stop()
+	err := group.Wait()
+	trades := make([]trade, len(nodes))
+	for i, l := range nodes {
+		trades[i] = trade{HTLCs: l.htlcs, Bought: live.Paid(l.self)}
+		for id := range live.Flows(l.self) {
+			sold := l.sold(id, epoch)
+			trades[i].Sold.Add(sold.Amount, sold.Fee)
+		}
+	}
+	return trades, err
+}
+
+// sold sums the forwards that have left by one of our channels since a time.
+func (l *lnd) sold(id ln.ChannelID, since time.Time) (v stock.Volume) {
+	for _, flow := range stock.Since(l.live.Flows(l.self)[id], since) {
+		if flow.Forwarded && flow.Amount < 0 {
+			v.Add(-flow.Amount, flow.Fee)
+		}
+	}
+	return v
+}
+
+// restock follows a policy until ctx ends.
+func (l *lnd) restock(ctx context.Context, policy Policy, dir string) error {
+	if policy == NoRebalancing {
+		return nil
+	}
+	b, isBaseline, err := baselineOf(policy)
+	switch {
+	case err != nil:
+		return err
+	case isBaseline && !b.ourSearch:
+		return b.follow(ctx, l, l.circle)
+	}
+	d, err := startDaemon(l, policy, dir)
+	if err != nil {
+		return err
+	}
+	defer d.stop()
+	if isBaseline {
+		return b.follow(ctx, l, d.circle)
+	}
+	// No baseline has a budget either.
+	_, _, err = d.rules.Set(ctx, store.Rule{Name: store.AllPeers, Budget: ln.BTC, MaxPPM: d.rules.DefaultPPM()}, false)
+	<-ctx.Done()
+	if errors.Is(err, context.Canceled) {
+		return nil
+	}
+	return err
+}

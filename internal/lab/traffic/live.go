@@ -1,0 +1,162 @@
+package traffic
+
+import (
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/lnpatience/patience/estimator"
+	"github.com/lnpatience/patience/graph"
+	"github.com/lnpatience/patience/internal/stock"
+	"github.com/lnpatience/patience/ln"
+)
+
+// Live is the traffic as it happens, so that it can react to other payments. The payments that it
+// draws depend on its seed alone. It is safe for concurrent use.
+type Live struct {
+	mu sync.RWMutex
+	*network
+	pace        Pace
+	ids         []ln.ChannelID
+	first       map[ln.ChannelID]int32
+	sends, gets []float64
+	sinks       []ln.NodeID
+	// books holds the watched nodes' forwards, and now is the time of the next.
+	books map[ln.NodeID]Flows
+	now   time.Time
+	// paid sums each node's payments from outside.
+	paid map[ln.NodeID]stock.Volume
+}
+
+// Flows holds a node's forwards and refusals, oldest first.
+type Flows = map[ln.ChannelID][]estimator.Flow
+
+// State is all that the traffic so far has left behind.
+type State struct {
+	Holds []float64
+	Books map[ln.NodeID]Flows
+}
+
+// NewLive starts from random balances.
+func NewLive(channels []graph.Channel, pace Pace, seed uint64) *Live {
+	l := &Live{pace: pace, first: map[ln.ChannelID]int32{}, books: map[ln.NodeID]Flows{}, paid: map[ln.NodeID]stock.Volume{}}
+	l.network, l.ids = newNetwork(channels, rand.New(rand.NewPCG(seed, 3)))
+	l.sends, l.gets, l.sinks = l.weigh()
+	for i, id := range l.ids {
+		l.first[id] = int32(2 * i)
+	}
+	l.note = l.book
+	return l
+}
+
+// Watch keeps the books of some nodes from now on.
+func (l *Live) Watch(nodes []ln.NodeID) {
+	for _, node := range nodes {
+		l.books[node] = Flows{}
+	}
+	for i := range l.sides {
+		l.sides[i].watched = l.books[l.names[l.sides[i].from]] != nil
+	}
+}
+
+// State shares nothing that changes.
+func (l *Live) State() State {
+	s := State{Books: map[ln.NodeID]Flows{}}
+	for _, side := range l.sides {
+		s.Holds = append(s.Holds, side.holds)
+	}
+	for node := range l.books {
+		s.Books[node] = l.Flows(node)
+	}
+	return s
+}
+
+// Resume goes on from a state. The nodes whose books it has are left to rebalance by themselves, and see refusals.
+func (l *Live) Resume(s State) {
+	l.Watch(slices.Collect(maps.Keys(s.Books)))
+	for i := range l.sides {
+		l.sides[i].holds, l.sides[i].managed = s.Holds[i], l.sides[i].watched
+	}
+	for node, books := range s.Books {
+		for id, flows := range books {
+			l.books[node][id] = slices.Clone(flows)
+		}
+	}
+}
+
+// Step makes the payments of the Tick that ends at a time.
+func (l *Live) Step(end time.Time) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	draw := func(sums []float64) int32 {
+		v, _ := slices.BinarySearch(sums, l.Float64()*sums[len(sums)-1])
+		return int32(v)
+	}
+	total := l.pace.Payments + l.pace.Rebalances
+	for i := 0; i < total && len(l.ids) > 0; i++ {
+		// They move the balances at once, so their times only keep them apart.
+		if l.now = end.Add(time.Duration(i-total) * time.Millisecond); i < l.pace.Payments {
+			l.pay(draw(l.sends), draw(l.gets))
+		} else {
+			l.rebalance(l.sides[l.IntN(len(l.sides))].from)
+		}
+	}
+}
+
+// Carry moves the balances along a route that was paid from outside.
+func (l *Live) Carry(hops []graph.Hop, at time.Time) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	paid, arrives := l.paid[hops[0].From], hops[len(hops)-1].Amount
+	paid.Add(arrives, hops[0].Amount-arrives)
+	l.now, l.paid[hops[0].From] = at, paid
+	var in int32
+	for i, hop := range hops {
+		d := l.first[hop.Channel]
+		if l.names[l.sides[d].from] != hop.From {
+			d++
+		}
+		if l.move(d, float64(hop.Amount)); i > 0 {
+			l.book(in, d, float64(hop.Amount))
+		}
+		in = d
+	}
+}
+
+func (l *Live) book(in, out int32, amount float64) {
+	s := &l.sides[out]
+	if !s.watched {
+		return
+	}
+	books, id := l.books[l.names[s.from]], l.ids[out/2]
+	if in == none {
+		books[id] = append(books[id], estimator.Flow{Time: l.now, Amount: -ln.Msat(amount), Refused: true})
+		return
+	}
+	books[id] = append(books[id], estimator.Flow{Time: l.now, Amount: -ln.Msat(amount), Forwarded: true, Fee: ln.Msat(s.base + s.rate*amount)})
+	books[l.ids[in/2]] = append(books[l.ids[in/2]], estimator.Flow{Time: l.now, Amount: ln.Msat(amount), Forwarded: true})
+}
+
+// Share is node 1's of a channel that has traffic.
+func (l *Live) Share(id ln.ChannelID) float64 {
+	l.mu.RLock()
+	defer l.mu.RUnlock()
+	s := &l.sides[l.first[id]]
+	return s.holds / s.capacity
+}
+
+// Flows returns a watched node's books so far, which the caller must not change.
+func (l *Live) Flows(node ln.NodeID) Flows {
+	l.mu.RLock()
+	defer l.mu.RUnlock()
+	return maps.Clone(l.books[node])
+}
+
+// Paid sums what Carry has moved for a node.
+func (l *Live) Paid(node ln.NodeID) stock.Volume {
+	l.mu.RLock()
+	defer l.mu.RUnlock()
+	return l.paid[node]
+}
