@@ -160,7 +160,7 @@ func (s *Stock) Outdated(p Purchase, now time.Time) string {
 		return "ordinary traffic has refilled the channel"
 	case worth < p.Terms.Worth:
 		return fmt.Sprintf("the stock is now worth only %s", worth)
-	case s.Level < s.dryLevel() && p.Terms.Level-p.Terms.Amount >= 2*s.dryLevel():
+	case s.IsDry() && p.Terms.Level-p.Terms.Amount >= 2*s.dryLevel():
 		return "the channel has run dry, and needs stock sooner"
 	default:
 		return ""

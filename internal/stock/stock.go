@@ -97,6 +97,9 @@ func (s *Stock) provenRate() Rate { return min(s.Rate, LatestRate(s.Forwards)) }
 // dryLevel is the level under which a stock can carry hardly any forward.
 func (s *Stock) dryLevel() ln.Msat { return s.Capacity / 20 }
 
+// IsDry reports whether it is missed already.
+func (s *Stock) IsDry() bool { return s.Level <= s.dryLevel() }
+
 // NoteRefusal keeps only the largest refusal of each hour, since the others are mostly its retries
 // and probes. It reports whether the list has changed.
 func NoteRefusal(refusals []estimator.Flow, refusal estimator.Flow) ([]estimator.Flow, bool) {

@@ -31,6 +31,7 @@ type daemon struct {
 	queue *queue.Queue
 	// rules is set where the node forwards.
 	rules  *rules.Service
+	store  *store.Store
 	policy Policy
 	stop   func()
 }
@@ -44,7 +45,7 @@ func startDaemon(l *lnd, policy Policy, dir string) (*daemon, error) {
 	if err != nil {
 		return nil, err
 	}
-	d, clock := &daemon{node: newNode(l, policy != Unrouted), policy: policy}, clock.NewDefaultClock()
+	d, clock := &daemon{node: newNode(l, policy != Unrouted), store: db, policy: policy}, clock.NewDefaultClock()
 	d.queue, err = queue.New(queue.Config{
 		Queue: cfg.Queue, Search: cfg.Search, Network: cfg.Network, Node: d.node, Store: db, Forecasts: forecast.New(d.node, clock),
 		Waits: func(store.PaymentID, lndclient.Channel, ln.Msat, time.Duration) {}, Clock: clock, Log: slog.New(slog.DiscardHandler),
@@ -59,9 +60,6 @@ func startDaemon(l *lnd, policy Policy, dir string) (*daemon, error) {
 	var running sync.WaitGroup
 	running.Go(func() { d.queue.Run(ctx) })
 	running.Go(func() { d.node.follow(ctx) })
-	if policy == Rule {
-		running.Go(func() { d.rules.Run(ctx) })
-	}
 	d.stop = func() {
 		cancel()
 		running.Wait()

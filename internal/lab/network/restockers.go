@@ -14,6 +14,7 @@ import (
 	"github.com/lnpatience/patience/internal/lab/traffic"
 	"github.com/lnpatience/patience/internal/queue"
 	"github.com/lnpatience/patience/internal/stock"
+	"github.com/lnpatience/patience/internal/stock/rules"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
@@ -133,11 +134,11 @@ func (l *lnd) circle(_ context.Context, o topUp) (bool, error) {
 	return false, nil
 }
 
-// circle has the daemon make the rebalance in instalments, if it knows of a route under the cap.
+// circle has the daemon make the rebalance as it would for its own rule, if it knows of a route under the cap.
 func (d *daemon) circle(ctx context.Context, o topUp) (bool, error) {
 	request := queue.Request{
-		From: store.Channels("").With(o.from...), To: o.into.ID, Amount: min(o.amount, stock.MinLot),
-		MaxFee: new(units.RateFee(stock.Volume{Amount: o.amount, Fee: o.cap}.Rate().InPPM())), Within: circleWindow,
+		From: store.Channels("").With(o.from...), To: o.into.ID, Amount: rules.Piece(o.amount),
+		MaxFee: new(units.RateFee(stock.Volume{Amount: o.amount, Fee: o.cap}.Rate().InPPM())), Within: circleWindow, Ordered: store.Ordered{Rule: store.AllPeers},
 	}
 	rows, _, err := d.queue.SubmitAll(ctx, "", []queue.Request{request}, true)
 	if err != nil || rows[0].Quote == nil || *rows[0].Quote > rows[0].MaxFee {
@@ -148,8 +149,6 @@ func (d *daemon) circle(ctx context.Context, o topUp) (bool, error) {
 	if !queued {
 		return false, err
 	}
-	// The queue would wait for traffic to do it, which none of these rules does.
-	_, _ = d.queue.SendNow(ctx, string(rows[0].ID)) // It may have ended already.
 	for ctx.Err() == nil {
 		time.Sleep(time.Minute)
 		if now, err := d.queue.List(ctx, rows[0].Seq-1, 1, store.Filter{}); err != nil || now[0].State.Final() {

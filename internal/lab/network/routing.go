@@ -46,12 +46,18 @@ type trade struct {
 	HTLCs        int
 }
 
-// newRouters keeps only the channels that have traffic, since the others would be a free supply.
-func newRouters(channels []graph.Channel, pace traffic.Pace, seed uint64) (routers, error) {
-	t, err := newTopology(slices.DeleteFunc(slices.Clone(channels), func(c graph.Channel) bool { return !traffic.Moves(c) }), Rebalance, 0, seed)
+// newRouters keeps a share of the nodes, since a month of searches takes hours on them all, and thins the traffic as the
+// channels are thinned. It keeps only the channels that have traffic, since the others would be a free supply.
+func newRouters(channels []graph.Channel, share float64, pace traffic.Pace, seed uint64) (routers, error) {
+	left := func(node ln.NodeID) bool { return world{seed: seed}.draw(nodeKey(node)) >= share }
+	channels = slices.DeleteFunc(slices.Clone(channels), func(c graph.Channel) bool { return !traffic.Moves(c) })
+	all := len(channels)
+	channels = slices.DeleteFunc(channels, func(c graph.Channel) bool { return left(c.Node1) || left(c.Node2) })
+	t, err := newTopology(channels, Rebalance, 0, seed)
 	if err != nil {
 		return routers{}, err
 	}
+	pace.Payments, pace.Rebalances = pace.Payments*len(channels)/all, pace.Rebalances*len(channels)/all
 	r := routers{topology: t, pace: pace, seed: seed}
 	for _, c := range t.channels {
 		heard, _ := t.gossip.Channel(c.ID)
@@ -110,6 +116,9 @@ func (r routers) run(start traffic.State, policy Policy, days int, dir string) (
 		for _, l := range nodes {
 			l.moves.forget(time.Now())
 		}
+		if debug != nil {
+			debug(at, nodes)
+		}
 	}
 	stop()
 	err := group.Wait()
@@ -151,14 +160,15 @@ func (l *lnd) restock(ctx context.Context, policy Policy, dir string) error {
 		return err
 	}
 	defer d.stop()
-	if isBaseline {
-		return b.follow(ctx, l, d.circle)
+	// The budget is no limit, since the baselines have none.
+	if err := d.store.SetRule(store.Rule{Name: store.AllPeers, Budget: ln.BTC, MaxPPM: d.rules.DefaultPPM()}); err != nil {
+		return err
 	}
-	// No baseline has a budget either.
-	_, _, err = d.rules.Set(ctx, store.Rule{Name: store.AllPeers, Budget: ln.BTC, MaxPPM: d.rules.DefaultPPM()}, false)
-	<-ctx.Done()
-	if errors.Is(err, context.Canceled) {
+	if !isBaseline {
+		d.rules.Run(ctx)
 		return nil
 	}
-	return err
+	return errors.Join(d.queue.SetSales(ctx, map[ln.NodeID]stock.Sales{}), b.follow(ctx, l, d.circle))
 }
+
+var debug func(time.Time, []*lnd)

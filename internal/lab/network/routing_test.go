@@ -20,7 +20,8 @@ import (
 )
 
 var (
-	nodes      = flag.Int("nodes", 24, "how many nodes forward")
+	nodes      = flag.Int("nodes", 20, "how many nodes forward")
+	sample     = flag.Int("sample", 35, "the percentage of the graph's nodes that is kept")
 	days       = flag.Int("days", 30, "for how long")
 	restockers = flag.String("restockers", "lndg,lndg+patience,trailing,trailing+patience,rule", "their policies, beside none")
 )
@@ -90,9 +91,10 @@ func TestRouting(t *testing.T) {
 	channels := readGraph(t)
 	described, err := json.Marshal(channels)
 	require.NoError(t, err)
-	r, err := newRouters(channels, usualPace, *seed)
+	r, err := newRouters(channels, float64(*sample)/100, usualPace, *seed)
 	require.NoError(t, err)
-	rows := routingRows(t, r, fmt.Sprintf("routing %x", sha256.Sum256(described)), *nodes, *days, list[Policy](*restockers)...)
+	fmt.Printf("The sample has %d nodes and %d channels.\n", len(r.nodes), len(r.channels))
+	rows := routingRows(t, r, fmt.Sprintf("routing %x %d", sha256.Sum256(described), *sample), *nodes, *days, list[Policy](*restockers)...)
 	document, err := json.Marshal(rows)
 	require.NoError(t, err)
 	require.NoError(t, os.WriteFile(*out, append(document, '\n'), 0o644))
@@ -112,7 +114,7 @@ func TestRouting(t *testing.T) {
 
 // On a small generated graph, every policy buys, and what it buys is sold.
 func TestRebalancesInLiveTrafficAreSold(t *testing.T) {
-	r, err := newRouters(routebench.Generate(150, 6), traffic.Pace{Payments: 3, WarmUpDays: 4}, 1)
+	r, err := newRouters(routebench.Generate(150, 6), 1, traffic.Pace{Payments: 3, WarmUpDays: 4}, 1)
 	require.NoError(t, err)
 	rows := routingRows(t, r, "", 3, 1, Trailing, Rule)
 	require.Zero(t, rows[0].Paid+rows[0].HTLCs)

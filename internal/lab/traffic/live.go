@@ -19,6 +19,7 @@ type Live struct {
 	mu sync.RWMutex
 	*network
 	pace        Pace
+	steps       int
 	ids         []ln.ChannelID
 	first       map[ln.ChannelID]int32
 	sends, gets []float64
@@ -86,13 +87,18 @@ func (l *Live) Resume(s State) {
 	}
 }
 
-// Step makes the payments of the Tick that ends at a time.
+// Step makes the payments of the Tick that ends at a time. Payers remember a refusal for up to an hour.
 func (l *Live) Step(end time.Time) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	draw := func(sums []float64) int32 {
 		v, _ := slices.BinarySearch(sums, l.Float64()*sums[len(sums)-1])
 		return int32(v)
+	}
+	if l.steps++; l.steps%int(time.Hour/Tick) == 0 {
+		for i := range l.sides {
+			l.sides[i].refused = false
+		}
 	}
 	total := l.pace.Payments + l.pace.Rebalances
 	for i := 0; i < total && len(l.ids) > 0; i++ {

@@ -14,12 +14,14 @@ import (
 type side struct {
 	from, to                          int32
 	base, rate, most, holds, capacity float64
-	// A watched side's forwards are noted. A managed one is not rebalanced here, and a payer
-	// tries it without knowing its balance, until it has refused.
+	// A watched side's forwards are noted. A managed one is not rebalanced here, and payers
+	// try it without knowing its balance, unless it has refused one of them lately.
 	watched, managed, refused bool
 }
 
-func (s *side) carries(amount float64) bool { return amount <= min(s.most, s.holds-s.capacity/100) }
+func (s *side) carries(amount float64) bool {
+	return amount <= s.most && amount <= s.holds-s.capacity/100
+}
 
 func (s *side) tried(amount float64) bool { return s.managed && !s.refused && amount <= s.most }
 
@@ -31,10 +33,18 @@ type network struct {
 	names []ln.NodeID
 	out   [][]int32
 	ends  [2]frontier
+	// ways holds out for each end of a search, with what it reads most side by side.
+	ways [2][][]way
 	// route is the latest that was found.
 	route []int32
 	// note is told of each forward, with no side in if it was refused.
 	note func(in, out int32, amount float64)
+}
+
+// way is a side that leaves a node, with the fees of that side or, for the recipient's end, of its twin.
+type way struct {
+	side, next int32
+	base, rate float64
 }
 
 // frontier is one end of a search.
@@ -75,6 +85,12 @@ func newNetwork(channels []graph.Channel, random *rand.Rand) (n *network, ids []
 		}
 	}
 	for i := range n.ends {
+		n.ways[i] = make([][]way, len(n.out))
+		for v, out := range n.out {
+			for _, d := range out {
+				n.ways[i][v] = append(n.ways[i][v], way{d, n.sides[d].to, n.sides[d^int32(i)].base, n.sides[d^int32(i)].rate})
+			}
+		}
 		n.ends[i] = frontier{weight: slices.Repeat([]float64{math.Inf(1)}, len(n.out)), via: make([]int32, len(n.out))}
 	}
 	return n, ids
@@ -100,10 +116,8 @@ func (n *network) send(from, to int32, amount, limit, perHop float64, leaves fun
 			}
 			return true
 		}
-		s := &n.sides[n.route[short]]
 		n.note(none, n.route[short], amount)
-		s.refused = true
-		defer func() { s.refused = false }()
+		n.sides[n.route[short]].refused = true
 	}
 	return false
 }
@@ -143,13 +157,17 @@ func (n *network) find(from, to int32, amount, limit, perHop float64, leaves fun
 		if least > f.weight[v] {
 			continue
 		}
-		for _, d := range n.out[v] {
-			s, weight, next := &n.sides[d^end], f.weight[v], n.sides[d].to
-			if s.from != from {
-				weight += perHop + s.base + s.rate*amount
+		near, far := f.weight, n.ends[1-end].weight
+		for _, w := range n.ways[end][v] {
+			weight, own := least, [...]int32{v, w.next}[end] == from
+			if !own {
+				weight += perHop + w.base + w.rate*amount
 			}
-			if weight < f.weight[next] && weight+min(beyond, n.ends[1-end].weight[next]) < limit && (s.carries(amount) || s.from != from && s.tried(amount)) && (s.from != from || leaves(s)) {
-				reach(end, next, d, weight)
+			if weight >= limit || weight+beyond >= limit && weight+far[w.next] >= limit || weight >= near[w.next] {
+				continue
+			}
+			if s := &n.sides[w.side^end]; (s.carries(amount) || !own && s.tried(amount)) && (!own || leaves(s)) {
+				reach(end, w.next, w.side, weight)
 			}
 		}
 	}

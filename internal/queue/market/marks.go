@@ -113,10 +113,13 @@ func At(t time.Time, urgency Urgency) Mark {
 	return Mark{wallClock{}, units.Latest(t, time.Unix(0, 0)).UnixNano(), urgency}
 }
 
-// Reviews marks a change that concerns every payment, and a routine review: for new prices,
+// Upset marks a change that concerns every payment.
+func (m *View) Upset() Mark { return Mark{m.mood(), 1, News} }
+
+// Reviews marks that, and a routine review: for new prices,
 // at lookAt unless that is zero, or after --queue.poll.
 func (m *View) Reviews(lookAt time.Time) []Mark {
-	marks := []Mark{{m.mood(), 1, News}, At(units.Latest(m.Now.Add(m.spacing()), units.Earliest(lookAt, m.Now.Add(m.Poll))), Routine)}
+	marks := []Mark{m.Upset(), At(units.Latest(m.Now.Add(m.spacing()), units.Earliest(lookAt, m.Now.Add(m.Poll))), Routine)}
 	if m.Ready {
 		marks = append(marks, Mark{repricing{}, int64(m.Clock.run), Routine})
 	}

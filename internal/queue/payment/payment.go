@@ -82,8 +82,10 @@ func (p *Payment) Is() Traits {
 	}
 }
 
-// Splittable is true of an invoice that is not parsed yet.
-func (p *Payment) Splittable() bool { return p.Is().Splits && (p.Bill == nil || p.Bill.Splittable) }
+// Splittable is true of an invoice that is not parsed yet. A rule's purchase has its instalments, which strand nothing.
+func (p *Payment) Splittable() bool {
+	return p.Is().Splits && !p.Optional() && (p.Bill == nil || p.Bill.Splittable)
+}
 
 // Blinded reports whether its invoice hides the payee behind blinded paths.
 func (p *Payment) Blinded() bool { return p.Bill != nil && p.Bill.Blinded() }

@@ -42,15 +42,20 @@ func (t *turn) forPiece(size ln.Msat) *turn {
 	return newTurn(p, t.s, t.m, t.depth)
 }
 
-// inInstalments asks whether even the smallest piece is worth sending, since that is the
-// likeliest to gain by a wait. If it is, the size with the lowest rate goes.
-func (t *turn) inInstalments() (*turn, Step) {
+func (t *turn) smallestPiece() (*turn, Step) {
 	small := t.forPiece(slices.Min(t.sizes()))
 	step := small.wanted()
 	// A payment that plans or probes may have kept its reason.
 	if step.Reason != t.p.Reason && (step.Reason.Code == scheduler.CodeOverCap || forCheaper(step.Reason)) {
 		step.Reason.Text = fmt.Sprintf("for an instalment of %s, %s", small.p.Piece, step.Reason.Text)
 	}
+	return small, step
+}
+
+// inInstalments asks whether even the smallest piece is worth sending, since that is the
+// likeliest to gain by a wait. If it is, the size with the lowest rate goes.
+func (t *turn) inInstalments() (*turn, Step) {
+	small, step := t.smallestPiece()
 	if step.Action != Send || step.Order.Hope != nil {
 		return small, step
 	}

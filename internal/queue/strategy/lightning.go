@@ -225,14 +225,6 @@ func (t *turn) whyWait(r scheduler.Reason) scheduler.Reason {
 // routes reports whether lnd can be given the payment's route.
 func (t *turn) routes() bool { return t.m.CanRoute && !t.p.HasMetadata() }
 
-// perHour is the payment's limit on HTLCs. Even at their last calls, the rules' purchases stop where the others' probes do.
-func (t *turn) perHour() int {
-	if t.p.Optional() {
-		return (t.m.Search.PerHour + 3) / 4
-	}
-	return t.m.Search.PerHour
-}
-
 // canProbe leaves half of the hour's limit to real payments.
 func (t *turn) canProbe() bool {
 	m := t.m

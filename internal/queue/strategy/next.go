@@ -62,12 +62,13 @@ func next(p payment.Payment, s Search, m *market.View, depth route.Depth) Step {
 		step = Step{Action: End, State: scheduler.Expired, Reason: scheduler.Decide(t.terms, nil, m.Now).Reason}
 	case !m.Ready:
 		step = wait(scheduler.CodeLndUnavailable, never, "%s", m.Reason)
-	case p.Optional() && !m.Funds.Priced():
-		step = wait(scheduler.CodeLittleHistory, never, "its rule has yet to check that the stock is still worth buying")
 	case unreadable != nil:
 		step = t.permitted(wait(scheduler.CodeStoreError, never, "the stored invoice cannot be used: %s", unreadable))
 	case unpayable != nil:
 		step = end(scheduler.Failed, scheduler.CodeRejected, "it can never be paid: "+unpayable.Error())
+	case p.Optional():
+		t, step = t.inLots()
+		step = t.permitted(step)
 	case p.MinPiece > 0:
 		t, step = t.inInstalments()
 		step = t.permitted(step)
@@ -113,7 +114,7 @@ func (t *turn) permitted(step Step) Step {
 		} else if held, ok := t.awaitTurn(step.Order); ok {
 			return held
 		}
-	} else if t.m.Paused {
+	} else if t.m.Paused && step.Action != End {
 		step.Reason, step.Acceptable = Paused, nil
 	}
 	t.p.Outlook = t.outlook(step)
@@ -196,7 +197,7 @@ func (t *turn) finish(step Step) Step {
 			step.Until = units.Earliest(step.Until, turning)
 		}
 	}
-	if step.Marks = append(t.marks, t.m.Reviews(t.lookAt)...); t.m.Ready {
+	if step.Marks = append(t.marks, t.reviews()...); t.m.Ready {
 		step.Marks = append(step.Marks, t.board.Marks()...)
 	}
 	if t.s.risk = nil; t.m.Queued < market.LongQueue {

@@ -199,7 +199,7 @@ func TestNext(t *testing.T) {
 		fallback  = func(c *scene) { c.p.Address = "bcrt1x" }
 		offered   = func(c *scene) { c.p.Coalition = store.Offered }
 		throttled = func(c *scene) { c.m.Search.PerHour = 1; c.m.HTLCs.Spend(c.now) }
-		ruled     = func(c *scene) { c.p.Rule, c.p.WorthPPM = store.AllPeers, 1000 }
+		ruled     = func(c *scene) { c.p.Rule, c.p.WorthPPM, c.p.MinPiece = store.AllPeers, 1000, amount }
 		unrouted  = func(c *scene) { c.node.CanRoute = false }
 	)
 	for name, row := range map[string]struct {
@@ -219,6 +219,7 @@ func TestNext(t *testing.T) {
 		"and goes if it is worth both":             {[]event{ruled, priced(cheap, 890)}, Send, Exploring, scheduler.CodeBestRoute, 50},
 		"or else not even at its last call":        {[]event{ruled, priced(cheap, 910), lndsTurn}, Wait, LastCall, scheduler.CodeNoLiquidity, 0},
 		"and is withdrawn at its deadline":         {[]event{ruled, priced(cheap, 910), left(0)}, End, "", scheduler.CodeWithdrawn, 0},
+		"or once its HTLCs are spent":              {[]event{ruled, priced(cheap, 0), func(c *scene) { c.s.misses = optionalMisses }}, End, Exploring, scheduler.CodeWithdrawn, 0},
 		"it leaves most HTLCs to the others":       {[]event{ruled, priced(cheap, 0), throttled, func(c *scene) { c.m.Search.PerHour = 4 }}, Wait, Waiting, scheduler.CodeThrottled, 0},
 		"the way out is probed before a wait":      {[]event{dry}, Probe, Scouting, scheduler.CodeLittleHistory, 1500},
 		"with a way out it waits":                  {[]event{dry, probesArrive}, Wait, Waiting, scheduler.CodeLittleHistory, 0},

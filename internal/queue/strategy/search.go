@@ -120,6 +120,9 @@ func (s Search) Board(p *payment.Payment, m *market.View) *market.Board {
 		}
 		growth *= max(1, float64(p.Due())/float64(largeAmount))
 	}
+	if p.Optional() {
+		growth = 1 + float64(s.misses)/optionalDoubling
+	}
 	growth *= 1 + float64(s.lateMisses*s.lateMisses)/100
 	caution := base * (math.Pow(1.5, float64(max(0, s.rounds-boldRounds))) - 1)
 	b := m.Board(p, ln.Msat(min(base*growth, float64(ln.BTC))), s.aside(m.Now))

@@ -27,9 +27,15 @@ const (
 const (
 	// sourceFloorPPM is the share of its capacity that a channel keeps, whatever its price.
 	sourceFloorPPM = 250_000
-	// maxPieces bounds a purchase's instalments, beside stock.MinLot.
-	maxPieces = 16
+	// An instalment is a quarter of its purchase, from stock.MinLot up to largestPiece.
+	largestPiece = 250_000 * ln.Sat
+	largestLot   = 40 * largestPiece
 )
+
+// Piece is the size of the instalments that an amount is bought in.
+func Piece(amount ln.Msat) ln.Msat {
+	return min(max(stock.MinLot, amount/4/ln.Sat*ln.Sat), largestPiece, amount)
+}
 
 // ruleFor gives a peer's own rule, or else the one for all.
 func ruleFor(rules []Rule, peer ln.NodeID) (Rule, bool) {
@@ -58,7 +64,7 @@ func (it *item) advise(rule Rule, now time.Time) stock.Advice {
 	case to.ID == 0:
 		return stock.Advisef(Offline, "the peer is offline")
 	default:
-		return it.Advise(stock.Limits{Room: room, Budget: rule.Left(), Rate: rule.maxRate()}, now)
+		return it.Advise(stock.Limits{Room: min(room, largestLot), Budget: rule.Left(), Rate: rule.maxRate()}, now)
 	}
 }
 
@@ -66,7 +72,7 @@ func (it *item) advise(rule Rule, now time.Time) stock.Advice {
 func (s *Service) order(it *item, bid stock.Bid, rule Rule, rules []Rule, now time.Time) queue.Request {
 	to, _ := it.emptiest()
 	request := queue.Request{
-		To: to.ID, Amount: bid.Amount, MinPiece: max(stock.MinLot, bid.Amount/maxPieces/ln.Sat*ln.Sat), Floor: new(units.RateFee(sourceFloorPPM)),
+		To: to.ID, Amount: bid.Amount, MinPiece: Piece(bid.Amount), Floor: new(units.RateFee(sourceFloorPPM)),
 		MaxFee: new(units.FixedFee(bid.MaxFee)), Label: "Stock for " + it.name(),
 		Ordered: store.Ordered{Rule: rule.Name, WorthPPM: max(int64(bid.Worth/stock.PPM), 1), Staked: bid.Staked},
 	}

@@ -16,14 +16,14 @@ import (
 )
 
 const (
-	// A purchase gets the time until its stock is missed, but at least shortestWait. That
-	// grows eightfold after each that bought nothing, up to longestWait.
+	// A purchase gets the time until its stock is missed, but at least shortestWait. That grows
+	// eightfold after each that bought nothing, up to longestWait, and the next one is not ordered sooner.
 	shortestWait = time.Minute
 	longestWait  = units.Day
 	// A peer without a route waits for its next quote from firstPause, doubling up to longestPause.
 	firstPause   = 10 * time.Second
 	longestPause = 4 * time.Hour
-	// While maxOpen purchases are open, only one that gets no more than shortestWait is added.
+	// While maxOpen purchases are open, only the first try for a dry stock is added.
 	maxOpen = 6
 )
 
@@ -32,7 +32,7 @@ type tries struct {
 	// last is the latest order, until its end has been counted in lapses.
 	last   store.PaymentID
 	lapses int
-	// No route was found at rate, so there is a pause until next.
+	// Unless it can bid clearly more than rate, there is a pause until next.
 	rate  stock.Rate
 	pause time.Duration
 	next  time.Time
@@ -107,8 +107,7 @@ func (s *Service) buy(ctx context.Context, rules []Rule) error {
 		rule, _ := ruleFor(rules, it.Peer)
 		now, t := s.cfg.Clock.Now(), s.tries[it.Peer]
 		advice := it.advise(rule, now)
-		within := s.window(it)
-		if advice.Code != stock.Buy || open >= maxOpen && within > shortestWait {
+		if urgent := it.IsDry() && t.lapses == 0; advice.Code != stock.Buy || open >= maxOpen && !urgent {
 			continue
 		}
 		request := s.order(it, advice.Bid, rule, rules, now)
@@ -125,7 +124,7 @@ func (s *Service) buy(ctx context.Context, rules []Rule) error {
 			s.tries[it.Peer] = t
 			continue
 		}
-		request.Within = within
+		request.Within = s.window(it)
 		rows, _, err := s.cfg.Queue.SubmitAll(ctx, "rules", []queue.Request{request}, false)
 		if err == nil {
 			err = rows[0].Err
@@ -134,7 +133,7 @@ func (s *Service) buy(ctx context.Context, rules []Rule) error {
 			return fmt.Errorf("cannot order stock for %s: %w", it.Peer, err)
 		}
 		s.cfg.Log.Info("a rule has ordered stock", "rule", rule.Name, "payment", rows[0].ID, "reason", advice.Text)
-		s.tries[it.Peer], open = tries{last: rows[0].ID, lapses: t.lapses}, open+1
+		s.tries[it.Peer], open = tries{last: rows[0].ID, lapses: t.lapses, rate: advice.Rate(), next: now.Add(t.leastWait())}, open+1
 		if _, err = s.shelf.update(ctx); err == nil {
 			rules, err = s.List()
 		}
@@ -145,9 +144,22 @@ func (s *Service) buy(ctx context.Context, rules []Rule) error {
 	return nil
 }
 
+func (t tries) leastWait() time.Duration { return min(shortestWait<<(3*min(t.lapses, 4)), longestWait) }
+
+// after counts the end of the latest order. One that was filled starts afresh, and one that bought a part is neither.
+func (t tries) after(purchases []stock.Purchase) tries {
+	switch i := slices.IndexFunc(purchases, func(p stock.Purchase) bool { return p.ID == string(t.last) }); {
+	case i < 0:
+		t.lapses++
+	case purchases[i].Amount == purchases[i].Terms.Amount:
+		return tries{}
+	}
+	t.last = ""
+	return t
+}
+
 func (s *Service) window(it *item) time.Duration {
-	least := min(shortestWait<<(3*min(s.tries[it.Peer].lapses, 4)), longestWait)
-	return max(s.shelf.forecasts.UntilMissed(&it.Stock), least)
+	return max(s.shelf.forecasts.UntilMissed(&it.Stock), s.tries[it.Peer].leastWait())
 }
 
 // wanted lists the stocks that a rule would buy for now, and counts the purchases that are open.
@@ -159,17 +171,14 @@ func (s *Service) wanted(rules []Rule) (wanted []*item, open int) {
 		if _, buying := it.open(); buying {
 			open++
 		} else if t.last != "" {
-			if t.lapses++; slices.ContainsFunc(it.Purchases, func(p stock.Purchase) bool { return p.ID == string(t.last) }) {
-				t.lapses = 0
-			}
-			t.last = ""
+			t = t.after(it.Purchases)
 			s.tries[it.Peer] = t
 		}
 		switch advice := it.advise(rule, now); {
 		case !ruled:
 		case advice.Code == stock.Budget:
 			s.tellOfBudget(rule, now)
-		case advice.Code == stock.Buy && (!now.Before(t.next) || now.Add(longestPause).Before(t.next) || advice.Rate() > 1.25*t.rate):
+		case advice.Code == stock.Buy && (!now.Before(t.next) || now.Add(longestWait).Before(t.next) || advice.Rate() > 1.25*t.rate):
 			wanted, rates[it] = append(wanted, it), advice.Rate()
 		}
 	}
