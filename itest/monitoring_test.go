@@ -128,6 +128,7 @@ func TestDaemonServesWhatTheAlertsAndGrafanaRead(t *testing.T) {
 	r := startWithREST(t, setup{flags: []string{"--queue.attempttimeout=1s"}})
 	held := r.invoice()
 	hold := r.holdAt(r.Carol, held)
+	r.run("rule", "set", "all", "--budget", "0")
 	stuck := r.pay(held, "--target-fee", "2000").ID
 	r.must(hold.Await(r.ctx))
 	r.await(stuck, sending, "stuck")

@@ -113,6 +113,7 @@ func TestRules(t *testing.T) {
 		{"fake demand takes only the stake", fakeDemand},
 		{"what has sold is bought again", soldOutIsRefilled},
 		{"a budget holds across kills", budgetAcrossKills},
+		{"money never goes in a circle", noCircle},
 		{"a lower fee withdraws a purchase", lowerFeeWithdraws},
 	} {
 		t.Run(test.name, func(t *testing.T) { test.run(t, shared) })
@@ -202,7 +203,7 @@ func soldOutIsRefilled(t *testing.T, r router) {
 	list, err := r.daemon.Client.ListRules(r.ctx, &patiencerpc.ListRulesRequest{})
 	r.must(err)
 	require.EqualValues(t, fees, list.Rules[1].SpentMsat)
-	t.Log("\n", r.run("channels"), r.run("rule", "list"), r.run("list"))
+	require.Contains(t, r.run("report"), "for "+fees.String()+". patience channels")
 }
 
 func budgetAcrossKills(t *testing.T, r router) {
@@ -236,6 +237,38 @@ func budgetAcrossKills(t *testing.T, r router) {
 	r.awaitPost(in, false, `"type":"rule.budget_spent"`)
 	require.Greater(t, r.feesPaid()-before, budget/2)
 	require.LessOrEqual(t, r.feesPaid()-before, budget)
+}
+
+func noCircle(t *testing.T, r router) {
+	r = r.open(t)
+	// Only these two can give, and each reaches the other through hub for nothing.
+	for _, peer := range []*regtest.Node{r.shop, r.fake} {
+		r.must(r.around[peer].Move(r.ctx, r.hub, 5_000_000*ln.Sat))
+		r.must(r.around[peer].SetPolicy(r.ctx, peer, regtest.Policy{}))
+	}
+	r.sellOut()
+	r.must(r.to[r.fake].SetBalance(r.ctx, r.us, 1_500_000*ln.Sat))
+	r.run("rule", "set", "hub", "--budget", "0")
+	r.run("rule", "set", "shop", "--budget", "5000")
+	r.awaitPeer(r.shop, "a purchase from fake", func(p *patiencerpc.Peer) bool { return p.SendableMsat > 0 })
+	r.run("rule", "remove", "shop")
+	r.awaitPeer(r.shop, "its end", func(p *patiencerpc.Peer) bool { return !advised("buying")(p) })
+
+	// Now the trade turns round.
+	r.must(r.to[r.shop].SetPolicy(r.ctx, r.us, regtest.Policy{}))
+	r.must(r.to[r.shop].SetBalance(r.ctx, r.us, 1_500_000*ln.Sat))
+	r.must(r.to[r.fake].SetBalance(r.ctx, r.us, shelfReserve+500_000*ln.Sat))
+	r.must(r.forward(r.fake, 500_000*ln.Sat))
+	r.daemon.Kill()
+	r.must(r.daemon.Start(r.ctx))
+	r.awaitPeer(r.fake, "the way back to be barred", func(p *patiencerpc.Peer) bool { return p.SoldMsat > 0 && advised("no_route")(p) })
+
+	r.daemon.Kill()
+	r.daemon = r.newDaemon(r.us)
+	r.must(r.daemon.Start(r.ctx))
+	r.run("rule", "set", "hub", "--budget", "0")
+	require.Equal(t, "buy", r.peer(r.fake).Advice.Code, "a daemon that has not made the first move would make this one")
+	r.must(r.to[r.shop].SetPolicy(r.ctx, r.us, regtest.Policy{PPM: 1000}))
 }
 
 func lowerFeeWithdraws(t *testing.T, r router) {

@@ -57,7 +57,9 @@ type savingsReport struct {
 	PaidElsewhere tally     `json:"paid_elsewhere"`
 	Unpaid        tally     `json:"unpaid"`
 	Unfinished    tally     `json:"unfinished"`
-	Note          string    `json:"note"`
+	// ByRules is the part of Total that rules have bought.
+	ByRules tally  `json:"by_rules"`
+	Note    string `json:"note"`
 }
 
 func (c *reportCommand) run(ctx context.Context, a *app) error {
@@ -83,7 +85,11 @@ func newSavingsReport(payments []*patiencerpc.Payment) savingsReport {
 	var paid []*patiencerpc.Payment
 	byKind := map[patiencerpc.Kind][]*patiencerpc.Payment{}
 	for _, p := range payments {
+		ruled := p.GetRebalance().GetRule() != ""
 		switch {
+		case ruled && p.GetState() != patiencerpc.State_STATE_PAID:
+			// Nobody was owed it.
+			continue
 		case !isFinal(p.GetState()):
 			r.Unfinished.add(p)
 		case endedUnpaid(p):
@@ -92,6 +98,9 @@ func newSavingsReport(payments []*patiencerpc.Payment) savingsReport {
 			r.PaidElsewhere.add(p)
 		case p.OnOfferMsat == nil:
 			r.NoQuote.add(p)
+		}
+		if ruled {
+			r.ByRules.add(p)
 		}
 		if p.GetState() == patiencerpc.State_STATE_PAID {
 			paid, byKind[p.GetKind()] = append(paid, p), append(byKind[p.GetKind()], p)
@@ -148,7 +157,10 @@ func (a *app) printSavings(r savingsReport) {
 	a.Out.Table(fees)
 	a.Out.Heading(fmt.Sprintf("%d cost less than that, saving %s; %d cost more, losing %s; %d cost the same.",
 		total.Cheaper, console.Sat(total.GainMsat), total.Dearer, console.Sat(total.LossMsat), total.Compared-total.Cheaper-total.Dearer))
-	a.Out.Line(r.Note)
+	if a.Out.Line(r.Note); r.ByRules.Payments > 0 {
+		a.Out.Heading(fmt.Sprintf("Rules made %d of the rebalances, and moved %s for %s. patience channels shows what that has earned.",
+			r.ByRules.Payments, console.Sat(r.ByRules.AmountMsat), console.Sat(r.ByRules.FeeMsat)))
+	}
 	a.Out.Heading("Time from queued to paid:")
 	a.Out.Table(waits)
 }

@@ -117,5 +117,5 @@ func ruleLabel(r *patiencerpc.Rule) string {
 	if r.GetName() == "all" {
 		return "all peers"
 	}
-	return console.Cut(cmp.Or(r.GetAlias(), r.GetName()), len(r.GetName()))
+	return cmp.Or(console.Cut(r.GetAlias(), maxAlias), r.GetName())
 }

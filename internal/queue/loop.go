@@ -218,7 +218,10 @@ func (l *loop) take(d due) {
 func (l *loop) lineUp(e *book.Entry, step *strategy.Step) {
 	m, wanted := l.market, step.Board.Wanted()
 	if wanted == nil {
-		m.Lines.Leave(&e.Payment)
+		// Between its probes a payment lists no offers, but it wants what it did before.
+		if !step.Search.Phase.Probing() {
+			m.Lines.Leave(&e.Payment)
+		}
 		return
 	}
 	part := wanted.Parts[0]

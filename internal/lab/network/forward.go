@@ -66,7 +66,7 @@ func (w world) settle(f flight, at time.Time) {
 		for i, s := range f.sides {
 			hops[i].Channel = s.ID
 		}
-		w.live.Carry(hops, at)
+		w.live.Carry(hops)
 		return
 	}
 	for i, s := range f.sides {

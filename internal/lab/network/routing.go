@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"maps"
 	"math/rand/v2"
-	"path/filepath"
 	"slices"
 	"time"
 
@@ -32,7 +31,7 @@ const (
 // A router has made leastSales forwards in the bookDays before it is judged.
 const bookDays, leastSales = 14, 14
 
-// routers is some nodes that forward live traffic, all under the same policy.
+// routers is a network with live traffic, for judging the nodes that forward it.
 type routers struct {
 	*topology
 	graph []graph.Channel
@@ -96,41 +95,29 @@ func (r routers) prepare(count int) (traffic.State, error) {
 	return state, nil
 }
 
-// run must be called in a synctest bubble. dir is an empty directory.
-func (r routers) run(start traffic.State, policy Policy, days int, dir string) ([]trade, error) {
+// run gives one router a world of its own, since several would take one another's trade. It must be
+// called in a synctest bubble. dir is an empty directory.
+func (r routers) run(start traffic.State, self ln.NodeID, policy Policy, days int, dir string) (trade, error) {
 	live := traffic.NewLive(r.graph, r.pace, r.seed+1)
-	live.Resume(start)
-	w := world{topology: r.topology, kind: Traffic, seed: r.seed, live: live}
+	live.Resume(start, self)
+	l := newLnd(world{topology: r.topology, kind: Traffic, seed: r.seed, live: live}, self)
 	ctx, stop := context.WithCancel(context.Background())
-	defer stop()
-	var nodes []*lnd
 	var group errgroup.Group
-	for i, self := range slices.Sorted(maps.Keys(start.Books)) {
-		nodes = append(nodes, newLnd(w, self))
-		group.Go(func() error { return nodes[i].restock(ctx, policy, filepath.Join(dir, fmt.Sprint(i))) })
-	}
-	// Each tick's traffic comes just before the nodes look at it.
+	group.Go(func() error { return l.restock(ctx, policy, dir) })
+	// Each tick's traffic comes just before the node looks at it.
 	for at := epoch.Add(traffic.Tick); at.Sub(epoch) <= time.Duration(days)*day; at = at.Add(traffic.Tick) {
 		time.Sleep(time.Until(at) - time.Millisecond)
 		live.Step(time.Now())
-		for _, l := range nodes {
-			l.moves.forget(time.Now())
-		}
-		if debug != nil {
-			debug(at, nodes)
-		}
+		l.moves.forget(time.Now())
 	}
 	stop()
 	err := group.Wait()
-	trades := make([]trade, len(nodes))
-	for i, l := range nodes {
-		trades[i] = trade{HTLCs: l.htlcs, Bought: live.Paid(l.self)}
-		for id := range live.Flows(l.self) {
-			sold := l.sold(id, epoch)
-			trades[i].Sold.Add(sold.Amount, sold.Fee)
-		}
+	result := trade{HTLCs: l.htlcs, Bought: live.Carried()}
+	for id := range live.Flows(self) {
+		sold := l.sold(id, epoch)
+		result.Sold.Add(sold.Amount, sold.Fee)
 	}
-	return trades, err
+	return result, err
 }
 
 // sold sums the forwards that have left by one of our channels since a time.
@@ -170,5 +157,3 @@ func (l *lnd) restock(ctx context.Context, policy Policy, dir string) error {
 	}
 	return errors.Join(d.queue.SetSales(ctx, map[ln.NodeID]stock.Sales{}), b.follow(ctx, l, d.circle))
 }
-
-var debug func(time.Time, []*lnd)

@@ -5,13 +5,17 @@ import (
 	"encoding/json"
 	"flag"
 	"fmt"
+	"maps"
 	"os"
+	"runtime"
+	"slices"
 	"testing"
 	"testing/synctest"
 	"text/tabwriter"
 	"time"
 
 	"github.com/stretchr/testify/require"
+	"golang.org/x/sync/errgroup"
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/lnpatience/patience/internal/lab/routebench"
@@ -58,7 +62,16 @@ func routingRows(t *testing.T, r routers, key string, nodes, days int, policies 
 		}
 		run, err := cached(dir, fmt.Sprintln(key, judgeVersion(), r.seed, nodes, days, policy), func() (run routingRun, err error) {
 			before := cpuTime(t)
-			synctest.Test(t, func(t *testing.T) { run.Trades, err = r.run(start, policy, days, t.TempDir()) })
+			var group errgroup.Group
+			group.SetLimit(runtime.GOMAXPROCS(0))
+			run.Trades = make([]trade, nodes)
+			for i, self := range slices.Sorted(maps.Keys(start.Books)) {
+				group.Go(func() (err error) {
+					synctest.Test(t, func(t *testing.T) { run.Trades[i], err = r.run(start, self, policy, days, t.TempDir()) })
+					return err
+				})
+			}
+			err = group.Wait()
 			run.CPU = cpuTime(t) - before
 			return run, err
 		})

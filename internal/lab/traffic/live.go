@@ -25,10 +25,9 @@ type Live struct {
 	sends, gets []float64
 	sinks       []ln.NodeID
 	// books holds the watched nodes' forwards, and now is the time of the next.
-	books map[ln.NodeID]Flows
-	now   time.Time
-	// paid sums each node's payments from outside.
-	paid map[ln.NodeID]stock.Volume
+	books   map[ln.NodeID]Flows
+	now     time.Time
+	carried stock.Volume
 }
 
 // Flows holds a node's forwards and refusals, oldest first.
@@ -42,7 +41,7 @@ type State struct {
 
 // NewLive starts from random balances.
 func NewLive(channels []graph.Channel, pace Pace, seed uint64) *Live {
-	l := &Live{pace: pace, first: map[ln.ChannelID]int32{}, books: map[ln.NodeID]Flows{}, paid: map[ln.NodeID]stock.Volume{}}
+	l := &Live{pace: pace, first: map[ln.ChannelID]int32{}, books: map[ln.NodeID]Flows{}}
 	l.network, l.ids = newNetwork(channels, rand.New(rand.NewPCG(seed, 3)))
 	l.sends, l.gets, l.sinks = l.weigh()
 	for i, id := range l.ids {
@@ -74,16 +73,14 @@ func (l *Live) State() State {
 	return s
 }
 
-// Resume goes on from a state. The nodes whose books it has are left to rebalance by themselves, and see refusals.
-func (l *Live) Resume(s State) {
-	l.Watch(slices.Collect(maps.Keys(s.Books)))
+// Resume goes on from a state, for one of the nodes whose books that has. It is left to rebalance by itself, and sees refusals.
+func (l *Live) Resume(s State, node ln.NodeID) {
+	l.Watch([]ln.NodeID{node})
 	for i := range l.sides {
 		l.sides[i].holds, l.sides[i].managed = s.Holds[i], l.sides[i].watched
 	}
-	for node, books := range s.Books {
-		for id, flows := range books {
-			l.books[node][id] = slices.Clone(flows)
-		}
+	for id, flows := range s.Books[node] {
+		l.books[node][id] = slices.Clone(flows)
 	}
 }
 
@@ -111,23 +108,18 @@ func (l *Live) Step(end time.Time) {
 	}
 }
 
-// Carry moves the balances along a route that was paid from outside.
-func (l *Live) Carry(hops []graph.Hop, at time.Time) {
+// Carry moves the balances along a route that the managed node has paid by.
+func (l *Live) Carry(hops []graph.Hop) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	paid, arrives := l.paid[hops[0].From], hops[len(hops)-1].Amount
-	paid.Add(arrives, hops[0].Amount-arrives)
-	l.now, l.paid[hops[0].From] = at, paid
-	var in int32
-	for i, hop := range hops {
+	arrives := hops[len(hops)-1].Amount
+	l.carried.Add(arrives, hops[0].Amount-arrives)
+	for _, hop := range hops {
 		d := l.first[hop.Channel]
 		if l.names[l.sides[d].from] != hop.From {
 			d++
 		}
-		if l.move(d, float64(hop.Amount)); i > 0 {
-			l.book(in, d, float64(hop.Amount))
-		}
-		in = d
+		l.move(d, float64(hop.Amount))
 	}
 }
 
@@ -160,9 +152,9 @@ func (l *Live) Flows(node ln.NodeID) Flows {
 	return maps.Clone(l.books[node])
 }
 
-// Paid sums what Carry has moved for a node.
-func (l *Live) Paid(node ln.NodeID) stock.Volume {
+// Carried sums what Carry has delivered, and the fees for it.
+func (l *Live) Carried() stock.Volume {
 	l.mu.RLock()
 	defer l.mu.RUnlock()
-	return l.paid[node]
+	return l.carried
 }

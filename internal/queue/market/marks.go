@@ -49,6 +49,7 @@ type (
 	falling   struct{ Gauge }
 	inFlight  struct{}
 	released  struct{}
+	priced    struct{}
 	spare     ln.ChannelID
 	carried   ln.Pair
 	room      struct {
@@ -58,8 +59,8 @@ type (
 	}
 	// mood is what holds for every payment. As a gauge, it reads 1 once that has changed.
 	mood struct {
-		ready, paused, noHistory, priced bool
-		jumps                            int
+		ready, paused, noHistory bool
+		jumps                    int
 	}
 )
 
@@ -70,6 +71,13 @@ func (inFlight) Read(m *View) int64  { return int64(m.Funds.InFlight()) }
 func (released) Read(m *View) int64  { return m.Funds.released }
 func (g carried) Read(m *View) int64 { return m.Known.CarriedAt(ln.Pair(g)).UnixMicro() }
 func (g sources) Read(m *View) int64 { return int64(g.usable(&m.Funds)) }
+
+func (priced) Read(m *View) int64 {
+	if m.Funds.stocks.sales == nil {
+		return 0
+	}
+	return 1
+}
 
 func (g spare) Read(m *View) int64 {
 	return int64(cmp.Or(m.Funds.byID[ln.ChannelID(g)], &Channel{}).Spare)
@@ -91,7 +99,7 @@ func (g mood) Read(m *View) int64 {
 }
 
 func (m *View) mood() mood {
-	return mood{m.Ready, m.Paused, m.NoHistory, m.Funds.Priced(), m.Clock.jumps}
+	return mood{m.Ready, m.Paused, m.NoHistory, m.Clock.jumps}
 }
 
 func (m *View) spacing() time.Duration { return time.Duration(m.Queued) * reviewSpacing }
@@ -125,6 +133,9 @@ func (m *View) Reviews(lookAt time.Time) []Mark {
 	}
 	return marks
 }
+
+// Pricing marks the first forecast of what our own stocks are worth.
+func Pricing() Mark { return Mark{priced{}, 1, Opened} }
 
 // Answered marks the end of any HTLC in flight.
 func (m *View) Answered() Mark { return Mark{released{}, m.Funds.released + 1, Opened} }

@@ -142,6 +142,3 @@ func (f *Funds) forgone() func(ln.ChannelID, ln.Msat) ln.Msat {
 		return 0
 	}
 }
-
-// Priced reports whether the price of our own liquidity is known.
-func (f *Funds) Priced() bool { return f.stocks.sales != nil }

@@ -15,7 +15,8 @@ const optionalMisses, optionalDoubling = 24, 4
 // inLots is the next step of a rule's purchase. Nobody is owed it, so it goes in equal pieces,
 // gives up where another payment would try every route, and is weighed less often as it ages.
 func (t *turn) inLots() (*turn, Step) {
-	if !t.m.Funds.Priced() {
+	if pricing := market.Pricing(); !pricing.Reached(t.m) {
+		t.marks = append(t.marks, pricing)
 		return t, wait(scheduler.CodeLittleHistory, never, "its rule has yet to check that the stock is still worth buying")
 	}
 	t, step := t.smallestPiece()

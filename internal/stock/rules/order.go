@@ -69,14 +69,14 @@ func (it *item) advise(rule Rule, now time.Time) stock.Advice {
 }
 
 // order is the request for a bid. It may leave by no channel that would close a circle.
-func (s *Service) order(it *item, bid stock.Bid, rule Rule, rules []Rule, now time.Time) queue.Request {
+func (s *Service) order(it *item, bid stock.Bid, rule Rule, rules []Rule) queue.Request {
 	to, _ := it.emptiest()
 	request := queue.Request{
 		To: to.ID, Amount: bid.Amount, MinPiece: Piece(bid.Amount), Floor: new(units.RateFee(sourceFloorPPM)),
 		MaxFee: new(units.FixedFee(bid.MaxFee)), Label: "Stock for " + it.name(),
 		Ordered: store.Ordered{Rule: rule.Name, WorthPPM: max(int64(bid.Worth/stock.PPM), 1), Staked: bid.Staked},
 	}
-	barred := stock.Downstream(it.Peer, s.shelf.stocks, now)
+	barred := stock.Downstream(it.Peer, s.shelf.stocks, s.cfg.Clock.Now())
 	for _, other := range s.shelf.stocks {
 		// What is being bought for is no source either.
 		if _, buying := s.shelf.items[other.Peer].open(); !buying && !barred[other.Peer] && !leftAlone(rules, other.Peer) {

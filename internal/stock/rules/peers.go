@@ -64,7 +64,7 @@ func (s *Service) describe(ctx context.Context, rules []Rule) (peers []Peer, err
 			Dry:     s.shelf.forecasts.Dry(st), Refill: s.shelf.forecasts.Refilled(st),
 		}
 		if p.Code == stock.Buy {
-			if p.Advice, err = s.quote(ctx, p.Advice, rule, s.order(it, p.Bid, rule, rules, now)); err != nil {
+			if p.Advice, err = s.quote(ctx, p.Advice, rule, s.order(it, p.Bid, rule, rules)); err != nil {
 				return nil, err
 			}
 		}

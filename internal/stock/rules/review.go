@@ -11,32 +11,11 @@ import (
 	"github.com/lnpatience/patience/internal/queue"
 	"github.com/lnpatience/patience/internal/stock"
 	"github.com/lnpatience/patience/internal/store"
-	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 )
 
-const (
-	// A purchase gets the time until its stock is missed, but at least shortestWait. That grows
-	// eightfold after each that bought nothing, up to longestWait, and the next one is not ordered sooner.
-	shortestWait = time.Minute
-	longestWait  = units.Day
-	// A peer without a route waits for its next quote from firstPause, doubling up to longestPause.
-	firstPause   = 10 * time.Second
-	longestPause = 4 * time.Hour
-	// While maxOpen purchases are open, only the first try for a dry stock is added.
-	maxOpen = 6
-)
-
-// tries is what a peer's last orders have met. A restart forgets it.
-type tries struct {
-	// last is the latest order, until its end has been counted in lapses.
-	last   store.PaymentID
-	lapses int
-	// Unless it can bid clearly more than rate, there is a pause until next.
-	rate  stock.Rate
-	pause time.Duration
-	next  time.Time
-}
+// While maxOpen purchases are open, only the first try for a dry stock is added.
+const maxOpen = 6
 
 // review withdraws the purchases that no longer stand, and only then lets the queue send any, or orders more.
 func (s *Service) review(ctx context.Context) error {
@@ -110,52 +89,40 @@ func (s *Service) buy(ctx context.Context, rules []Rule) error {
 		if urgent := it.IsDry() && t.lapses == 0; advice.Code != stock.Buy || open >= maxOpen && !urgent {
 			continue
 		}
-		request := s.order(it, advice.Bid, rule, rules, now)
-		quoted, err := s.quote(ctx, advice, rule, request)
-		if err != nil {
-			return err
-		}
-		if quoted.Code == stock.Budget {
-			s.tellOfBudget(rule, now)
-		}
-		if quoted.Code != stock.Buy {
-			t.rate, t.pause = advice.Rate(), min(max(2*t.pause, firstPause), longestPause)
-			t.next = now.Add(t.pause)
-			s.tries[it.Peer] = t
-			continue
-		}
-		request.Within = s.window(it)
-		rows, _, err := s.cfg.Queue.SubmitAll(ctx, "rules", []queue.Request{request}, false)
-		if err == nil {
-			err = rows[0].Err
+		id, err := s.place(ctx, it, advice, rule, rules)
+		if s.tries[it.Peer] = t.tried(id, advice.Rate(), now); id != "" {
+			open++
+			if _, err = s.shelf.update(ctx); err == nil {
+				rules, err = s.List()
+			}
 		}
 		if err != nil {
-			return fmt.Errorf("cannot order stock for %s: %w", it.Peer, err)
-		}
-		s.cfg.Log.Info("a rule has ordered stock", "rule", rule.Name, "payment", rows[0].ID, "reason", advice.Text)
-		s.tries[it.Peer], open = tries{last: rows[0].ID, lapses: t.lapses, rate: advice.Rate(), next: now.Add(t.leastWait())}, open+1
-		if _, err = s.shelf.update(ctx); err == nil {
-			rules, err = s.List()
-		}
-		if err != nil {
-			return err
+			return fmt.Errorf("ordering stock for %s: %w", it.Peer, err)
 		}
 	}
 	return nil
 }
 
-func (t tries) leastWait() time.Duration { return min(shortestWait<<(3*min(t.lapses, 4)), longestWait) }
-
-// after counts the end of the latest order. One that was filled starts afresh, and one that bought a part is neither.
-func (t tries) after(purchases []stock.Purchase) tries {
-	switch i := slices.IndexFunc(purchases, func(p stock.Purchase) bool { return p.ID == string(t.last) }); {
-	case i < 0:
-		t.lapses++
-	case purchases[i].Amount == purchases[i].Terms.Amount:
-		return tries{}
+// place queues a purchase, unless no route could carry it.
+func (s *Service) place(ctx context.Context, it *item, advice stock.Advice, rule Rule, rules []Rule) (store.PaymentID, error) {
+	request := s.order(it, advice.Bid, rule, rules)
+	advice, err := s.quote(ctx, advice, rule, request)
+	if advice.Code == stock.Budget {
+		s.tellOfBudget(rule, s.cfg.Clock.Now())
 	}
-	t.last = ""
-	return t
+	if advice.Code != stock.Buy || err != nil {
+		return "", err
+	}
+	request.Within = s.window(it)
+	rows, queued, err := s.cfg.Queue.SubmitAll(ctx, "rules", []queue.Request{request}, false)
+	if !queued {
+		for _, row := range rows {
+			err = errors.Join(err, row.Err)
+		}
+		return "", err
+	}
+	s.cfg.Log.Info("a rule has ordered stock", "rule", rule.Name, "payment", rows[0].ID, "reason", advice.Text)
+	return rows[0].ID, nil
 }
 
 func (s *Service) window(it *item) time.Duration {
@@ -178,7 +145,7 @@ func (s *Service) wanted(rules []Rule) (wanted []*item, open int) {
 		case !ruled:
 		case advice.Code == stock.Budget:
 			s.tellOfBudget(rule, now)
-		case advice.Code == stock.Buy && (!now.Before(t.next) || now.Add(longestWait).Before(t.next) || advice.Rate() > 1.25*t.rate):
+		case advice.Code == stock.Buy && t.due(advice.Rate(), now):
 			wanted, rates[it] = append(wanted, it), advice.Rate()
 		}
 	}

@@ -63,4 +63,7 @@ export const named = (payment, names) => names.map((name) => (payment.aliases[na
 export const reason = (payment) => (payment.reason_code === 'lnd_unavailable' ? 'Waiting for lnd' : sentence(payment.reason));
 
 // A payment's amount, with how much of it has gone if that is neither all nor nothing.
-export const progress = (p) => (p.sent_msat > 0 && p.sent_msat < p.amount_msat ? `${sat(p.sent_msat)} of ${sat(p.amount_msat)}` : sat(p.amount_msat));
+export function progress(p) {
+  const done = p.sent_msat + (p.min_instalment_msat > 0 ? p.rebalance?.by_traffic_msat ?? 0 : 0);
+  return done > 0 && done < p.amount_msat ? `${sat(done)} of ${sat(p.amount_msat)}` : sat(p.amount_msat);
+}
