@@ -22,11 +22,17 @@ func (f *fixture) followManual(page, heading string) string {
 }
 
 func TestOldBackupPaysNoInvoiceTwice(t *testing.T) {
-	needTools(t, "sqlite3")
 	f := start(t, setup{})
 	paidSince, cancelledSince, queuedSince := f.invoice(), f.invoice(), f.invoice()
 	paidID, cancelledID := f.queue(paidSince), f.queue(cancelledSince)
-	require.Equal(t, "ok\n", f.followManual("docs/guide.md", "Backing up"))
+	dir := filepath.Join(f.daemon.DataDir, "regtest")
+	for name, cause := range map[string]string{"patience.db": "own database", "patience.db-wal": "own database", "tls.key": "is not a backup", "none/backup.db": "no directory"} {
+		require.Contains(t, f.refusal("backup", filepath.Join(dir, name)), cause)
+	}
+	// The second replaces the first.
+	for range 2 {
+		require.Contains(t, f.run("backup", filepath.Join(dir, "backup.db")), "Saved")
+	}
 
 	patience[printedPayment](f, "cancel", cancelledID)
 	f.refill()
@@ -35,6 +41,7 @@ func TestOldBackupPaysNoInvoiceTwice(t *testing.T) {
 
 	// A crash leaves a write-ahead log, which must not reach the restored copy.
 	f.daemon.Kill()
+	require.Contains(t, f.refusal("backup", filepath.Join(dir, "backup.db")), "no backup was saved")
 	f.followManual("docs/reference/install.md", "Restoring")
 	f.daemon.Flags = append(f.daemon.Flags, "--pause")
 	f.must(f.daemon.Start(f.ctx))

@@ -55,7 +55,6 @@ func TestTheManualNamesEveryReason(t *testing.T) {
 
 // The guide's first block, which installs, is TestInstalledProgramsPayPatiently's.
 func TestTheGuidesCommandsWork(t *testing.T) {
-	needTools(t, "sqlite3")
 	f, in, home := startPayouts(t, setup{}), openInbox(t), t.TempDir()
 	f.must(f.daemon.Stop())
 	dashboard, err := f.daemon.EnableREST(f.ctx)
@@ -85,7 +84,7 @@ func TestTheGuidesCommandsWork(t *testing.T) {
 	}
 	output := shell(t, home, script+"patience pause")
 	require.Contains(t, output, "Queued 2 payments")
-	require.Contains(t, output, "\nok\n")
+	require.Contains(t, output, "Saved backup.db")
 	f.requireReceivedOnce(invoice)
 	require.Contains(t, shell(t, home, "cat paid.csv"), invoice.Hash.String())
 

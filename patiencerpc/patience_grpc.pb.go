@@ -24,6 +24,7 @@ const _ = grpc.SupportPackageIsVersion9
 const (
 	Patience_GetStatus_FullMethodName         = "/patiencerpc.Patience/GetStatus"
 	Patience_Diagnose_FullMethodName          = "/patiencerpc.Patience/Diagnose"
+	Patience_Backup_FullMethodName            = "/patiencerpc.Patience/Backup"
 	Patience_Pay_FullMethodName               = "/patiencerpc.Patience/Pay"
 	Patience_Preview_FullMethodName           = "/patiencerpc.Patience/Preview"
 	Patience_PayBatch_FullMethodName          = "/patiencerpc.Patience/PayBatch"
@@ -59,12 +60,14 @@ const (
 //
 // Every call needs a macaroon, in hex, in the `macaroon` metadata field. Pay,
 // PayBatch, EditPayment, CancelPayment, CancelPayments, SendNow, SetPaused,
-// SetRule and RemoveRule need the admin macaroon.
+// SetRule, RemoveRule and Backup need the admin macaroon.
 type PatienceClient interface {
 	// GetStatus answers even while lnd is away.
 	GetStatus(ctx context.Context, in *GetStatusRequest, opts ...grpc.CallOption) (*Status, error)
 	// Diagnose checks the daemon's connection to lnd, and says how to mend it.
 	Diagnose(ctx context.Context, in *DiagnoseRequest, opts ...grpc.CallOption) (*Diagnosis, error)
+	// Backup sends a copy of the database, as it is now. It is whole only if the stream ends without an error.
+	Backup(ctx context.Context, in *BackupRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[BackupChunk], error)
 	// Pay queues a payment. The same invoice, or the same idempotency key,
 	// returns the existing payment.
 	Pay(ctx context.Context, in *PayRequest, opts ...grpc.CallOption) (*Payment, error)
@@ -159,6 +162,25 @@ func (c *patienceClient) Diagnose(ctx context.Context, in *DiagnoseRequest, opts
 	return out, nil
 }
 
+func (c *patienceClient) Backup(ctx context.Context, in *BackupRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[BackupChunk], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &Patience_ServiceDesc.Streams[0], Patience_Backup_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[BackupRequest, BackupChunk]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Patience_BackupClient = grpc.ServerStreamingClient[BackupChunk]
+
 func (c *patienceClient) Pay(ctx context.Context, in *PayRequest, opts ...grpc.CallOption) (*Payment, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(Payment)
@@ -251,7 +273,7 @@ func (c *patienceClient) GetPayment(ctx context.Context, in *PaymentRef, opts ..
 
 func (c *patienceClient) FollowPayment(ctx context.Context, in *PaymentRef, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Payment], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &Patience_ServiceDesc.Streams[0], Patience_FollowPayment_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Patience_ServiceDesc.Streams[1], Patience_FollowPayment_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -270,7 +292,7 @@ type Patience_FollowPaymentClient = grpc.ServerStreamingClient[Payment]
 
 func (c *patienceClient) SubscribePayments(ctx context.Context, in *SubscribePaymentsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Payment], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &Patience_ServiceDesc.Streams[1], Patience_SubscribePayments_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Patience_ServiceDesc.Streams[2], Patience_SubscribePayments_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -349,7 +371,7 @@ func (c *patienceClient) ForecastChannels(ctx context.Context, in *ForecastChann
 
 func (c *patienceClient) ListFlows(ctx context.Context, in *ListFlowsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ChannelFlows], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &Patience_ServiceDesc.Streams[2], Patience_ListFlows_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Patience_ServiceDesc.Streams[3], Patience_ListFlows_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -462,12 +484,14 @@ func (c *patienceClient) GetLedger(ctx context.Context, in *GetLedgerRequest, op
 //
 // Every call needs a macaroon, in hex, in the `macaroon` metadata field. Pay,
 // PayBatch, EditPayment, CancelPayment, CancelPayments, SendNow, SetPaused,
-// SetRule and RemoveRule need the admin macaroon.
+// SetRule, RemoveRule and Backup need the admin macaroon.
 type PatienceServer interface {
 	// GetStatus answers even while lnd is away.
 	GetStatus(context.Context, *GetStatusRequest) (*Status, error)
 	// Diagnose checks the daemon's connection to lnd, and says how to mend it.
 	Diagnose(context.Context, *DiagnoseRequest) (*Diagnosis, error)
+	// Backup sends a copy of the database, as it is now. It is whole only if the stream ends without an error.
+	Backup(*BackupRequest, grpc.ServerStreamingServer[BackupChunk]) error
 	// Pay queues a payment. The same invoice, or the same idempotency key,
 	// returns the existing payment.
 	Pay(context.Context, *PayRequest) (*Payment, error)
@@ -547,6 +571,9 @@ func (UnimplementedPatienceServer) GetStatus(context.Context, *GetStatusRequest)
 }
 func (UnimplementedPatienceServer) Diagnose(context.Context, *DiagnoseRequest) (*Diagnosis, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method Diagnose not implemented")
+}
+func (UnimplementedPatienceServer) Backup(*BackupRequest, grpc.ServerStreamingServer[BackupChunk]) error {
+	return status.Errorf(codes.Unimplemented, "method Backup not implemented")
 }
 func (UnimplementedPatienceServer) Pay(context.Context, *PayRequest) (*Payment, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method Pay not implemented")
@@ -685,6 +712,17 @@ func _Patience_Diagnose_Handler(srv interface{}, ctx context.Context, dec func(i
 	}
 	return interceptor(ctx, in, info, handler)
 }
+
+func _Patience_Backup_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(BackupRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(PatienceServer).Backup(m, &grpc.GenericServerStream[BackupRequest, BackupChunk]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Patience_BackupServer = grpc.ServerStreamingServer[BackupChunk]
 
 func _Patience_Pay_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(PayRequest)
@@ -1264,6 +1302,11 @@ var Patience_ServiceDesc = grpc.ServiceDesc{
 		},
 	},
 	Streams: []grpc.StreamDesc{
+		{
+			StreamName:    "Backup",
+			Handler:       _Patience_Backup_Handler,
+			ServerStreams: true,
+		},
 		{
 			StreamName:    "FollowPayment",
 			Handler:       _Patience_FollowPayment_Handler,

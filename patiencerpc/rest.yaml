@@ -32,3 +32,4 @@ http:
     - {selector: patiencerpc.Patience.SetRule, post: /v1/rules, body: "*"}
     - {selector: patiencerpc.Patience.PreviewRule, post: /v1/rules/preview, body: "*"}
     - {selector: patiencerpc.Patience.RemoveRule, post: /v1/rules/remove, body: "*"}
+    - {selector: patiencerpc.Patience.Backup, get: /v1/backup}

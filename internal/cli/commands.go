@@ -59,6 +59,7 @@ func commandGroups() []commandGroup {
 		{"The daemon", []commandEntry{
 			{"status", "Show the daemon's state; exit with 0 only if it is ready", &statusCommand{}},
 			{"doctor", "Check the connections, versions and permissions, and print the fixes", &doctorCommand{}},
+			{"backup", "Save a copy of the database, while the daemon runs", &backupCommand{}},
 			{"completion", "Print a completion script for bash, zsh or fish", &completionCommand{}},
 			{"help", "Show the commands, or the flags of one", &helpCommand{}},
 		}},

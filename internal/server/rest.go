@@ -42,8 +42,10 @@ func (s *Server) httpHandler(inMemory *bufconn.Listener) (http.Handler, *grpc.Cl
 	}
 
 	mux := http.NewServeMux()
-	mux.Handle("/", web.New(s.authenticated(restHandler(api)), s.guard.checkHex, s.backend.Clock.Now))
-	mux.Handle("GET /metrics", s.authenticated(metricsHandler(s.backend)))
+	mux.Handle("/", web.New(s.authenticated(patiencerpc.Patience_GetStatus_FullMethodName, restHandler(api)), s.guard.checkHex, s.backend.Clock.Now))
+	// A stream has its status before its call is checked.
+	mux.Handle("GET /v1/backup", s.authenticated(patiencerpc.Patience_Backup_FullMethodName, api))
+	mux.Handle("GET /metrics", s.authenticated(patiencerpc.Patience_GetStatus_FullMethodName, metricsHandler(s.backend)))
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
 		// It needs no macaroon, so it does not say why.
 		if obstacle(s.backend.Node.View()) != "" {
@@ -55,16 +57,16 @@ func (s *Server) httpHandler(inMemory *bufconn.Listener) (http.Handler, *grpc.Cl
 	return http.MaxBytesHandler(mux, maxRequestSize), conn, nil
 }
 
-// authenticated refuses a stranger before the body is read. It also takes the
+// authenticated refuses a macaroon that does not allow a call, before the body is read. It also takes the
 // macaroon as a bearer token, which is what Prometheus can send.
-func (s *Server) authenticated(next http.Handler) http.Handler {
+func (s *Server) authenticated(call string, next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if token, ok := strings.CutPrefix(r.Header.Get("Authorization"), "Bearer "); ok && r.Header.Get(macaroonHeader) == "" {
 			r.Header.Set(macaroonHeader, strings.TrimSpace(token))
 		}
-		if _, err := s.guard.checkHex(r.Context(), r.Header.Get(macaroonHeader)); err != nil {
+		if err := s.guard.check(withMacaroon(r.Context(), r.Header.Get(macaroonHeader)), call); err != nil {
 			w.Header().Set("Content-Type", "application/json")
-			w.WriteHeader(http.StatusUnauthorized)
+			w.WriteHeader(runtime.HTTPStatusFromCode(status.Code(err)))
 			_ = (&marshaler{}).NewEncoder(w).Encode(status.Convert(err).Proto())
 			return
 		}
@@ -72,9 +74,12 @@ func (s *Server) authenticated(next http.Handler) http.Handler {
 	})
 }
 
+func withMacaroon(ctx context.Context, macaroon string) context.Context {
+	return metadata.NewIncomingContext(ctx, metadata.Pairs("macaroon", macaroon))
+}
+
 func (g guard) checkHex(ctx context.Context, macaroon string) (canWrite bool, err error) {
-	ctx = metadata.NewIncomingContext(ctx, metadata.Pairs("macaroon", macaroon))
-	if err = g.check(ctx, patiencerpc.Patience_Pay_FullMethodName); status.Code(err) == codes.PermissionDenied {
+	if err = g.check(withMacaroon(ctx, macaroon), patiencerpc.Patience_Pay_FullMethodName); status.Code(err) == codes.PermissionDenied {
 		return false, nil
 	}
 	return err == nil, err

@@ -24,8 +24,8 @@ const capacity = 2_000_000 * ln.Sat
 // soldOut has just sold 1,000,000 sat at a rate, and is empty.
 func soldOut(rate Rate) *Stock {
 	s := &Stock{Peer: "shop", Capacity: capacity, Rate: rate}
-	for minutes := range time.Duration(4) {
-		s.Forwards = append(s.Forwards, estimator.Flow{Time: start.Add((minutes - 4) * time.Minute), Amount: -250_000 * ln.Sat, Fee: rate.Of(250_000 * ln.Sat)})
+	for minutes := range 4 {
+		s.Forwards = append(s.Forwards, estimator.Flow{Time: start.Add(time.Duration(minutes-4) * time.Minute), Amount: -250_000 * ln.Sat, Fee: rate.Of(250_000 * ln.Sat)})
 	}
 	return forecast(s, start)
 }

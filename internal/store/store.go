@@ -24,9 +24,9 @@ var migrations embed.FS
 
 // Store is an open database. It is safe for concurrent use.
 type Store struct {
-	db   *sql.DB
-	lock *flock.Flock
-	dir  string
+	db        *sql.DB
+	lock      *flock.Flock
+	dir, path string
 	// readers signals each one's news.
 	readers map[Reader]chan struct{}
 }
@@ -37,7 +37,7 @@ func Open(path string, network ln.Network) (_ *Store, err error) {
 	if path, err = filepath.Abs(path); err != nil {
 		return nil, err
 	}
-	s := &Store{lock: flock.New(path + ".lock"), dir: filepath.Dir(path), readers: map[Reader]chan struct{}{}}
+	s := &Store{lock: flock.New(path + ".lock"), dir: filepath.Dir(path), path: path, readers: map[Reader]chan struct{}{}}
 	if err := os.MkdirAll(s.dir, 0o700); err != nil {
 		return nil, fmt.Errorf("cannot create the data directory: %w", err)
 	}
@@ -53,6 +53,7 @@ func Open(path string, network ln.Network) (_ *Store, err error) {
 		}
 	}()
 
+	s.removeBackups()
 	// SQLite gives its other files the mode of this one.
 	file, err := os.OpenFile(path, os.O_CREATE|os.O_RDWR, 0o600)
 	if err != nil {

@@ -3,6 +3,7 @@ package rules
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -106,8 +107,10 @@ func (s *Service) quote(ctx context.Context, advice stock.Advice, rule Rule, req
 	switch {
 	case err != nil:
 		return advice, err
-	case rows[0].Err != nil:
+	case errors.Is(rows[0].Err, queue.ErrInvalid), errors.Is(rows[0].Err, queue.ErrConflict):
 		return stock.Advisef(NoRoute, "%s", rows[0].Err), nil
+	case rows[0].Err != nil:
+		return advice, rows[0].Err
 	case rows[0].Quote == nil:
 		return noRoute, nil
 	case *rows[0].Quote <= rows[0].MaxFee:
