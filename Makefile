@@ -86,7 +86,7 @@ bench-routing:
 	go test -c -o bin/lab/network ./internal/lab/network
 	@GOGC=400 bin/lab/network -test.run '^TestRouting$$' -test.timeout 0 -out "$(OUT)" -cache bin/lab/cache \
 		$(if $(GRAPH),-graph "$(GRAPH)") $(if $(SEED),-seed "$(SEED)") $(if $(NODES),-nodes "$(NODES)") \
-		$(if $(SAMPLE),-sample "$(SAMPLE)") $(if $(DAYS),-days "$(DAYS)") $(if $(POLICIES),-restockers "$(POLICIES)")
+		$(if $(SAMPLE),-sample "$(SAMPLE)") $(if $(REACT),-react) $(if $(DAYS),-days "$(DAYS)") $(if $(POLICIES),-restockers "$(POLICIES)")
 
 lint:
 	go vet ./...

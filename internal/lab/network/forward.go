@@ -66,7 +66,9 @@ func (w world) settle(f flight, at time.Time) {
 		for i, s := range f.sides {
 			hops[i].Channel = s.ID
 		}
-		w.live.Carry(hops)
+		for _, i := range w.live.Carry(hops) {
+			w.shift(f.sides[i], hops[i].Amount, at)
+		}
 		return
 	}
 	for i, s := range f.sides {
@@ -79,7 +81,7 @@ func (w world) settle(f flight, at time.Time) {
 // next redraw, so that the payments of one node all meet the same world.
 func (w world) shift(s side, amount ln.Msat, at time.Time) {
 	until := at.Add(day)
-	if w.record == nil {
+	if w.record == nil && w.live == nil {
 		if until = w.spell(uint64(s.ID), w.redraw, at).Add(w.redraw); w.payee != Rebalance {
 			return
 		}

@@ -37,6 +37,7 @@ type routers struct {
 	graph []graph.Channel
 	pace  traffic.Pace
 	seed  uint64
+	react bool
 }
 
 // trade is what one router made of a policy.
@@ -99,7 +100,7 @@ func (r routers) prepare(count int) (traffic.State, error) {
 // called in a synctest bubble. dir is an empty directory.
 func (r routers) run(start traffic.State, self ln.NodeID, policy Policy, days int, dir string) (trade, error) {
 	live := traffic.NewLive(r.graph, r.pace, r.seed+1)
-	live.Resume(start, self)
+	live.Resume(start, self, r.react)
 	l := newLnd(world{topology: r.topology, kind: Traffic, seed: r.seed, live: live}, self)
 	ctx, stop := context.WithCancel(context.Background())
 	var group errgroup.Group

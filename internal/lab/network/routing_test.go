@@ -26,6 +26,7 @@ import (
 var (
 	nodes      = flag.Int("nodes", 20, "how many nodes forward")
 	sample     = flag.Int("sample", 35, "the percentage of the graph's nodes that is kept")
+	react      = flag.Bool("react", false, "whether the other nodes' balances follow from what the node does")
 	days       = flag.Int("days", 30, "for how long")
 	restockers = flag.String("restockers", "lndg,lndg+patience,trailing,trailing+patience,rule", "their policies, beside none")
 )
@@ -60,7 +61,7 @@ func routingRows(t *testing.T, r routers, key string, nodes, days int, policies 
 		if b, _, _ := baselineOf(policy); b.ourSearch || policy == Rule {
 			dir = ""
 		}
-		run, err := cached(dir, fmt.Sprintln(key, judgeVersion(), r.seed, nodes, days, policy), func() (run routingRun, err error) {
+		run, err := cached(dir, fmt.Sprintln(key, judgeVersion(), r.seed, r.react, nodes, days, policy), func() (run routingRun, err error) {
 			before := cpuTime(t)
 			var group errgroup.Group
 			group.SetLimit(runtime.GOMAXPROCS(0))
@@ -106,6 +107,7 @@ func TestRouting(t *testing.T) {
 	require.NoError(t, err)
 	r, err := newRouters(channels, float64(*sample)/100, usualPace, *seed)
 	require.NoError(t, err)
+	r.react = *react
 	fmt.Printf("The sample has %d nodes and %d channels.\n", len(r.nodes), len(r.channels))
 	rows := routingRows(t, r, fmt.Sprintf("routing %x %d", sha256.Sum256(described), *sample), *nodes, *days, list[Policy](*restockers)...)
 	document, err := json.Marshal(rows)
@@ -125,14 +127,15 @@ func TestRouting(t *testing.T) {
 	require.NoError(t, table.Flush())
 }
 
-// On a small generated graph, every policy buys, and what it buys is sold.
-func TestRebalancesInLiveTrafficAreSold(t *testing.T) {
+// On a small generated graph, every policy buys, and the traffic meets the balances that this leaves.
+func TestRebalancesInLiveTrafficChangeTheSales(t *testing.T) {
 	r, err := newRouters(routebench.Generate(150, 6), 1, traffic.Pace{Payments: 3, WarmUpDays: 4}, 1)
 	require.NoError(t, err)
 	rows := routingRows(t, r, "", 3, 1, Trailing, Rule)
 	require.Zero(t, rows[0].Paid+rows[0].HTLCs)
 	for _, row := range rows[1:] {
 		require.Positive(t, row.Bought, row.Policy)
-		require.Greater(t, row.Earned, rows[0].Earned, row.Policy)
+		require.Positive(t, row.Paid, row.Policy)
+		require.NotEqual(t, rows[0].Earned, row.Earned, row.Policy)
 	}
 }

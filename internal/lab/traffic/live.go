@@ -1,6 +1,7 @@
 package traffic
 
 import (
+	"cmp"
 	"maps"
 	"math/rand/v2"
 	"slices"
@@ -74,10 +75,20 @@ func (l *Live) State() State {
 }
 
 // Resume goes on from a state, for one of the nodes whose books that has. It is left to rebalance by itself, and sees refusals.
-func (l *Live) Resume(s State, node ln.NodeID) {
+//
+// Unless the others react, their balances move as if nothing had changed, as in a Record. The node then meets
+// the same demand whatever it does. If they react, the smallest change soon sends large payments another way.
+func (l *Live) Resume(s State, node ln.NodeID, react bool) {
 	l.Watch([]ln.NodeID{node})
 	for i := range l.sides {
 		l.sides[i].holds, l.sides[i].managed = s.Holds[i], l.sides[i].watched
+	}
+	if !react {
+		l.aside = map[int32]*side{}
+		for _, d := range l.out[slices.Index(l.names, node)] {
+			l.aside[d], l.aside[d^1] = new(l.sides[d]), new(l.sides[d^1])
+			l.sides[d].watched, l.sides[d].managed = false, false
+		}
 	}
 	for id, flows := range s.Books[node] {
 		l.books[node][id] = slices.Clone(flows)
@@ -94,7 +105,7 @@ func (l *Live) Step(end time.Time) {
 	}
 	if l.steps++; l.steps%int(time.Hour/Tick) == 0 {
 		for i := range l.sides {
-			l.sides[i].refused = false
+			l.side(int32(i)).refused = false
 		}
 	}
 	total := l.pace.Payments + l.pace.Rebalances
@@ -108,19 +119,28 @@ func (l *Live) Step(end time.Time) {
 	}
 }
 
-// Carry moves the balances along a route that the managed node has paid by.
-func (l *Live) Carry(hops []graph.Hop) {
+// side gives the version that the managed node meets.
+func (l *Live) side(d int32) *side { return cmp.Or(l.aside[d], &l.sides[d]) }
+
+// Carry moves the balances along a route that the managed node has paid by. It lists the hops that do not react.
+func (l *Live) Carry(hops []graph.Hop) (unmoved []int) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	arrives := hops[len(hops)-1].Amount
 	l.carried.Add(arrives, hops[0].Amount-arrives)
-	for _, hop := range hops {
+	for i, hop := range hops {
 		d := l.first[hop.Channel]
 		if l.names[l.sides[d].from] != hop.From {
 			d++
 		}
-		l.move(d, float64(hop.Amount))
+		if l.aside != nil && l.aside[d] == nil {
+			unmoved = append(unmoved, i)
+			continue
+		}
+		l.side(d).holds -= float64(hop.Amount)
+		l.side(d ^ 1).holds += float64(hop.Amount)
 	}
+	return unmoved
 }
 
 func (l *Live) book(in, out int32, amount float64) {
@@ -141,7 +161,7 @@ func (l *Live) book(in, out int32, amount float64) {
 func (l *Live) Share(id ln.ChannelID) float64 {
 	l.mu.RLock()
 	defer l.mu.RUnlock()
-	s := &l.sides[l.first[id]]
+	s := l.side(l.first[id])
 	return s.holds / s.capacity
 }
 

@@ -39,6 +39,9 @@ type network struct {
 	route []int32
 	// note is told of each forward, with no side in if it was refused.
 	note func(in, out int32, amount float64)
+	// aside, unless nil, has a second version of one node's sides, and of their twins. While that is in play, no other side moves.
+	aside  map[int32]*side
+	inPlay bool
 }
 
 // way is a side that leaves a node, with the fees of that side or, for the recipient's end, of its twin.
@@ -97,8 +100,30 @@ func newNetwork(channels []graph.Channel, random *rand.Rand) (n *network, ids []
 }
 
 func (n *network) move(d int32, amount float64) {
-	n.sides[d].holds -= amount
-	n.sides[d^1].holds += amount
+	if !n.inPlay || n.aside[d] != nil {
+		n.sides[d].holds -= amount
+		n.sides[d^1].holds += amount
+	}
+}
+
+// play makes a payment, and first as it would go with the sides that are set aside.
+func (n *network) play(payment func()) {
+	if n.aside != nil {
+		n.playAside(payment)
+	}
+	payment()
+}
+
+func (n *network) playAside(payment func()) {
+	swap := func() {
+		for d, s := range n.aside {
+			n.sides[d], *s = *s, n.sides[d]
+		}
+		n.inPlay = !n.inPlay
+	}
+	swap()
+	payment()
+	swap()
 }
 
 // none is the side that a refused forward came in by.

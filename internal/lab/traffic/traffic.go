@@ -94,18 +94,22 @@ func (n *network) amount() float64 {
 // pay makes a payment under a cap of 0.5 %. Most payers care more for a short route than for a cheap one.
 func (n *network) pay(from, to int32) {
 	amount := n.amount()
-	n.send(from, to, amount, amount/200, amount*[]float64{5e-6, 50e-6, 300e-6}[n.IntN(3)], func(*side) bool { return true })
-	n.settleUp(from)
-	n.settleUp(to)
+	perHop := amount * []float64{5e-6, 50e-6, 300e-6}[n.IntN(3)]
+	resets := [...]int32{n.out[from][n.IntN(len(n.out[from]))], n.out[to][n.IntN(len(n.out[to]))]}
+	n.play(func() {
+		n.send(from, to, amount, amount/200, perHop, func(*side) bool { return true })
+		n.settleUp(resets[0])
+		n.settleUp(resets[1])
+	})
 }
 
-// settleUp stands for swaps and reopened channels: a node that is too full or too empty resets one channel.
-func (n *network) settleUp(v int32) {
+// settleUp stands for swaps and reopened channels: a node that is too full or too empty resets one side.
+func (n *network) settleUp(d int32) {
 	var holds, capacity float64
-	for _, d := range n.out[v] {
+	for _, d := range n.out[n.sides[d].from] {
 		holds, capacity = holds+n.sides[d].holds, capacity+n.sides[d].capacity
 	}
-	switch d := n.out[v][n.IntN(len(n.out[v]))]; {
+	switch {
 	case holds > 0.8*capacity:
 		n.move(d, n.sides[d].holds)
 	case holds < 0.2*capacity:
@@ -120,8 +124,10 @@ func (n *network) rebalance(v int32) {
 	low, back := &n.sides[d], &n.sides[d^1]
 	limit := amount*(0.65*min(low.rate, dearestRate)-back.rate) - back.base
 	spare := func(s *side) bool { return s.holds > 0.6*s.capacity && s.rate < low.rate/2 }
-	if !low.managed && low.holds < low.capacity/5 && back.carries(amount) && limit > 0 && n.send(v, low.to, amount, limit, amount*2e-6, spare) {
-		n.move(d^1, amount)
-		n.note(n.route[len(n.route)-1], d^1, amount)
-	}
+	n.play(func() {
+		if !low.managed && low.holds < low.capacity/5 && back.carries(amount) && limit > 0 && n.send(v, low.to, amount, limit, amount*2e-6, spare) {
+			n.move(d^1, amount)
+			n.note(n.route[len(n.route)-1], d^1, amount)
+		}
+	})
 }
