@@ -120,6 +120,7 @@ linters:
             - github.com/lnpatience/patience/internal/units$
             - github.com/lnpatience/patience/internal/payee$
             - github.com/lnpatience/patience/internal/route$
+            - github.com/lnpatience/patience/internal/store$
             - github.com/lnpatience/patience/internal/queue/payment$
             - github.com/lnpatience/patience/internal/queue/market$
         book:
@@ -136,12 +137,12 @@ linters:
           deny:
             - {pkg: github.com/lnpatience/patience/internal/queue/, desc: the queue's clients go through package queue}
         services:
-          files: ["**/internal/coalition/**", "**/internal/notify/**", "**/internal/stock/**", "!$test"]
+          files: ["**/internal/coalition/**", "**/internal/notify/**", "**/internal/stock/**", "**/internal/trial/**", "!$test"]
           deny:
             - {pkg: github.com/lnpatience/patience/internal/server, desc: the API and the wiring stand above}
             - {pkg: github.com/lnpatience/patience/internal/daemon, desc: the API and the wiring stand above}
         daemon:
-          files: ["**/cmd/patienced/*.go", "**/internal/daemon/**", "**/internal/server/**", "**/internal/coalition/**", "**/internal/notify/**", "**/internal/stock/**", "!$test"]
+          files: ["**/cmd/patienced/*.go", "**/internal/daemon/**", "**/internal/server/**", "**/internal/coalition/**", "**/internal/notify/**", "**/internal/stock/**", "**/internal/trial/**", "!$test"]
           deny:
             - {pkg: github.com/lnpatience/patience/internal/lab, desc: never linked into the daemon}
             - {pkg: github.com/lnpatience/patience/internal/cli, desc: never linked into the daemon}

@@ -57,7 +57,7 @@ func TestInstalmentsSurviveAKillBetweenThem(t *testing.T) {
 			f.await(id, waiting, "over_cap")
 			f.refill()
 			f.requireInstalments(f.Dave, f.awaitSent(id, amount, waiting))
-			require.Contains(t, f.run("list"), "500_000/1_000_000")
+			require.Contains(t, f.run("list"), "500,000/1,000,000")
 
 			f.run("pause")
 			f.refill()
@@ -85,5 +85,5 @@ func TestInstalmentsThatEndShortAreInTheBooks(t *testing.T) {
 	require.Subset(t, rows[1], []string{"paid", "500000000", "50000", piece.Preimage, "1"})
 	require.Subset(t, rows[2], []string{"cancelled", "500000000", "0"})
 	require.Contains(t, f.run("export", "--state", "paid"), piece.Preimage)
-	require.Regexp(t, `no other price seen +1 +500_000 +50\n.*ended unpaid +1 +500_000`, f.run("report"))
+	require.Regexp(t, `(?s)total +1 +500,000 +50 .*ended unpaid +1 +500,000`, f.run("report"))
 }

@@ -128,7 +128,7 @@ func typedRebalance(t *testing.T, r router) {
 
 	r.must(r.to[r.shop].Move(r.ctx, r.shop, 200_000*ln.Sat))
 	r.eventually("the progress", func() error { return unless(r.get(order.ID).Rebalance.ByTrafficMsat == 2e8, r.get(order.ID)) })
-	require.Contains(t, r.run("list"), "200_000/500_000")
+	require.Contains(t, r.run("list"), "200,000/500,000")
 	require.Contains(t, r.run("show", order.ID), "200,000 sat, so 300,000 sat is left to send")
 	r.run("send-now", order.ID)
 	require.EqualValues(t, 30*ln.Sat, r.await(order.ID, paid).FeeMsat)
@@ -180,7 +180,7 @@ func soldOutIsRefilled(t *testing.T, r router) {
 	require.EqualValues(t, 1000*ln.Sat, typed.EarnedMsat)
 	require.EqualValues(t, 970*ln.Sat, typed.MarginMsat, "another daemon's rebalance counts")
 	require.EqualValues(t, 1, typed.DryChance)
-	require.Regexp(t, `shop +0 +1000 +1_000_000 +1_000 +300_000 +30 +970 +now .*\n  A rule would pay up to`, r.run("channels"))
+	require.Regexp(t, `shop +0 +1000 +1,000,000 +1,000 +300,000 +30 +970 +now .*\n  A rule would pay up to`, r.run("channels"))
 	require.Contains(t, r.run("rule", "set", "all", "--budget", "5000", "--dry-run"), "your fee of 1 ppm cannot pay for a rebalance")
 	api.expect(http.StatusForbidden, "readonly", http.MethodPost, "/v1/rules", `{"peer": "all", "budget_msat": 5000000}`)
 	require.Contains(t, api.expect(http.StatusOK, "readonly", http.MethodGet, "/v1/rules", ""), `"rules":[]`)

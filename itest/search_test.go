@@ -66,8 +66,7 @@ func (w town) open(t *testing.T, rates map[string]int64) town {
 			w.must(c.SetPolicy(w.ctx, c.Opener, policy))
 		}
 	}
-	_, err := w.us.Router.ResetMissionControl(w.ctx, &routerrpc.ResetMissionControlRequest{})
-	w.must(err)
+	w.forgetRoutes()
 	w.daemon = w.newDaemon(w.us)
 	w.must(w.daemon.Start(w.ctx))
 	return w
@@ -84,7 +83,7 @@ func (w town) pay(invoice regtest.Invoice, flags ...string) string {
 // releasedMacaroon is one from before the daemon chose routes.
 func (w town) releasedMacaroon() {
 	w.daemon.Kill()
-	w.must(w.daemon.Bake(w.ctx, "SendToRouteV2", "DeletePayment"))
+	w.must(w.daemon.Bake(w.ctx, "SendToRouteV2", "DeletePayment", "QueryRoutes"))
 	w.must(w.daemon.Start(w.ctx))
 }
 
@@ -109,7 +108,7 @@ func TestSearch(t *testing.T) {
 		rates map[string]int64
 		run   func(town)
 	}{
-		{"a quote that lnd would not find", map[string]int64{"hub-b": 500, "b-shop": 400, "b-c": 0, "c-shop": 0}, town.quoteThatLndMisses},
+		{"a quote that lnd would not find", longerIsCheaper, town.quoteThatLndMisses},
 		{"hints that lead nowhere", map[string]int64{"hub-shop": 1500, "hub-c": 900, "c-shop": 0}, town.hintsThatLeadNowhere},
 		{"a provider raises its fee", map[string]int64{"hub-erin": 100}, town.providerRaisesItsFee},
 		{"a dry hop beyond our channel", twoHubs, town.dryHop},
@@ -175,7 +174,7 @@ func (w town) queuePastDryHop() (string, regtest.Invoice) {
 	w.must(w.links["hub-shop"].SetBalance(w.ctx, w.hub, 100_000*ln.Sat))
 	invoice := w.bill(w.shop)
 	id := w.pay(invoice, "--within", "3d")
-	require.Regexp(w.t, `the hop from hub to shop would cost 68 sat instead of 1,040 sat.* chance of \d+%`, w.await(id, waiting, "cheaper_route").Reason)
+	require.Regexp(w.t, `the hop from hub to shop: 68 sat instead of 1,040 sat, \d+% likely`, w.await(id, waiting, "cheaper_route").Reason)
 	return id, invoice
 }
 

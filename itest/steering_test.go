@@ -104,7 +104,7 @@ func TestShowGivesTheRouteAndWhatWasTried(t *testing.T) {
 	require.Len(t, routes, 1)
 	require.Equal(t, []hop{{f.Carol.ID, "carol", f.payer.Dear.ID.String(), dearFee}, {f.frank.ID, "frank", f.dearEntry.ID.String(), 0}}, routes[0].Hops)
 	shown := f.run("show", invoice.Hash.String())
-	require.Regexp(t, f.payer.Dear.ID.String()+` +carol +1_500\n`, shown)
+	require.Regexp(t, `carol +\d+x\d+x\d+ +1,500\n`, shown)
 	require.Regexp(t, `(?s)Tried: .* \d+ failed on the way.*bob +frank`, shown)
 }
 

@@ -148,6 +148,7 @@ func (s *session) notePayment(payment *lnrpc.Payment) []record {
 		return nil
 	}
 	s.hooks.Paid(convertPayment(payment))
+	s.dearest.note(payment, s.cfg.Clock.Now())
 	var records []record
 	for _, htlc := range payment.Htlcs {
 		if hops := htlc.Route.GetHops(); htlc.Status == lnrpc.HTLCAttempt_SUCCEEDED && len(hops) > 0 {

@@ -127,7 +127,7 @@ func (n *Node) RefreshChannels(ctx context.Context) error {
 		}
 	}
 	n.update(func(v *View) {
-		v.CanRoute, v.CanDelete, v.Missing = granted.allow(sendToRoute), granted.allow(deletePayment), missing
+		v.CanRoute, v.CanDelete, v.CanQuery, v.Missing = granted.allow(sendToRoute), granted.allow(deletePayment), granted.allow(queryRoutes), missing
 		if !slices.EqualFunc(v.Channels, channels, func(a, b Channel) bool { return slices.Equal(a.IDs, b.IDs) }) {
 			v.Prices++
 		}

@@ -86,17 +86,21 @@ func convertTrail(raw []*lnrpc.HTLCAttempt, self ln.NodeID) *Trail {
 		if attempt.Status == lnrpc.HTLCAttempt_IN_FLIGHT || len(attempt.Route.GetHops()) == 0 {
 			continue
 		}
-		route := graph.Route{Fee: ln.Msat(attempt.Route.TotalFeesMsat)}
-		from, amount := self, ln.Msat(attempt.Route.TotalAmtMsat)
-		for _, hop := range attempt.Route.Hops {
-			route.Hops = append(route.Hops, graph.Hop{Channel: ln.ChannelID(hop.ChanId), From: from, To: ln.NodeID(hop.PubKey), Amount: amount})
-			if from, amount = ln.NodeID(hop.PubKey), ln.Msat(hop.AmtToForwardMsat); len(hop.BlindingPoint) > 0 {
-				break
-			}
-		}
-		trail.HTLCs = append(trail.HTLCs, convertHTLC(attempt, route))
+		trail.HTLCs = append(trail.HTLCs, convertHTLC(attempt, convertRoute(attempt.Route, self)))
 	}
 	return trail
+}
+
+func convertRoute(raw *lnrpc.Route, self ln.NodeID) graph.Route {
+	route := graph.Route{Fee: ln.Msat(raw.TotalFeesMsat)}
+	from, amount := self, ln.Msat(raw.TotalAmtMsat)
+	for _, hop := range raw.Hops {
+		route.Hops = append(route.Hops, graph.Hop{Channel: ln.ChannelID(hop.ChanId), From: from, To: ln.NodeID(hop.PubKey), Amount: amount})
+		if from, amount = ln.NodeID(hop.PubKey), ln.Msat(hop.AmtToForwardMsat); len(hop.BlindingPoint) > 0 {
+			break
+		}
+	}
+	return route
 }
 
 // PairResult is what mission control last saw a direction carry, and fail to carry.

@@ -57,8 +57,8 @@ type View struct {
 	Dry map[ln.Pair]ln.Msat
 	// Results is all that mission control remembers.
 	Results []PairResult
-	// CanRoute and CanDelete say whether the macaroon allows SendToRoute and Delete.
-	CanRoute, CanDelete bool
+	// CanRoute, CanDelete and CanQuery say whether the macaroon allows SendToRoute, Delete and QueryRoute.
+	CanRoute, CanDelete, CanQuery bool
 	// Missing holds what the macaroon lacks for each feature.
 	Missing map[Feature]Permissions
 	// Prices changes whenever a route may have a new price.
@@ -93,7 +93,8 @@ type Node struct {
 	graph            *graph.Graph
 	aliases          map[ln.NodeID]string
 
-	begun begun
+	begun   begun
+	dearest dearest
 
 	historyMu sync.Mutex
 	history   *history

@@ -18,6 +18,7 @@ type Feature string
 const (
 	Paying      Feature = "paying"
 	Searching   Feature = "choosing routes"
+	Comparing   Feature = "comparing with lnd's prices"
 	Rebalancing Feature = "rebalances"
 	Onchain     Feature = "the on-chain fallback"
 	Coalitions  Feature = "coalitions"
@@ -32,6 +33,7 @@ var (
 	sendPayment   = call{router + "SendPaymentV2", "offchain:write"}
 	sendToRoute   = call{router + "SendToRouteV2", "offchain:write"}
 	deletePayment = call{lightning + "DeletePayment", "offchain:write"}
+	queryRoutes   = call{lightning + "QueryRoutes", "info:read"}
 )
 
 var calls = map[Feature][]call{
@@ -46,6 +48,7 @@ var calls = map[Feature][]call{
 		sendPayment,
 	},
 	Searching:   {sendToRoute, deletePayment},
+	Comparing:   {queryRoutes},
 	Rebalancing: {{lightning + "AddInvoice", "invoices:write"}},
 	Onchain: {
 		{lightning + "EstimateFee", "onchain:read"}, {lightning + "WalletBalance", "onchain:read"},

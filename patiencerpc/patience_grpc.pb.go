@@ -48,6 +48,10 @@ const (
 	Patience_PreviewRule_FullMethodName       = "/patiencerpc.Patience/PreviewRule"
 	Patience_ListRules_FullMethodName         = "/patiencerpc.Patience/ListRules"
 	Patience_RemoveRule_FullMethodName        = "/patiencerpc.Patience/RemoveRule"
+	Patience_StartTrials_FullMethodName       = "/patiencerpc.Patience/StartTrials"
+	Patience_ListTrials_FullMethodName        = "/patiencerpc.Patience/ListTrials"
+	Patience_StopTrials_FullMethodName        = "/patiencerpc.Patience/StopTrials"
+	Patience_ExportTrials_FullMethodName      = "/patiencerpc.Patience/ExportTrials"
 	Patience_GetCoalition_FullMethodName      = "/patiencerpc.Patience/GetCoalition"
 	Patience_ListRounds_FullMethodName        = "/patiencerpc.Patience/ListRounds"
 	Patience_GetRound_FullMethodName          = "/patiencerpc.Patience/GetRound"
@@ -60,7 +64,7 @@ const (
 //
 // Every call needs a macaroon, in hex, in the `macaroon` metadata field. Pay,
 // PayBatch, EditPayment, CancelPayment, CancelPayments, SendNow, SetPaused,
-// SetRule, RemoveRule and Backup need the admin macaroon.
+// SetRule, RemoveRule, StartTrials, StopTrials and Backup need the admin macaroon.
 type PatienceClient interface {
 	// GetStatus answers even while lnd is away.
 	GetStatus(ctx context.Context, in *GetStatusRequest, opts ...grpc.CallOption) (*Status, error)
@@ -124,6 +128,15 @@ type PatienceClient interface {
 	ListRules(ctx context.Context, in *ListRulesRequest, opts ...grpc.CallOption) (*ListRulesResponse, error)
 	// RemoveRule deletes one, withdraws its waiting purchases, and returns the others.
 	RemoveRule(ctx context.Context, in *RemoveRuleRequest, opts ...grpc.CallOption) (*ListRulesResponse, error)
+	// StartTrials queues trials, and returns them. A trial searches and waits as a
+	// payment would, but sends only probes.
+	StartTrials(ctx context.Context, in *StartTrialsRequest, opts ...grpc.CallOption) (*Trials, error)
+	// ListTrials returns the latest 1,000.
+	ListTrials(ctx context.Context, in *ListTrialsRequest, opts ...grpc.CallOption) (*Trials, error)
+	// StopTrials ends those that are queued or running, and answers as ListTrials.
+	StopTrials(ctx context.Context, in *StopTrialsRequest, opts ...grpc.CallOption) (*Trials, error)
+	// ExportTrials gives the results in a form that can be shared.
+	ExportTrials(ctx context.Context, in *ListTrialsRequest, opts ...grpc.CallOption) (*ExportTrialsResponse, error)
 	// GetCoalition says who the members are, what was saved, and who owes what.
 	GetCoalition(ctx context.Context, in *GetCoalitionRequest, opts ...grpc.CallOption) (*Coalition, error)
 	// ListRounds returns the coalition rounds that this node took part in.
@@ -438,6 +451,46 @@ func (c *patienceClient) RemoveRule(ctx context.Context, in *RemoveRuleRequest, 
 	return out, nil
 }
 
+func (c *patienceClient) StartTrials(ctx context.Context, in *StartTrialsRequest, opts ...grpc.CallOption) (*Trials, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Trials)
+	err := c.cc.Invoke(ctx, Patience_StartTrials_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *patienceClient) ListTrials(ctx context.Context, in *ListTrialsRequest, opts ...grpc.CallOption) (*Trials, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Trials)
+	err := c.cc.Invoke(ctx, Patience_ListTrials_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *patienceClient) StopTrials(ctx context.Context, in *StopTrialsRequest, opts ...grpc.CallOption) (*Trials, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Trials)
+	err := c.cc.Invoke(ctx, Patience_StopTrials_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *patienceClient) ExportTrials(ctx context.Context, in *ListTrialsRequest, opts ...grpc.CallOption) (*ExportTrialsResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ExportTrialsResponse)
+	err := c.cc.Invoke(ctx, Patience_ExportTrials_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *patienceClient) GetCoalition(ctx context.Context, in *GetCoalitionRequest, opts ...grpc.CallOption) (*Coalition, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(Coalition)
@@ -484,7 +537,7 @@ func (c *patienceClient) GetLedger(ctx context.Context, in *GetLedgerRequest, op
 //
 // Every call needs a macaroon, in hex, in the `macaroon` metadata field. Pay,
 // PayBatch, EditPayment, CancelPayment, CancelPayments, SendNow, SetPaused,
-// SetRule, RemoveRule and Backup need the admin macaroon.
+// SetRule, RemoveRule, StartTrials, StopTrials and Backup need the admin macaroon.
 type PatienceServer interface {
 	// GetStatus answers even while lnd is away.
 	GetStatus(context.Context, *GetStatusRequest) (*Status, error)
@@ -548,6 +601,15 @@ type PatienceServer interface {
 	ListRules(context.Context, *ListRulesRequest) (*ListRulesResponse, error)
 	// RemoveRule deletes one, withdraws its waiting purchases, and returns the others.
 	RemoveRule(context.Context, *RemoveRuleRequest) (*ListRulesResponse, error)
+	// StartTrials queues trials, and returns them. A trial searches and waits as a
+	// payment would, but sends only probes.
+	StartTrials(context.Context, *StartTrialsRequest) (*Trials, error)
+	// ListTrials returns the latest 1,000.
+	ListTrials(context.Context, *ListTrialsRequest) (*Trials, error)
+	// StopTrials ends those that are queued or running, and answers as ListTrials.
+	StopTrials(context.Context, *StopTrialsRequest) (*Trials, error)
+	// ExportTrials gives the results in a form that can be shared.
+	ExportTrials(context.Context, *ListTrialsRequest) (*ExportTrialsResponse, error)
 	// GetCoalition says who the members are, what was saved, and who owes what.
 	GetCoalition(context.Context, *GetCoalitionRequest) (*Coalition, error)
 	// ListRounds returns the coalition rounds that this node took part in.
@@ -643,6 +705,18 @@ func (UnimplementedPatienceServer) ListRules(context.Context, *ListRulesRequest)
 }
 func (UnimplementedPatienceServer) RemoveRule(context.Context, *RemoveRuleRequest) (*ListRulesResponse, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method RemoveRule not implemented")
+}
+func (UnimplementedPatienceServer) StartTrials(context.Context, *StartTrialsRequest) (*Trials, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method StartTrials not implemented")
+}
+func (UnimplementedPatienceServer) ListTrials(context.Context, *ListTrialsRequest) (*Trials, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method ListTrials not implemented")
+}
+func (UnimplementedPatienceServer) StopTrials(context.Context, *StopTrialsRequest) (*Trials, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method StopTrials not implemented")
+}
+func (UnimplementedPatienceServer) ExportTrials(context.Context, *ListTrialsRequest) (*ExportTrialsResponse, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method ExportTrials not implemented")
 }
 func (UnimplementedPatienceServer) GetCoalition(context.Context, *GetCoalitionRequest) (*Coalition, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method GetCoalition not implemented")
@@ -1117,6 +1191,78 @@ func _Patience_RemoveRule_Handler(srv interface{}, ctx context.Context, dec func
 	return interceptor(ctx, in, info, handler)
 }
 
+func _Patience_StartTrials_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(StartTrialsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PatienceServer).StartTrials(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Patience_StartTrials_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PatienceServer).StartTrials(ctx, req.(*StartTrialsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Patience_ListTrials_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ListTrialsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PatienceServer).ListTrials(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Patience_ListTrials_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PatienceServer).ListTrials(ctx, req.(*ListTrialsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Patience_StopTrials_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(StopTrialsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PatienceServer).StopTrials(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Patience_StopTrials_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PatienceServer).StopTrials(ctx, req.(*StopTrialsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Patience_ExportTrials_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ListTrialsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PatienceServer).ExportTrials(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Patience_ExportTrials_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PatienceServer).ExportTrials(ctx, req.(*ListTrialsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _Patience_GetCoalition_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(GetCoalitionRequest)
 	if err := dec(in); err != nil {
@@ -1283,6 +1429,22 @@ var Patience_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "RemoveRule",
 			Handler:    _Patience_RemoveRule_Handler,
+		},
+		{
+			MethodName: "StartTrials",
+			Handler:    _Patience_StartTrials_Handler,
+		},
+		{
+			MethodName: "ListTrials",
+			Handler:    _Patience_ListTrials_Handler,
+		},
+		{
+			MethodName: "StopTrials",
+			Handler:    _Patience_StopTrials_Handler,
+		},
+		{
+			MethodName: "ExportTrials",
+			Handler:    _Patience_ExportTrials_Handler,
 		},
 		{
 			MethodName: "GetCoalition",

@@ -33,3 +33,7 @@ http:
     - {selector: patiencerpc.Patience.PreviewRule, post: /v1/rules/preview, body: "*"}
     - {selector: patiencerpc.Patience.RemoveRule, post: /v1/rules/remove, body: "*"}
     - {selector: patiencerpc.Patience.Backup, get: /v1/backup}
+    - {selector: patiencerpc.Patience.StartTrials, post: /v1/trials, body: "*"}
+    - {selector: patiencerpc.Patience.ListTrials, get: /v1/trials}
+    - {selector: patiencerpc.Patience.StopTrials, post: /v1/trials/stop}
+    - {selector: patiencerpc.Patience.ExportTrials, get: /v1/trials/export}

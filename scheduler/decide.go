@@ -88,7 +88,7 @@ func choose(p Payment, options []Option, now time.Time) Decision {
 	split := options[index].Split || !options[index].quoted() && (m.open < 0 || options[m.open].Fee <= fee)
 	send := func(code Code, why string) Decision {
 		return Decision{Action: Send, Option: index, FeeLimit: fee, Split: split,
-			Reason: Reason{code, fmt.Sprintf("%s; sending at a fee of up to %s", why, fee)}}
+			Reason: Reason{code, fmt.Sprintf("%s; sending at a fee of up to %s", why, units.Rounded(fee))}}
 	}
 	cheaper := slices.DeleteFunc(m.closed, func(o Option) bool { return o.Fee >= fee })
 
@@ -175,10 +175,10 @@ func (m market) offer(p Payment, late bool) (int, ln.Msat) {
 func blocked(p Payment, m market) Decision {
 	hope := ""
 	if len(m.closed) > 0 {
-		hope = fmt.Sprintf("; %s would cost %s, but %s", m.closed[0].name(), m.closed[0].Fee, obstacle(m.closed[0]))
+		hope = fmt.Sprintf("; %s would cost %s, but %s", m.closed[0].name(), units.Rounded(m.closed[0].Fee), obstacle(m.closed[0]))
 	}
 	if m.open >= 0 {
-		return wait(CodeOverCap, "the cheapest open route costs %s, above the cap of %s%s", m.options[m.open].Fee, p.MaxFee, hope)
+		return wait(CodeOverCap, "the cheapest open route costs %s%s", units.Above(m.options[m.open].Fee, p.MaxFee), hope)
 	}
 	return wait(CodeNoLiquidity, "our channels cannot send this amount now%s", hope)
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"time"
 
+	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 )
 
@@ -131,7 +132,7 @@ func (o Option) name() string {
 	if o.Hop != "" {
 		return "a route over " + o.Hop
 	}
-	return cmp.Or(o.Name, "channel "+o.Channels[0].String())
+	return cmp.Or(o.Name, "channel "+units.FormatChannel(o.Channels[0]))
 }
 
 func (o Option) quoted() bool { return len(o.Channels) > 0 }

@@ -114,7 +114,8 @@ func TestTheRiskOfADrainDependsOnWhatIsLeft(t *testing.T) {
 	cheap.Chance = weibull(1, 3*time.Hour, 1)
 	d := Decide(p, []Option{cheap, today}, start)
 	require.Equal(t, CodeCheaperRoute, d.Reason.Code)
-	require.Regexp(t, `chance of 28% to refill in the 1h left; up to 41\d sat is acceptable now`, d.Reason.Text)
+	require.Contains(t, d.Reason.Text, "400 sat instead of 500 sat, 28% likely in time")
+	require.InDelta(t, 415_000, int64(*d.Acceptable), 5000)
 
 	today.Drain = weibull(1, 3*time.Hour, 1)
 	d = Decide(p, []Option{cheap, today}, start)

@@ -1,6 +1,7 @@
 package scheduler
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -17,7 +18,7 @@ const CodeDrainRisk Code = "drain_risk"
 // says why, or why not.
 func weigh(p Payment, open, cheaper []Option, left time.Duration) Decision {
 	fee := open[0].Fee
-	small := fmt.Sprintf("waiting is expected to save less than %s beyond the cost of the delay", p.MinSaving)
+	small := fmt.Sprintf("waiting is expected to save less than %s", units.Rounded(p.MinSaving))
 	if fee-cheaper[0].Fee < p.MinSaving {
 		return Decision{Action: Send, Reason: Reason{CodeSmallSaving, small}}
 	}
@@ -62,17 +63,7 @@ func weigh(p Payment, open, cheaper []Option, left time.Duration) Decision {
 		return Decision{Acceptable: new(pl.acceptable(rule)), Reason: unforecast(*best, fee)}
 	case waits:
 		chance, _ := best.Chance(left)
-		but, change := "and", "refill"
-		if best.Hop != "" {
-			change = "open"
-		}
-		if best.Obstacle != "" {
-			but = "but " + best.Obstacle + ", and"
-		}
-		acceptable := pl.acceptable(rule)
-		return Decision{Acceptable: &acceptable, Reason: Reason{CodeCheaperRoute, fmt.Sprintf(
-			"%s would cost %s instead of %s, %s has a chance of %s to %s in the %s left; up to %s is acceptable now",
-			best.name(), best.Fee, fee, but, percent(chance), change, units.FormatDuration(left), inWholeSat(acceptable))}}
+		return Decision{Acceptable: new(pl.acceptable(rule)), Reason: Reason{CodeCheaperRoute, fmt.Sprintf("%s, %s likely in time", waitingFor(*best, fee), percent(chance))}}
 	case unknown != nil:
 		return Decision{Acceptable: new(min(unknown.Fee+p.MinSaving, fee) - 1), Reason: unforecast(*unknown, fee)}
 	case tempting:
@@ -82,14 +73,11 @@ func weigh(p Payment, open, cheaper []Option, left time.Duration) Decision {
 				danger = fmt.Sprintf("%s has a chance of %s to run dry", open[0].name(), percent(chance))
 			}
 		}
-		return Decision{Action: Send, Reason: Reason{CodeDrainRisk, fmt.Sprintf("%s in the %s left, so up to %s is acceptable",
-			danger, units.FormatDuration(left), max(fee, inWholeSat(pl.acceptable(rule))))}}
+		return Decision{Action: Send, Reason: Reason{CodeDrainRisk, fmt.Sprintf("%s in the %s left", danger, units.FormatDuration(left))}}
 	default:
-		return Decision{Action: Send, Reason: Reason{CodeSmallSaving, fmt.Sprintf("%s, so up to %s is acceptable", small, max(fee, inWholeSat(pl.acceptable(rule))))}}
+		return Decision{Action: Send, Reason: Reason{CodeSmallSaving, small}}
 	}
 }
-
-func inWholeSat(fee ln.Msat) ln.Msat { return fee - fee%ln.Sat }
 
 // unforecast is the reason to wait for an option of which nothing can be foretold.
 func unforecast(o Option, fee ln.Msat) Reason {
@@ -104,7 +92,11 @@ func unforecast(o Option, fee ln.Msat) Reason {
 			why = o.Obstacle + ", and " + why
 		}
 	}
-	return Reason{code, fmt.Sprintf("%s would cost %s instead of %s, but %s", o.name(), o.Fee, fee, why)}
+	return Reason{code, waitingFor(o, fee) + ", but " + why}
+}
+
+func waitingFor(o Option, fee ln.Msat) string {
+	return fmt.Sprintf("waiting for %s: %s instead of %s", cmp.Or(o.Hop, o.name()), units.Rounded(o.Fee), units.Rounded(fee))
 }
 
 // percent never rounds a forecast into a certainty.

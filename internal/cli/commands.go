@@ -31,6 +31,9 @@ type commandGroup struct {
 
 func commandGroups() []commandGroup {
 	return []commandGroup{
+		{"Trying it", []commandEntry{
+			{"trial", "See what the daemon would save on your own payments, without paying", &trialCommand{}},
+		}},
 		{"Paying", []commandEntry{
 			{"pay", "Queue a payment, to be sent when a cheap route opens", &payCommand{}},
 			{"import", "Check a CSV file of payouts, and queue all of it or none", &importCommand{}},
@@ -52,7 +55,7 @@ func commandGroups() []commandGroup {
 		}},
 		{"The books", []commandEntry{
 			{"export", "Write payments as CSV or JSON, with their proofs", &exportCommand{}},
-			{"report", "Set the fees paid against the prices that were on offer", &reportCommand{}},
+			{"report", "Set the fees paid against what lnd would have paid", &reportCommand{}},
 			{"attempts", "Write the HTLCs that were tried, with their routes and failing hops, as CSV or JSON", &attemptsCommand{}},
 			{"coalition", "Show the coalition's members, rounds and ledger", &coalitionCommand{}},
 		}},

@@ -116,7 +116,7 @@ func (a *app) printBatch(b *batchAnswer) {
 	totals := console.NewFields()
 	totals.AddField("New", console.Count(b.New, "payment"))
 	totals.AddField("Amount", console.Sat(b.AmountMsat))
-	totals.AddField("Fees", "at most "+console.Sat(b.MaxFeeMsat))
+	totals.AddField("Fees", "at most "+console.Fee(b.MaxFeeMsat, b.AmountMsat))
 	if onchain > 0 {
 		totals.AddField("Fallback", console.Count(onchain, "payment")+" may go on chain"+chainFee)
 	}

@@ -63,7 +63,7 @@ func (a *app) printList(payments []*patiencerpc.Payment) {
 			amount = console.BareSat(done) + "/" + amount
 		}
 		if p.GetState() == patiencerpc.State_STATE_PAID || p.GetSentMsat() > 0 {
-			fee = console.BareSat(p.GetFeeMsat())
+			fee = console.Fee(p.GetFeeMsat(), cmp.Or(p.GetSentMsat(), p.GetAmountMsat()))
 		}
 		if !isFinal(p.GetState()) {
 			due = a.fromNow(p.GetDeadlineUnix())
@@ -81,5 +81,5 @@ func (a *app) printList(payments []*patiencerpc.Payment) {
 	} else {
 		a.Out.Table(narrow)
 	}
-	a.Out.Heading(console.Count(int64(len(payments)), "payment") + ", in sat. For the whole of one: patience show ID")
+	a.Out.Heading(console.Count(int64(len(payments)), "payment") + ", with amounts in sat. For the whole of one: patience show ID")
 }

@@ -13,7 +13,7 @@ func (a *app) printOptions(p *patiencerpc.Payment) {
 	if len(options) == 0 {
 		return
 	}
-	t := console.NewTable(console.Plain("CHANNEL"), console.Clipped("PEER"), console.Number("FEE"),
+	t := console.NewTable(console.Clipped("PEER"), console.Plain("CHANNEL"), console.Number("FEE"),
 		console.Number("SHORT BY"), console.Wrapped("OUTLOOK"))
 	for _, option := range options {
 		channel := "split"
@@ -32,7 +32,7 @@ func (a *app) printOptions(p *patiencerpc.Payment) {
 		if channel == p.GetRebalance().GetToChannelId() && option.GetFeeMsat() == 0 {
 			prospect = "ordinary traffic does the job: " + prospect
 		}
-		t.Add(channel, option.GetPeer(), console.BareSat(option.GetFeeMsat()), shortfall(option.GetShortfallMsat()), prospect)
+		t.Add(console.Cut(option.GetPeer(), maxAlias), console.Channel(channel), console.BareSat(option.GetFeeMsat()), shortfall(option.GetShortfallMsat()), prospect)
 	}
 	if next := p.GetNextInstalmentMsat(); next > 0 {
 		a.Out.Heading(fmt.Sprintf("Options for an instalment of %s, cheapest first, in sat:", console.Sat(next)))
@@ -79,10 +79,10 @@ func (a *app) outlook(option *patiencerpc.Option) string {
 		parts = append(parts, fmt.Sprintf("price only in gossip, %s likely to work", console.Chance(option.GetRouteChance())))
 	}
 	if ahead := option.GetAheadMsat(); ahead > 0 {
-		parts = append(parts, console.Sat(ahead)+" queued ahead")
+		parts = append(parts, console.Rounded(ahead)+" queued ahead")
 	}
 	if smaller := option.GetSmallerMsat(); smaller > 0 && !option.GetOpen() {
-		parts = append(parts, console.Sat(smaller)+" in smaller payments may go first")
+		parts = append(parts, console.Rounded(smaller)+" in smaller payments may go first")
 	}
 	return strings.Join(parts, "; ")
 }

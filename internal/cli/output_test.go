@@ -50,6 +50,7 @@ func paid() *patiencerpc.Payment {
 	p := waiting()
 	p.State, p.Reason, p.FeeMsat, p.Preimage = patiencerpc.State_STATE_PAID, "the cheapest route opened", 50_000, strings.Repeat("cd", 32)
 	p.Options, p.Notices, p.OnOfferMsat, p.OnOfferUnix = nil, nil, new(int64(1_500_000)), testNow.Unix()
+	p.LndFeeMsat, p.Saving = p.OnOfferMsat, &patiencerpc.Saving{Basis: "lnd_checked", AgainstMsat: 1.5e6, SearchingMsat: 4e5, SplittingMsat: 5e4, WaitingMsat: 1e6}
 	return p
 }
 

@@ -62,7 +62,7 @@ func (a *app) summary(p *patiencerpc.Payment) *console.Table {
 	fields.AddField("Leaves by", named(p, " or ", p.GetOut()...))
 	fields.AddField("Avoids", named(p, ", ", p.GetAvoid()...))
 	if fields.AddField("Fallback", p.GetFallbackAddress()); p.OnchainFeeMsat != nil {
-		fields.AddField("On-chain fee", "about "+console.Sat(p.GetOnchainFeeMsat())+" now")
+		fields.AddField("On-chain fee", "about "+console.Rounded(p.GetOnchainFeeMsat())+" now")
 	}
 	fields.AddField("Amount", console.Sat(p.GetAmountMsat()))
 	if least := p.GetMinInstalmentMsat(); least > 0 {
@@ -73,9 +73,9 @@ func (a *app) summary(p *patiencerpc.Payment) *console.Table {
 	fields.AddField("Rule", named(p, "", p.GetRebalance().GetRule()))
 	fields.AddField("Comment", p.GetComment())
 	fields.AddField("Description", p.GetDescription())
-	fields.AddField("Fee cap", console.Sat(p.GetMaxFeeMsat()))
+	fields.AddField("Fee cap", console.Fee(p.GetMaxFeeMsat(), p.GetAmountMsat()))
 	if p.TargetFeeMsat != nil {
-		fields.AddField("Target fee", console.Sat(p.GetTargetFeeMsat()))
+		fields.AddField("Target fee", console.Fee(p.GetTargetFeeMsat(), p.GetAmountMsat()))
 	}
 	deadline := a.clockTime(p.GetDeadlineUnix())
 	if !isFinal(p.GetState()) {
@@ -83,9 +83,14 @@ func (a *app) summary(p *patiencerpc.Payment) *console.Table {
 	}
 	fields.AddField("Deadline", deadline)
 	if p.OnOfferMsat != nil {
-		fields.AddField("Fee at once", fmt.Sprintf("%s, seen to work at %s", console.Sat(p.GetOnOfferMsat()), a.clockTime(p.GetOnOfferUnix())))
-	} else if p.QuoteMsat != nil {
-		fields.AddField("Fee at once", "about "+console.Sat(p.GetQuoteMsat())+", by gossip")
+		fields.AddField("Fee at once", fmt.Sprintf("%s, seen to work at %s", console.Fee(p.GetOnOfferMsat(), p.GetAmountMsat()), a.clockTime(p.GetOnOfferUnix())))
+	} else if p.QuoteMsat != nil && !isFinal(p.GetState()) {
+		fields.AddField("Fee at once", console.Fee(p.GetQuoteMsat(), p.GetAmountMsat())+
+			" by gossip, which is only a floor: cheap channels are often empty, and the fee can be anything up to the cap")
+	}
+	if p.LndFeeMsat != nil {
+		fields.AddField("lnd's price", console.Fee(p.GetLndFeeMsat(), p.GetAmountMsat())+
+			map[bool]string{true: ", seen to work", false: ", only quoted"}[p.GetSaving().GetBasis() == "lnd_checked"])
 	}
 	addReceipt(fields, p)
 	for _, notice := range p.GetNotices() {
@@ -97,7 +102,7 @@ func (a *app) summary(p *patiencerpc.Payment) *console.Table {
 func addReceipt(fields *console.Table, p *patiencerpc.Payment) {
 	if len(p.GetInstalments()) > 0 {
 		fields.AddField("Sent", fmt.Sprintf("%s of %s in %s, with fees of %s",
-			console.Sat(p.GetSentMsat()), console.Sat(p.GetAmountMsat()), console.Count(int64(len(p.GetInstalments())), "instalment"), console.Sat(p.GetFeeMsat())))
+			console.Sat(p.GetSentMsat()), console.Sat(p.GetAmountMsat()), console.Count(int64(len(p.GetInstalments())), "instalment"), console.Fee(p.GetFeeMsat(), p.GetSentMsat())+describeSaving(p)))
 	}
 	if p.GetRebalance().GetByTrafficMsat() > 0 {
 		fields.AddField("By traffic", describeTraffic(p))
@@ -106,15 +111,7 @@ func addReceipt(fields *console.Table, p *patiencerpc.Payment) {
 	if p.GetState() != patiencerpc.State_STATE_PAID || len(p.GetInstalments()) > 0 {
 		return
 	}
-	fee := console.Sat(p.GetFeeMsat())
-	switch saving := p.GetOnOfferMsat() - p.GetFeeMsat(); {
-	case p.OnOfferMsat == nil:
-	case saving > 0:
-		fee += fmt.Sprintf(" (%s less than paying at once)", console.Sat(saving))
-	case saving < 0:
-		fee += fmt.Sprintf(" (%s more than paying at once)", console.Sat(-saving))
-	}
-	fields.AddField("Fee paid", fee)
+	fields.AddField("Fee paid", console.Fee(p.GetFeeMsat(), p.GetAmountMsat())+describeSaving(p))
 	fields.AddField("Preimage", p.GetPreimage())
 	fields.AddField("Payee says", p.GetPayeeMessage())
 	if fields.AddField("Txid", p.GetTxid()); p.GetTxid() != "" {
@@ -123,19 +120,37 @@ func addReceipt(fields *console.Table, p *patiencerpc.Payment) {
 	}
 }
 
+// describeSaving follows a fee.
+func describeSaving(p *patiencerpc.Payment) string {
+	than := map[bool]string{true: "paying at once", false: "lnd"}[p.GetSaving().GetBasis() == "on_offer"]
+	switch saving := p.GetSaving().GetAgainstMsat() - p.GetFeeMsat(); {
+	case p.GetSaving() == nil || saving == 0:
+		return ""
+	case saving > 0:
+		return fmt.Sprintf(", %s less than %s", console.Rounded(saving), than)
+	default:
+		return fmt.Sprintf(", %s more than %s", console.Rounded(-saving), than)
+	}
+}
+
 // alias is that of a node, or of a channel's peer, or empty.
 func alias(p *patiencerpc.Payment, name string) string {
 	return console.Cut(strings.TrimSpace(textfile.Inert(p.GetAliases()[name])), maxAlias)
 }
 
-// named lists keys or channel ids with their aliases, which anyone can choose.
+// named lists nodes or channels by their aliases. Anyone can choose one, so a short key or id follows.
 func named(p *patiencerpc.Payment, between string, names ...string) string {
 	var all []string
 	for _, name := range names {
-		if alias(p, name) != "" {
-			name += " (" + alias(p, name) + ")"
+		short := console.Channel(name)
+		if alias(p, name) == "" {
+			all = append(all, short)
+			continue
 		}
-		all = append(all, name)
+		if short == name {
+			short = shortKey(name)
+		}
+		all = append(all, alias(p, name)+" ("+short+")")
 	}
 	return strings.Join(all, between)
 }

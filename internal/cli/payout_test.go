@@ -22,7 +22,7 @@ func TestRebalance(t *testing.T) {
 	p.Options[0].FeeMsat = 0
 	got := d.answer(p).ok(strings.Fields("rebalance --from 1x0x1 --to 769658139443265536 --amount 1M --within 1h --idempotency-key k")...)
 	d.requireLastRequest(&patiencerpc.PayRequest{Rebalance: p.GetRebalance(), AmountMsat: 1e9, WithinSeconds: 3600, IdempotencyKey: "k"})
-	require.Contains(t, got, "channel 769658139443265536, from channel 1099511627777")
+	require.Contains(t, got, "refill 700000x1x0 from 1x0x1")
 	require.Regexp(t, "bob .*ordinary traffic does the job: 87%", got)
 	for args, why := range map[string]string{
 		"--from 1x0x1 --to 2x0x1": "--amount", "--from any,x --to 2x0x1 --amount 1": "give it alone", "--from 1x0x1 --to 1:0:1 --amount 1": "same channel",
@@ -74,8 +74,10 @@ func ended() *patiencerpc.ListPaymentsResponse {
 	all[0].Label, all[0].Description, all[0].Payee = "=1+1", "\x1b\n@x", "+a@x.org"
 	all[1].FeeMsat = 1_900_001
 	all[2].Kind, all[2].FeeMsat, all[2].Txid = patiencerpc.Kind_KIND_ONCHAIN, 1_500_000, "ef01"
-	all[3].OnOfferMsat = nil
-	all[4].ReasonCode = "paid_elsewhere"
+	all[1].Saving = &patiencerpc.Saving{Basis: "on_offer", AgainstMsat: 1.5e6, WaitingMsat: -400_001}
+	all[2].Saving = &patiencerpc.Saving{Basis: "lnd_quoted", AgainstMsat: 1.5e6}
+	all[3].Saving = nil
+	all[4].ReasonCode, all[4].Saving = "paid_elsewhere", nil
 	all[5].State, all[5].FeeMsat = patiencerpc.State_STATE_EXPIRED, 0
 	all[6].State, all[6].FeeMsat, all[6].FinishedUnix = patiencerpc.State_STATE_WAITING, 0, 0
 	return &patiencerpc.ListPaymentsResponse{Payments: all}
@@ -128,10 +130,11 @@ func TestReportCountsLossesAndKeepsTheRestApart(t *testing.T) {
 	require.Equal(t, savings{
 		Payments: 5, AmountMsat: 2.5e9, FeeMsat: 3_550_001, Compared: 3, QuoteMsat: 4.5e6, SavingMsat: 1_049_999, Cheaper: 1, GainMsat: 1.45e6,
 		Dearer: 1, LossMsat: 400_001, MeanWait: 44 * 3600 / 5, MedianWait: 9 * 3600, LongestWait: 16 * 3600,
+		SearchingMsat: 400_000, SplittingMsat: 50_000, WaitingMsat: 599_999, ByBasis: map[string]int64{"lnd_checked": 1, "lnd_quoted": 1, "on_offer": 1},
 	}, got.Total)
 	require.Len(t, got.Kinds, 2)
 	require.EqualValues(t, 9*3600, got.Kinds[0].MedianWait)
 	require.Equal(t, []tally{{1, 5e8, 5e4}, {1, 5e8, 5e4}, {1, 5e8, 0}, {1, 5e8, 0}}, []tally{got.NoQuote, got.PaidElsewhere, got.Unpaid, got.Unfinished})
-	require.Regexp(t, `(?s)total +5 +2_500_000 +3_550.001 +3 +4_500 +1_049.999.*losing 400.0010 sat.*in gossip does not count.*ended unpaid +1`, d.answer(ended()).ok("report"))
+	require.Regexp(t, `(?s)total +5 +2,500,000 +3,550 +3 +4,500 +1,050.*losing 400 sat.*waiting saved 600 sat.*only quoted for 1.*ended unpaid +1`, d.answer(ended()).ok("report"))
 	require.Contains(t, d.answer(&patiencerpc.ListPaymentsResponse{}).ok("report"), "No paid payment")
 }

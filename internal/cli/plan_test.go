@@ -71,7 +71,7 @@ func TestPlanJSONHasEveryField(t *testing.T) {
 
 func TestPlanTableShowsThePapersSaving(t *testing.T) {
 	text := newDaemon(t).ok("plan", scenarios+"four-payments.json", "--coalitions")
-	for _, want := range []string{`X0 +1 +1_000 +\*10_000 +320 +5_040 +5_040 +4_960 +D > B > E > A`, `10,080 sat \(72.00%\)`, `Exact:`, `9_680 +X0, X1\n`} {
+	for _, want := range []string{`X0 +1 +1,000 +\*10,000 +320 +5,040 +5,040 +4,960 +D > B > E > A`, `10,080 sat \(72.00%\)`, `Exact:`, `9,680 +X0, X1\n`} {
 		require.Regexp(t, want, text)
 	}
 }

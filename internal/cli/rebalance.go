@@ -58,13 +58,13 @@ func plainChannel(text string) string {
 
 func describeRebalance(p *patiencerpc.Payment) string {
 	r := p.GetRebalance()
-	from := "channel " + named(p, " or ", books.Sources(r)...)
+	from := named(p, " or ", books.Sources(r)...)
 	if r.GetFromChannelId() == anyChannel {
 		from = "any channel"
 	} else if r.GetRule() != "" {
 		from = console.Count(int64(len(books.Sources(r))), "channel")
 	}
-	return fmt.Sprintf("channel %s, from %s", named(p, "", r.GetToChannelId()), from)
+	return fmt.Sprintf("refill %s from %s", named(p, "", r.GetToChannelId()), from)
 }
 
 func describeFloor(floor *patiencerpc.FeeLimit) string {
@@ -82,7 +82,7 @@ func describeTraffic(p *patiencerpc.Payment) string {
 	moved := p.GetRebalance().GetByTrafficMsat()
 	switch {
 	case isFinal(p.GetState()):
-		return "about " + console.Sat(moved)
+		return "about " + console.Rounded(moved)
 	case p.GetMinInstalmentMsat() == 0:
 		return console.Sat(moved) + ", but without --instalments it sends the whole amount or nothing"
 	default:

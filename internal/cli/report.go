@@ -13,12 +13,12 @@ import (
 	"github.com/lnpatience/patience/scheduler"
 )
 
-const estimateNote = "Each fee is set against the first price that the daemon saw work for that payment, by a probe or another payment, " +
-	"and passed over. A price that was only in gossip does not count."
+const estimateNote = "Each fee is set against what lnd's own choice of route would have cost when the payment was queued, under the same cap. " +
+	"A payment without that price is set against the first price that the daemon saw work, and passed over."
 
 type reportCommand struct{ period }
 
-// savings sums paid payments, and sets the Compared ones against the prices that were on offer.
+// savings sums paid payments, and sets the Compared ones against other prices, whose sum is QuoteMsat.
 type savings struct {
 	Kind       string `json:"kind,omitempty"`
 	Payments   int64  `json:"payments"`
@@ -35,9 +35,15 @@ type savings struct {
 	MeanWait    int64 `json:"mean_wait_seconds"`
 	MedianWait  int64 `json:"median_wait_seconds"`
 	LongestWait int64 `json:"longest_wait_seconds"`
+	// These three add up to SavingMsat.
+	SearchingMsat int64 `json:"searching_msat"`
+	SplittingMsat int64 `json:"splitting_msat"`
+	WaitingMsat   int64 `json:"waiting_msat"`
+	// ByBasis counts the Compared ones by what they are set against.
+	ByBasis map[string]int64 `json:"by_basis"`
 }
 
-// tally counts payments that cannot be set against a price on offer.
+// tally counts payments that cannot be set against another price.
 type tally struct {
 	Payments   int64 `json:"payments"`
 	AmountMsat int64 `json:"amount_msat"`
@@ -96,7 +102,7 @@ func newSavingsReport(payments []*patiencerpc.Payment) savingsReport {
 			r.Unpaid.add(p)
 		case p.GetReasonCode() == string(scheduler.CodePaidElsewhere):
 			r.PaidElsewhere.add(p)
-		case p.OnOfferMsat == nil:
+		case p.GetSaving() == nil:
 			r.NoQuote.add(p)
 		}
 		if ruled {
@@ -114,19 +120,24 @@ func newSavingsReport(payments []*patiencerpc.Payment) savingsReport {
 }
 
 func sumSavings(kind string, payments []*patiencerpc.Payment) savings {
-	s := savings{Kind: kind, Payments: int64(len(payments))}
+	s := savings{Kind: kind, Payments: int64(len(payments)), ByBasis: map[string]int64{}}
 	var waits []int64
 	var waited int64
 	for _, p := range payments {
 		s.AmountMsat += p.GetAmountMsat()
 		s.FeeMsat += p.GetFeeMsat()
 		wait := max(p.GetFinishedUnix()-p.GetCreatedUnix(), 0)
-		if waits, waited = append(waits, wait), waited+wait; p.OnOfferMsat == nil || p.GetReasonCode() == string(scheduler.CodePaidElsewhere) {
+		if waits, waited = append(waits, wait), waited+wait; p.GetSaving() == nil {
 			continue
 		}
 		s.Compared++
-		s.QuoteMsat += p.GetOnOfferMsat()
-		if saving := p.GetOnOfferMsat() - p.GetFeeMsat(); saving > 0 {
+		saved := p.GetSaving()
+		s.ByBasis[saved.GetBasis()]++
+		s.QuoteMsat += saved.GetAgainstMsat()
+		s.SearchingMsat += saved.GetSearchingMsat()
+		s.SplittingMsat += saved.GetSplittingMsat()
+		s.WaitingMsat += saved.GetWaitingMsat()
+		if saving := saved.GetAgainstMsat() - p.GetFeeMsat(); saving > 0 {
 			s.Cheaper++
 			s.GainMsat += saving
 		} else if saving < 0 {
@@ -144,7 +155,7 @@ func sumSavings(kind string, payments []*patiencerpc.Payment) savings {
 
 func (a *app) printSavings(r savingsReport) {
 	fees := console.NewTable(console.Plain("KIND"), console.Number("PAID"), console.Number("AMOUNT"),
-		console.Number("FEES"), console.Number("COMPARED"), console.Number("ON OFFER"), console.Number("NET SAVING"))
+		console.Number("FEES"), console.Number("COMPARED"), console.Number("LND'S FEES"), console.Number("SAVED"))
 	waits := console.NewTable(console.Plain("KIND"), console.Number("MEAN"), console.Number("MEDIAN"), console.Number("LONGEST"))
 	total := r.Total
 	total.Kind = "total"
@@ -153,16 +164,26 @@ func (a *app) printSavings(r savingsReport) {
 			strconv.FormatInt(s.Compared, 10), console.BareSat(s.QuoteMsat), console.BareSat(s.SavingMsat))
 		waits.Add(s.Kind, console.Span(s.MeanWait), console.Span(s.MedianWait), console.Span(s.LongestWait))
 	}
-	a.Out.Line("Fees paid, and for those that can be compared the price on offer, in sat:")
+	a.Out.Line("Fees paid, and for those that can be compared what lnd would have paid, in sat:")
 	a.Out.Table(fees)
 	a.Out.Heading(fmt.Sprintf("%d cost less than that, saving %s; %d cost more, losing %s; %d cost the same.",
-		total.Cheaper, console.Sat(total.GainMsat), total.Dearer, console.Sat(total.LossMsat), total.Compared-total.Cheaper-total.Dearer))
+		total.Cheaper, console.Rounded(total.GainMsat), total.Dearer, console.Rounded(total.LossMsat), total.Compared-total.Cheaper-total.Dearer))
+	a.Out.Line(fmt.Sprintf("Searching %s, splitting %s, and waiting %s.", savedOrLost(total.SearchingMsat), savedOrLost(total.SplittingMsat), savedOrLost(total.WaitingMsat)))
+	a.Out.Line(fmt.Sprintf("lnd's price was seen to work for %d, was only quoted for %d, and is unknown for %d.",
+		total.ByBasis["lnd_checked"], total.ByBasis["lnd_quoted"], total.Payments-total.ByBasis["lnd_checked"]-total.ByBasis["lnd_quoted"]))
 	if a.Out.Line(r.Note); r.ByRules.Payments > 0 {
 		a.Out.Heading(fmt.Sprintf("Rules made %d of the rebalances, and moved %s for %s. patience channels shows what that has earned.",
-			r.ByRules.Payments, console.Sat(r.ByRules.AmountMsat), console.Sat(r.ByRules.FeeMsat)))
+			r.ByRules.Payments, console.Sat(r.ByRules.AmountMsat), console.Fee(r.ByRules.FeeMsat, r.ByRules.AmountMsat)))
 	}
 	a.Out.Heading("Time from queued to paid:")
 	a.Out.Table(waits)
+}
+
+func savedOrLost(msat int64) string {
+	if msat < 0 {
+		return "lost " + console.Rounded(-msat)
+	}
+	return "saved " + console.Rounded(msat)
 }
 
 func (a *app) printApart(r savingsReport) {
@@ -172,7 +193,7 @@ func (a *app) printApart(r savingsReport) {
 			t.Add(why, strconv.FormatInt(apart.Payments, 10), console.BareSat(apart.AmountMsat), console.BareSat(apart.FeeMsat))
 		}
 	}
-	add("paid with no other price seen", r.NoQuote)
+	add("paid with no other price known", r.NoQuote)
 	add("paid by another program", r.PaidElsewhere)
 	add("ended unpaid", r.Unpaid)
 	add("not ended yet", r.Unfinished)

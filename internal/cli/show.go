@@ -25,6 +25,12 @@ func (c *showCommand) run(ctx context.Context, a *app) error {
 		return a.printJSON(p)
 	}
 	fields := a.summary(p)
+	if p.GetRebalance() == nil && alias(p, p.GetDestination()) != "" {
+		fields.AddField("Node key", p.GetDestination())
+	}
+	if prices := p.GetPrices(); len(prices) > 0 && !isFinal(p.GetState()) {
+		fields.AddField("Would pay now", "up to about "+console.Fee(prices[len(prices)-1].GetAcceptableMsat(), p.GetAmountMsat()))
+	}
 	fields.AddField("Hash", p.GetPaymentHash())
 	fields.AddField("Key", p.GetIdempotencyKey())
 	fields.AddField("Attempts", strconv.FormatInt(p.GetAttempts(), 10))
@@ -49,11 +55,11 @@ func nodeName(alias, key string) string {
 
 func (a *app) printRoutes(routes []*patiencerpc.Route) {
 	for _, route := range routes {
-		t := console.NewTable(console.Plain("CHANNEL"), console.Clipped("TO"), console.Number("FEE"))
+		t := console.NewTable(console.Clipped("TO"), console.Plain("CHANNEL"), console.Number("FEE"))
 		for _, hop := range route.GetHops() {
-			t.Add(hop.GetChannelId(), nodeName(hop.GetToAlias(), hop.GetTo()), console.BareSat(hop.GetFeeMsat()))
+			t.Add(nodeName(hop.GetToAlias(), hop.GetTo()), console.Channel(hop.GetChannelId()), console.BareSat(hop.GetFeeMsat()))
 		}
-		a.Out.Heading(fmt.Sprintf("Route of %s, with a fee of %s:", console.Sat(route.GetAmountMsat()), console.Sat(route.GetFeeMsat())))
+		a.Out.Heading(fmt.Sprintf("Route of %s, with a fee of %s:", console.Sat(route.GetAmountMsat()), console.Fee(route.GetFeeMsat(), route.GetAmountMsat())))
 		a.Out.Table(t)
 	}
 }
@@ -63,10 +69,10 @@ func (a *app) printTried(tried *patiencerpc.Tried) {
 		return
 	}
 	a.Out.Heading(fmt.Sprintf("Tried: %s (%s); %d failed on the way.", console.Count(int64(tried.GetHtlcs()), "HTLC"), console.Count(int64(tried.GetProbes()), "probe"), tried.GetFailed()))
-	t := console.NewTable(console.Number("TIMES"), console.Plain("CHANNEL"), console.Clipped("FROM"), console.Clipped("TO"), console.Plain("ANSWER"))
+	t := console.NewTable(console.Number("TIMES"), console.Clipped("FROM"), console.Clipped("TO"), console.Plain("CHANNEL"), console.Plain("ANSWER"))
 	for _, failure := range tried.GetFailures() {
 		hop := failure.GetHop()
-		t.Add(strconv.Itoa(int(failure.GetCount())), hop.GetChannelId(), nodeName(hop.GetFromAlias(), hop.GetFrom()), nodeName(hop.GetToAlias(), hop.GetTo()), failure.GetAnswer())
+		t.Add(strconv.Itoa(int(failure.GetCount())), nodeName(hop.GetFromAlias(), hop.GetFrom()), nodeName(hop.GetToAlias(), hop.GetTo()), console.Channel(hop.GetChannelId()), failure.GetAnswer())
 	}
 	if len(tried.GetFailures()) > 0 {
 		a.Out.Table(t)

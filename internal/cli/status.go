@@ -63,9 +63,9 @@ func recordBins(bins []*patiencerpc.ForecastRecord_Bin) []console.Bin {
 
 func budgetUse(used, limit int64, limited bool) string {
 	if !limited {
-		return console.Sat(used) + ", with no limit"
+		return console.Rounded(used) + ", with no limit"
 	}
-	return fmt.Sprintf("%s of the %s allowed in a UTC day", console.Sat(used), console.Sat(limit))
+	return fmt.Sprintf("%s of the %s allowed in a UTC day", console.Rounded(used), console.Sat(limit))
 }
 
 func statusFields(s *patiencerpc.Status) *console.Table {
@@ -81,7 +81,7 @@ func statusFields(s *patiencerpc.Status) *console.Table {
 	fields.AddField("Node", strings.TrimSpace(s.GetNodeAlias()+" "+s.GetNodeId()))
 	fields.AddField("lnd", s.GetLndVersion())
 	if s.GetReady() {
-		fields.AddField("Channels", fmt.Sprintf("%d of %d active, able to send %s", s.GetActiveChannels(), s.GetChannels(), console.Sat(s.GetSendableMsat())))
+		fields.AddField("Channels", fmt.Sprintf("%d of %d active, able to send %s", s.GetActiveChannels(), s.GetChannels(), console.Rounded(s.GetSendableMsat())))
 		fields.AddField("Graph", console.Count(s.GetGraphChannels(), "channel"))
 		fields.AddField("History", cmp.Or(map[bool]string{true: "still being read from lnd"}[s.GetLoadingHistory()], console.Count(s.GetHistoryEvents(), "flow")))
 	}
@@ -94,7 +94,7 @@ func statusFields(s *patiencerpc.Status) *console.Table {
 		fields.AddField("Last hour", fmt.Sprintf("%d of the %d probes and failed HTLCs allowed", s.GetHtlcsLastHour(), s.GetHtlcsPerHourLimit()))
 	}
 	for _, l := range s.GetLocks() {
-		fields.AddField("Locked", cmp.Or(l.GetText(), fmt.Sprintf("%s in channel %s, by %s in flight", console.Sat(l.GetAmountMsat()), l.GetChannelId(), console.Count(l.GetHtlcs(), "HTLC"))))
+		fields.AddField("Locked", cmp.Or(l.GetText(), fmt.Sprintf("%s in channel %s, by %s in flight", console.Rounded(l.GetAmountMsat()), console.Channel(l.GetChannelId()), console.Count(l.GetHtlcs(), "HTLC"))))
 	}
 	var counts []string
 	for _, state := range allStates {

@@ -45,7 +45,7 @@ func (c *waitCommand) forPayee(ctx context.Context, a *app, horizons []int64) er
 	var curves []chart.Series
 	for _, option := range payment.GetOptions() {
 		if len(option.GetForecast().GetWithin()) > 0 && len(curves) < maxCurves {
-			name := fmt.Sprintf("%s, fee %s", channelName(strings.Join(option.GetChannelIds(), "+"), option.GetPeer()), console.Sat(option.GetFeeMsat()))
+			name := fmt.Sprintf("%s, fee %s", channelName(strings.Join(option.GetChannelIds(), "+"), option.GetPeer()), console.Rounded(option.GetFeeMsat()))
 			curves = append(curves, daemonCurve(name, option.GetForecast(), option.GetOpen()))
 		}
 	}
@@ -126,7 +126,7 @@ func promisingCurves(channels []*patiencerpc.ChannelForecast) []chart.Series {
 }
 
 func channelName(id, peer string) string {
-	return strings.TrimSpace(id + " " + console.Cut(textfile.Inert(peer), 20))
+	return strings.TrimSpace(console.Cut(textfile.Inert(peer), 20) + " " + console.Channel(id))
 }
 
 func daemonCurve(name string, forecast *patiencerpc.Forecast, open bool) chart.Series {
@@ -149,7 +149,7 @@ const (
 )
 
 func (a *app) printForecasts(amount int64, horizons []int64, channels []*patiencerpc.ChannelForecast) {
-	columns := []console.Column{console.Plain("CHANNEL"), console.Clipped("PEER"), console.Number("SHORT BY")}
+	columns := []console.Column{console.Clipped("PEER"), console.Plain("CHANNEL"), console.Number("SHORT BY")}
 	for _, seconds := range horizons {
 		columns = append(columns, console.Number(console.Span(seconds)))
 	}
@@ -157,7 +157,7 @@ func (a *app) printForecasts(amount int64, horizons []int64, channels []*patienc
 
 	var medians string
 	for _, channel := range channels {
-		row := []string{channel.GetChannelId(), channel.GetPeer(), shortfall(channel.GetShortfallMsat())}
+		row := []string{console.Cut(channel.GetPeer(), maxAlias), console.Channel(channel.GetChannelId()), shortfall(channel.GetShortfallMsat())}
 		for _, seconds := range horizons {
 			row = append(row, chanceWithin(channel.GetForecast(), seconds))
 		}

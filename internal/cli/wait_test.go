@@ -176,7 +176,7 @@ func TestEveryModeSavesItsCurve(t *testing.T) {
 			{oneInflow, "1,000 sat"},
 			{"wait --channel 1 --amount 7 --history " + historyFile(t, 2), "7 sat"},
 			{"wait --amount 500k", "&lt;script&gt;"},
-			{"wait lnbcrt1", "bob, fee 50 sat"},
+			{"wait lnbcrt1", "bob 700000x1x0, fee 50 sat"},
 		} {
 			path := filepath.Join(t.TempDir(), "curve.svg")
 			out := d.ok(append(strings.Fields(c[0]+format), "--plot", path)...)

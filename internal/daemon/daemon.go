@@ -21,6 +21,7 @@ import (
 	"github.com/lnpatience/patience/internal/server"
 	"github.com/lnpatience/patience/internal/stock/rules"
 	"github.com/lnpatience/patience/internal/store"
+	"github.com/lnpatience/patience/internal/trial"
 	"github.com/lnpatience/patience/internal/version"
 	"github.com/lnpatience/patience/lndclient"
 )
@@ -73,16 +74,22 @@ func Run(ctx context.Context, cfg *config.Config, clock clock.Clock, log *slog.L
 	if err != nil {
 		return err
 	}
-	// Each of these two asks the other, once both run.
-	var notifier *notify.Notifier
-	rpc, err := server.New(server.Backend{
-		Config: cfg, Node: node, Store: db, Queue: payments, Forecasts: forecasts, Scorecard: card, Coalition: coalition, Rules: stocks, Clock: clock, Log: log,
-		NotifyTroubles: func() []string { return notifier.Troubles() },
+	trials, err := trial.New(trial.Config{
+		Queue: payments, Node: node, Invoices: invoices, Store: db, Search: cfg.Search, Network: cfg.Network, Clock: clock, Log: log,
 	})
 	if err != nil {
 		return err
 	}
-	notifier, err = notify.New(notify.Config{Notify: cfg.Notify, Store: db, View: node.View, Show: rpc.Show, Clock: clock, Log: log})
+	// Each of these two asks the other, once both run.
+	var notifier *notify.Notifier
+	rpc, err := server.New(server.Backend{
+		Config: cfg, Node: node, Store: db, Queue: payments, Forecasts: forecasts, Scorecard: card, Coalition: coalition, Rules: stocks, Trials: trials,
+		Clock: clock, Log: log, NotifyTroubles: func() []string { return notifier.Troubles() },
+	})
+	if err != nil {
+		return err
+	}
+	notifier, err = notify.New(notify.Config{Notify: cfg.Notify, Store: db, View: node.View, Alias: node.Alias, Show: rpc.Show, Clock: clock, Log: log})
 	if err != nil {
 		return err
 	}
@@ -108,7 +115,7 @@ func Run(ctx context.Context, cfg *config.Config, clock clock.Clock, log *slog.L
 			Paid:      payments.NotePaid,
 		})
 	})
-	for _, run := range []func(context.Context){payments.Run, card.Run, coalition.Run, stocks.Run, notifier.Run} {
+	for _, run := range []func(context.Context){payments.Run, card.Run, coalition.Run, stocks.Run, trials.Run, notifier.Run} {
 		group.Go(func() error { run(ctx); return nil })
 	}
 	group.Go(func() error { return rpc.Serve(ctx, listener, rest) })

@@ -17,6 +17,7 @@ import (
 
 	"github.com/lnpatience/patience/config"
 	"github.com/lnpatience/patience/internal/store"
+	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
 )
 
@@ -32,6 +33,8 @@ type Config struct {
 	config.Notify
 	Store *store.Store
 	View  func() lndclient.View
+	// Alias, unless nil, names a node.
+	Alias func(ln.NodeID) string
 	// Show returns a payment's JSON.
 	Show  func(context.Context, store.PaymentID) ([]byte, error)
 	Clock clock.Clock

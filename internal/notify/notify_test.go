@@ -39,8 +39,8 @@ func TestLines(t *testing.T) {
 	require.Equal(t, []string{
 		"Payment 01234567 of 100 sat (‹!here› ＠everyone [pay] (x) a@b.example) has expired: why",
 		"lnd is away",
-		"Batch may: 2 at risk (200 sat). The first: Payment 01234567 of 100 sat (a) is at risk: why",
-		"Batch may: 1 expired (100 sat), 999 paid (99,900 sat, with fees of 999 sat). The first: Payment 01234567 of 100 sat (a) has expired: why",
+		"Batch may: 2 at risk (200 sat). Payment 01234567 of 100 sat (a) is at risk: why. Payment 01234567 of 100 sat (b) is at risk: why",
+		"Batch may: 1 expired (100 sat), 999 paid (99,900 sat, with fees of 999 sat). Payment 01234567 of 100 sat (a) has expired: why",
 		"Payments: 999 paid (99,900 sat, with fees of 999 sat)",
 	}, lines)
 }

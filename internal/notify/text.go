@@ -1,6 +1,7 @@
 package notify
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"regexp"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/lnpatience/patience/internal/files/textfile"
 	"github.com/lnpatience/patience/internal/store"
+	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/scheduler"
 )
@@ -23,6 +25,8 @@ const (
 	maxMessage = 1800
 	// maxAlike is the most events of a type, outside batches, that get a line each.
 	maxAlike = 4
+	// A line about many payments gives maxDescribed reasons, and maxNamed names in all.
+	maxDescribed, maxNamed = 2, 10
 )
 
 func (n *Notifier) tell(ctx context.Context, c *courier, to *recipient) error {
@@ -38,6 +42,9 @@ func (n *Notifier) tell(ctx context.Context, c *courier, to *recipient) error {
 		}
 	}
 	stories, err := n.Store.Stories(c.reader, n.Clock.Now().Add(-batchLimit))
+	for i := 0; n.Alias != nil && i < len(stories); i++ {
+		stories[i].Title = cmp.Or(strings.TrimSpace(n.Alias(stories[i].Node)), stories[i].Title)
+	}
 	for groups := group(stories); err == nil && len(groups) > 0; {
 		// A line that the service keeps refusing goes last and alone, so that it holds up no other.
 		text, told := line(groups[0]), groups[0]
@@ -97,22 +104,22 @@ func line(stories []store.Story) string {
 		amount, fee ln.Msat
 	}
 	var order []scheduler.State
-	var example string
+	var unpaid []store.Story
 	sums := map[scheduler.State]sum{}
 	for _, s := range stories {
 		old := sums[state(s)]
 		if sums[state(s)] = (sum{old.count + 1, old.amount + s.Amount, old.fee + s.Fee}); old.count == 0 {
 			order = append(order, state(s))
 		}
-		if example == "" && state(s) != scheduler.Paid && state(s) != scheduler.Cancelled {
-			example = ". The first: " + describe(s)
+		if state(s) != scheduler.Paid && state(s) != scheduler.Cancelled {
+			unpaid = append(unpaid, s)
 		}
 	}
 	var parts []string
 	for _, what := range order {
 		part := fmt.Sprintf("%d %s (%s", sums[what].count, what, sums[what].amount)
 		if what == scheduler.Paid {
-			part += ", with fees of " + sums[what].fee.String()
+			part += ", with fees of " + units.Rounded(sums[what].fee).String()
 		}
 		parts = append(parts, part+")")
 	}
@@ -120,7 +127,24 @@ func line(stories []store.Story) string {
 	if first.Batch != "" {
 		subject = fmt.Sprintf("Batch %.60s", first.Batch)
 	}
-	return plain(subject + ": " + strings.Join(parts, ", ") + example)
+	return plain(subject + ": " + strings.Join(parts, ", ") + name(unpaid))
+}
+
+// name follows a sum with the payments that need attention: why for the first few, and then only which.
+func name(stories []store.Story) (text string) {
+	for i, s := range stories {
+		switch {
+		case i < maxDescribed:
+			text += ". " + describe(s)
+		case i == maxDescribed:
+			text += fmt.Sprintf(". Also %.8s (%.24s)", s.Payment, s.Title)
+		case i < maxNamed:
+			text += fmt.Sprintf(", %.8s (%.24s)", s.Payment, s.Title)
+		default:
+			return text + fmt.Sprintf(" and %d more", len(stories)-i)
+		}
+	}
+	return text
 }
 
 func describe(s store.Story) string {

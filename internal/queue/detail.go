@@ -136,7 +136,7 @@ func (q *Queue) describe(e *book.Entry) (detail Detail, planned <-chan struct{},
 		if e.Piece, detail.Piece, detail.next = step.Piece, step.Piece, step.Reason; step.Action != strategy.Send && step.Action != strategy.End {
 			detail.Reason = step.Reason
 		}
-		if step.Action == strategy.Plan {
+		if detail.Arrival = step.Arrival; step.Action == strategy.Plan {
 			planned = q.loop.planner.ask(due{Entry: e})
 		} else if q.book.Has(e) && (step.Action != strategy.Wait || step.Reason.Code != e.Reason.Code) {
 			// It must not lag behind what is shown.

@@ -74,6 +74,8 @@ type fakeNode struct {
 	// probes lists each one's hash. While holdProbes is set, none is answered.
 	probes     []ln.Hash
 	holdProbes bool
+	// lndPrefers orders our channels for lnd's pathfinder, which shuns those beyond which an HTLC has failedAt.
+	lndPrefers, failedAt []ln.ChannelID
 	// searches lists the requests in which lnd chose the route.
 	searches []lndclient.SendRequest
 	// transfers lists the coins of each transaction on chain.
@@ -204,6 +206,7 @@ func (n *fakeNode) answer(route graph.Route) lndclient.HTLC {
 	case route.Fee < route.Hops[1].Amount*ln.Msat(n.rates[via])/1e6:
 		return lndclient.HTLC{Route: route, Answer: lndclient.WrongPolicy, Crossed: 1, Policy: &graph.Policy{FeePPM: n.rates[via]}}
 	case n.closed[via] != "":
+		n.failedAt = append(n.failedAt, via)
 		return lndclient.HTLC{Route: route, Answer: n.closed[via], Crossed: 1}
 	case limited && n.heldOver(via)+delivered(route) > beyond:
 		return lndclient.HTLC{Route: route, Answer: lndclient.Empty, Crossed: 1}

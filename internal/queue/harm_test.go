@@ -117,7 +117,7 @@ func TestStuckProbesAreBoundedAndShown(t *testing.T) {
 			footprint, err := r.Footprint(t.Context())
 			require.NoError(t, err)
 			require.Len(t, footprint.Locks, 1)
-			require.Equal(t, "stuck HTLCs lock 501,500 sat in channel 2, until block 900000 at the latest (0 of payments, 1 of probes)", footprint.Locks[0].Text)
+			require.Equal(t, "stuck HTLCs lock 501,500 sat in channel 0x0x2, until block 900000 at the latest (0 of payments, 1 of probes)", footprint.Locks[0].Text)
 			r.restartWith(r.search)
 			time.Sleep(2 * time.Minute)
 		}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/lnpatience/patience/internal/queue/book"
 	"github.com/lnpatience/patience/internal/queue/market"
+	"github.com/lnpatience/patience/internal/queue/rehearsal"
 	"github.com/lnpatience/patience/internal/queue/sender"
 	"github.com/lnpatience/patience/internal/queue/strategy"
 	"github.com/lnpatience/patience/internal/store"
@@ -35,6 +36,7 @@ type loop struct {
 	sender  *sender.Sender
 	prober  *sender.Prober
 	errands *sender.Errands
+	stage   *rehearsal.Stage
 
 	due     index
 	planner planner
@@ -52,7 +54,7 @@ func newLoop(cfg Config, desk *book.Desk, b *book.Book) *loop {
 		cfg: cfg, desk: desk, book: b, market: b.Market, due: newIndex(), alarm: alarm{book: b}, sentry: sentry{b, map[topic]time.Time{}}, chart: newChart(b),
 		detained: map[*book.Entry]time.Time{}, reported: map[*book.Entry]ln.ChannelID{},
 	}
-	l.planner = planner{desk: desk, market: b.Market, review: l.reviewAll, asked: map[*book.Entry]*planning{}}
+	l.planner = planner{desk: desk, market: b.Market, lnd: cfg.Node, review: l.reviewAll, asked: map[*book.Entry]*planning{}}
 	b.Left = func(e *book.Entry) {
 		if l.due.set(e); e.State.Final() {
 			delete(l.reported, e)
@@ -103,10 +105,10 @@ func (l *loop) wakeAs(e *book.Entry, urgency market.Urgency) {
 func (l *loop) pass() time.Time {
 	l.observe()
 	l.sentry.watch()
-	alarmAt := l.alarm.watch()
+	watchAt := units.Earliest(l.alarm.watch(), l.stage.Watch())
 	found, dueAt := l.due.find(l.market)
 	if len(found) == 0 {
-		return units.Earliest(l.market.NextChange(), units.Earliest(alarmAt, dueAt))
+		return units.Earliest(l.market.NextChange(), units.Earliest(watchAt, dueAt))
 	}
 	start := l.desk.Now()
 	l.review(found, func() bool { return l.desk.Now().Sub(start).Abs() > passBudget })
@@ -177,6 +179,7 @@ func (l *loop) next(e *book.Entry) *strategy.Step {
 func (l *loop) take(d due) {
 	e, step, now := d.Entry, d.step, l.market.Now
 	e.Piece, e.Outlook, e.Search = step.Piece, step.Outlook, step.Search
+	l.book.NoteArrival(e, step.Arrival)
 	l.chart.note(e, step)
 	// A payment that had no invoice or no single route on arrival gets its quote a moment later.
 	if e.Quote == nil && e.Attempts == 0 && e.MinPiece == 0 && now.Sub(e.Created) < quoteWindow {

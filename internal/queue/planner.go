@@ -3,17 +3,24 @@ package queue
 import (
 	"context"
 	"slices"
+	"time"
 
+	"github.com/lnpatience/patience/graph"
 	"github.com/lnpatience/patience/internal/queue/book"
 	"github.com/lnpatience/patience/internal/queue/market"
+	"github.com/lnpatience/patience/internal/queue/sender"
 	"github.com/lnpatience/patience/internal/queue/strategy"
 )
 
-// planner works out splits beside the desk, the most urgent first. Payments that fell due
+// askLimit is the longest that a payment waits for lnd's price, which only the books need.
+const askLimit = 3 * time.Second
+
+// planner works out splits and lnd's prices beside the desk, the most urgent first. Payments that fell due
 // together are planned together, and then reviewed together, so that they go in the cheapest order.
 type planner struct {
 	desk   *book.Desk
 	market *market.View
+	lnd    sender.Pathfinder
 	review func(...due)
 
 	asked map[*book.Entry]*planning
@@ -50,13 +57,13 @@ func (p *planner) ask(d due) <-chan struct{} {
 // start begins a batch, if none is running.
 func (p *planner) start() {
 	var batch []*planning
-	var work []func() strategy.Plans
+	var work []chore
 	for urgency := range p.lists {
 		list := &p.lists[urgency]
 		for ; p.stop == nil && len(*list) > 0 && len(batch) < maxTogether; *list = (*list)[1:] {
 			// One that became more urgent was in two lists.
 			if job := (*list)[0]; !job.finished {
-				batch, work = append(batch, job), append(work, strategy.PlanWork(job.Payment, job.Search, p.market))
+				batch, work = append(batch, job), append(work, p.chore(job.Entry))
 			}
 			(*list)[0] = nil
 		}
@@ -67,12 +74,39 @@ func (p *planner) start() {
 	}
 }
 
-func (p *planner) run(urgency market.Urgency, batch []*planning, work []func() strategy.Plans) {
+// chore runs beside the desk, and returns what is to be done there with its result.
+type chore func() (apply func())
+
+func (p *planner) chore(e *book.Entry) chore {
+	m := p.market
+	plan, asked := strategy.PlanWork(e.Payment, e.Search, m), m.Now
+	var ask func(context.Context) ([]graph.Route, error)
+	if strategy.WantsLndsChoice(e.Payment, e.Search, m) {
+		ask = sender.LndsRoutes(p.lnd, m, &e.Payment, e.Amount, e.MaxFee)
+	}
+	return func() func() {
+		var routes []graph.Route
+		if ask != nil {
+			ctx, cancel := context.WithTimeout(p.desk.Ctx, askLimit)
+			defer cancel()
+			// Without an answer, the payment is counted against the price that it passes over.
+			routes, _ = ask(ctx)
+		}
+		plans := plan()
+		return func() {
+			if e.Search = e.Search.AfterPlans(plans, m.Now); ask != nil {
+				e.Search = e.Search.AfterLndsChoice(routes, asked)
+			}
+		}
+	}
+}
+
+func (p *planner) run(urgency market.Urgency, batch []*planning, work []chore) {
 	ctx, stop := context.WithTimeout(p.desk.Ctx, strategy.YoungPlan/2)
 	p.stop, p.urgency = stop, urgency
 	p.desk.Go(func() {
 		defer stop()
-		plans := []strategy.Plans{work[0]()}
+		plans := []func(){work[0]()}
 		for len(plans) < len(batch) && ctx.Err() == nil {
 			plans = append(plans, work[len(plans)]())
 		}
@@ -80,7 +114,8 @@ func (p *planner) run(urgency market.Urgency, batch []*planning, work []func() s
 			p.stop, p.lists[urgency] = nil, slices.Insert(p.lists[urgency], 0, batch[len(plans):]...)
 			var planned []due
 			for i, job := range batch[:len(plans)] {
-				job.finished, job.Search, planned = true, job.Search.AfterPlans(plans[i], p.market.Now), append(planned, job.due)
+				plans[i]()
+				job.finished, planned = true, append(planned, job.due)
 			}
 			p.review(planned...)
 			for _, job := range batch[:len(plans)] {

@@ -1,5 +1,5 @@
 // Package queue is the loop: it finds the payments that are due, asks the strategy what each
-// does next, and has that carried out. It is also the only way in for the API and for
+// does next, and has that carried out. It is also the only way in for the API, rules, trials and
 // coalitions. docs/methods/architecture.md follows a payment through its packages.
 package queue
 
@@ -18,6 +18,7 @@ import (
 	"github.com/lnpatience/patience/internal/queue/intake"
 	"github.com/lnpatience/patience/internal/queue/market"
 	"github.com/lnpatience/patience/internal/queue/payment"
+	"github.com/lnpatience/patience/internal/queue/rehearsal"
 	"github.com/lnpatience/patience/internal/queue/sender"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/internal/units"
@@ -29,6 +30,7 @@ import (
 // Node is what the queue needs of lnd; *lndclient.Node states the contract.
 type Node interface {
 	sender.Node
+	sender.Pathfinder
 	market.Gossip
 	Changed() <-chan struct{}
 }
@@ -106,6 +108,7 @@ func New(cfg Config) (*Queue, error) {
 	}
 	l.sender = sender.New(desk, b, lessons, cfg.Node, l.wake)
 	l.errands = sender.NewErrands(l.sender, cfg.Invoices)
+	l.stage = rehearsal.New(desk, m, l.prober, cfg.Node)
 	return &Queue{cfg, desk, lessons, l.sender, b, m, l}, nil
 }
 

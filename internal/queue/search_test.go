@@ -58,7 +58,7 @@ func (r *rig) payPastADryHop() Detail {
 func TestADryHopIsNamedAndCheckedAtGrowingIntervals(t *testing.T) {
 	withRig(t, func(t *testing.T, r *rig) {
 		p := r.expect(r.payPastADryHop(), scheduler.Waiting, scheduler.CodeCheaperRoute)
-		require.Regexp(t, `the hop from bob to \w+ would cost 50 sat instead of 1,500 sat, but it lacks the balance, and has a chance of \d+% to open`, p.Reason.Text)
+		require.Regexp(t, `^waiting for the hop from bob to \w+: 50 sat instead of 1,500 sat, \d+% likely in time$`, p.Reason.Text)
 		require.Equal(t, 1500*ln.Sat, *p.OnOffer)
 		require.NotNil(t, p.Options[0].Hope)
 		require.False(t, p.Options[1].Way.Seen.IsZero())
@@ -143,7 +143,7 @@ func TestAWaitOutlastsOurOwnPaymentsEmptyingItsRoute(t *testing.T) {
 		r.node.refill(cheap, 300_100*ln.Sat)
 		r.pay(400_000)
 		time.Sleep(10 * time.Minute)
-		require.Regexp(t, "bob to .* lacks the balance, .* needs a refill too", r.expect(large, scheduler.Waiting, scheduler.CodeCheaperRoute).Reason.Text)
+		require.Regexp(t, "bob to .* lacks the balance, .* needs a refill too", r.expect(large, scheduler.Waiting, scheduler.CodeCheaperRoute).Options[0].Obstacle)
 
 		r.setBeyond(cheap, 5_000_000)
 		r.node.refill(cheap, ln.BTC)

@@ -188,7 +188,7 @@ func TestAPartialRefillIsWaitedForAndUsed(t *testing.T) {
 		req := r.inParts(400_000, 2000)
 		req.Within = 20 * time.Hour
 		p := r.submit(req)
-		require.Contains(t, r.expect(p, scheduler.Waiting, scheduler.CodeCheaperRoute).Reason.Text, "channel 1 with bob would cost 620 sat instead of 1,200 sat")
+		require.Contains(t, r.expect(p, scheduler.Waiting, scheduler.CodeCheaperRoute).Reason.Text, "0x0x1 with bob: 620 sat instead of 1,200 sat")
 		r.node.refill(cheap, 205_000*ln.Sat)
 		require.Equal(t, 620*ln.Sat, r.expect(p, scheduler.Paid, scheduler.CodePaid).Fee)
 	})

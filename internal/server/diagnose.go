@@ -55,7 +55,7 @@ func (s *service) diagnoseMacaroon(d diagnosis) {
 	if s.Config.Coalition.Enabled() {
 		required = append(required, lndclient.Coalitions)
 	}
-	all := slices.Concat(required, []lndclient.Feature{lndclient.Searching, lndclient.Rebalancing, lndclient.Onchain})
+	all := slices.Concat(required, []lndclient.Feature{lndclient.Searching, lndclient.Comparing, lndclient.Rebalancing, lndclient.Onchain})
 	// One command mends them all, so only the first finding has it.
 	fix := s.bakeCommand(all)
 	report := func(name string, verdict patiencerpc.Diagnosis_Verdict, finding string) {
@@ -74,6 +74,8 @@ func (s *service) diagnoseMacaroon(d diagnosis) {
 			d.add(name, sound, "allowed", "")
 		case feature == lndclient.Searching:
 			report(name, warning, searchCost(granted))
+		case feature == lndclient.Comparing:
+			report(name, warning, "it does not allow QueryRoutes, so trials and reports cannot say what lnd would have paid")
 		case feature == lndclient.Onchain:
 			report(name, warning, "only --fallback onchain needs this; the fix adds "+missing.Methods()+", which let the daemon spend on chain")
 		case slices.Contains(required, feature):
@@ -89,7 +91,7 @@ func (s *service) diagnoseMacaroon(d diagnosis) {
 
 // searchCost says what a macaroon keeps the search from doing, if anything.
 func searchCost(granted lndclient.Permissions) string {
-	const noProbes = "no probes are sent, so prices rest on gossip and no saving can be reported"
+	const noProbes = "no probes are sent, so prices rest on gossip and no trial can run"
 	switch missing := strings.Join(granted.Missing(lndclient.Searching), " "); {
 	case strings.Contains(missing, "SendToRouteV2"):
 		return "lnd's macaroon does not allow SendToRouteV2, so lnd chooses the routes, which costs more in fees (see docs/methods/search.md), and " + noProbes

@@ -44,6 +44,8 @@ var readOnlyMethods = map[string]bool{
 	patiencerpc.Patience_ListPeers_FullMethodName:         true,
 	patiencerpc.Patience_ListRules_FullMethodName:         true,
 	patiencerpc.Patience_PreviewRule_FullMethodName:       true,
+	patiencerpc.Patience_ListTrials_FullMethodName:        true,
+	patiencerpc.Patience_ExportTrials_FullMethodName:      true,
 }
 
 // guard checks the macaroon of each call.

@@ -46,6 +46,7 @@ func (s *service) rpcPayment(p store.Payment) *patiencerpc.Payment {
 		TargetFeeMsat:   (*int64)(p.TargetFee),
 		QuoteMsat:       (*int64)(p.Quote),
 		OnOfferMsat:     (*int64)(p.OnOffer),
+		LndFeeMsat:      (*int64)(p.LndFee),
 		OnOfferUnix:     unix(p.OnOfferAt),
 		Payee:           p.Payee,
 		Destination:     string(p.Destination),
@@ -72,6 +73,12 @@ func (s *service) rpcPayment(p store.Payment) *patiencerpc.Payment {
 		Risk:              text(p.Risk),
 		Avoid:             strings.Fields(string(p.Avoid)),
 		Aliases:           s.aliases(p),
+	}
+	if saved, known := p.Saving(); known {
+		payment.Saving = &patiencerpc.Saving{
+			Basis: string(saved.Basis), AgainstMsat: int64(saved.Against),
+			SearchingMsat: int64(saved.Searching), SplittingMsat: int64(saved.Splitting), WaitingMsat: int64(saved.Waiting),
+		}
 	}
 	if p.Notice != "" {
 		payment.Notices = []string{p.Notice}

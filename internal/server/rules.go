@@ -119,6 +119,7 @@ func rpcPeers(peers []rules.Peer) (all []*patiencerpc.Peer) {
 			peer.ChannelIds, peer.Active = append(peer.ChannelIds, c.ID.String()), peer.Active || c.Active()
 			peer.CapacityMsat += int64(c.Capacity)
 			peer.SendableMsat += int64(c.Sendable)
+			peer.RoomMsat += int64(max(c.MaxSpare-c.Spare, 0))
 		}
 		all = append(all, peer)
 	}

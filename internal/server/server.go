@@ -22,6 +22,7 @@ import (
 	"github.com/lnpatience/patience/internal/queue"
 	"github.com/lnpatience/patience/internal/stock/rules"
 	"github.com/lnpatience/patience/internal/store"
+	"github.com/lnpatience/patience/internal/trial"
 	"github.com/lnpatience/patience/internal/version"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
@@ -38,6 +39,7 @@ type Backend struct {
 	Scorecard *scorecard.Scorecard
 	Coalition *live.Service
 	Rules     *rules.Service
+	Trials    *trial.Service
 	// NotifyTroubles says why notifications fail.
 	NotifyTroubles func() []string
 	Clock          clock.Clock
@@ -57,6 +59,7 @@ var errorCodes = map[error]codes.Code{
 	queue.ErrStopped:         codes.Unavailable,
 	rules.ErrNoRule:          codes.NotFound,
 	rules.ErrNotReady:        codes.FailedPrecondition,
+	trial.ErrImpossible:      codes.FailedPrecondition,
 	context.Canceled:         codes.Canceled,
 	context.DeadlineExceeded: codes.DeadlineExceeded,
 }

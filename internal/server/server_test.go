@@ -33,7 +33,7 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m, goleak.IgnoreCurrent()) }
 
-var writers = []string{"Pay", "PayBatch", "CancelPayment", "CancelPayments", "EditPayment", "SendNow", "SetPaused", "SetRule", "RemoveRule", "Backup"}
+var writers = []string{"Pay", "PayBatch", "CancelPayment", "CancelPayments", "EditPayment", "SendNow", "SetPaused", "SetRule", "RemoveRule", "StartTrials", "StopTrials", "Backup"}
 
 // newServer has no backend, so a call that got past the guard would panic.
 func newServer(t *testing.T, dir string) (*Server, config.Paths) {

@@ -25,13 +25,14 @@ func (s *Store) Spent(since time.Time) (spent Spending, err error) {
 // Totals is what the daemon has ever paid.
 type Totals struct {
 	Amount, Fees ln.Msat
-	// Saving is the prices on offer less the fees, over the payments that had one.
+	// Saving is the sum of the payments' own.
 	Saving ln.Msat
 }
 
 // Totals leaves out payments that other programs made.
 func (s *Store) Totals() (totals Totals, err error) {
-	err = s.db.QueryRow(`SELECT coalesce(sum(iif(sent > 0, sent, amount)), 0), coalesce(sum(fee), 0), coalesce(sum(on_offer - fee), 0)
+	err = s.db.QueryRow(`SELECT coalesce(sum(iif(sent > 0, sent, amount)), 0), coalesce(sum(fee), 0),
+		coalesce(sum(coalesce(CAST(lnd_fee * iif(sent > 0, 1.0 * sent / amount, 1) AS INTEGER), on_offer) - fee), 0)
 		FROM payments WHERE state = ? AND reason_code = ? OR sent > 0`, scheduler.Paid, scheduler.CodePaid).Scan(&totals.Amount, &totals.Fees, &totals.Saving)
 	return totals, err
 }

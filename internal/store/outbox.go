@@ -188,7 +188,9 @@ func (s *Store) CountNews() (total int, err error) {
 type Story struct {
 	News
 	Title, Batch string
-	Amount, Fee  ln.Msat
+	// Node is set if its alias would make a better Title.
+	Node        ln.NodeID
+	Amount, Fee ln.Msat
 	// SetAside means that it was refused three times.
 	SetAside bool
 }
@@ -198,17 +200,18 @@ type Story struct {
 // counts as paid, for what it bought.
 func (s *Store) Stories(reader Reader, heldSince time.Time) ([]Story, error) {
 	fields := func(s *Story) []any {
-		return []any{&s.Seq, millis{&s.Time}, &s.Type, &s.Payment, &s.Text, &s.Title, &s.Batch, &s.Amount, &s.Fee, &s.SetAside}
+		return []any{&s.Seq, millis{&s.Time}, &s.Type, &s.Payment, &s.Text, &s.Title, &s.Node, &s.Batch, &s.Amount, &s.Fee, &s.SetAside}
 	}
 	return collect(s.db, fields, `WITH stories AS MATERIALIZED (
 			SELECT outbox.seq, time, iif(rule != '' AND type = 'payment.cancelled', 'payment.paid', type) AS type,
 				payment, text, refusals, type = 'payment.' || state AS ending, coalesce(batch, '') AS batch,
 				coalesce(nullif(label, ''), nullif(description, ''), payee, '') AS title,
+				coalesce(iif(label = '' AND description = '' AND kind != 'lnurl', iif(peer != '', peer, destination), ''), '') AS node,
 				coalesce(iif((state = ?3 OR rule != '') AND sent > 0, sent, amount), 0) AS amount, coalesce(fee, 0) AS fee
 			FROM outbox LEFT JOIN payments ON payments.id = payment WHERE reader = ?1),
 		held AS (SELECT batch FROM stories WHERE ending AND batch != '' GROUP BY batch
 			HAVING min(time) > ?2 AND EXISTS (SELECT 1 FROM payments p WHERE p.batch != '' AND p.batch = stories.batch AND finished = 0))
-		SELECT seq, time, type, payment, text, title, batch, amount, fee, refusals >= 3 FROM stories
+		SELECT seq, time, type, payment, text, title, node, batch, amount, fee, refusals >= 3 FROM stories
 		WHERE batch NOT IN held OR NOT ending ORDER BY refusals / 3, seq`,
 		reader, millis{&heldSince}, scheduler.Paid)
 }

@@ -52,6 +52,7 @@ type Payment struct {
 	// OnOffer is the first price that was seen to work, at OnOfferAt, and not taken.
 	OnOffer   *ln.Msat
 	OnOfferAt time.Time
+	Arrival
 	Created   time.Time
 	Deadline  time.Time
 	Hurried   bool
@@ -96,7 +97,8 @@ const paymentColumns = `id, hash, payee, destination, description, label, idempo
 	attempts, fee_limit, acknowledged, fee, preimage, finished, coalition,
 	kind, invoice, sources, to_channel, goal, address, coins, fee_rate, txid, on_offer, on_offer_at,
 	floor, floor_ppm, filled, min_piece, piece, sent, comment, action, notice, surcharge, confirmations,
-	batch, risk, avoid, routes, peer, level, drained, rule, worth_ppm, staked`
+	batch, risk, avoid, routes, peer, level, drained, rule, worth_ppm, staked,
+	lnd_fee, lnd_checked, at_once, one_route, waited`
 
 // fields follows paymentColumns, for reading and for writing.
 func (p *Payment) fields() []any {
@@ -107,7 +109,8 @@ func (p *Payment) fields() []any {
 		&p.Kind, &p.Invoice, &p.From, channelID{&p.To}, &p.Goal, &p.Address, &p.Coins, &p.FeeRate, &p.TxID,
 		&p.OnOffer, millis{&p.OnOfferAt}, &p.Floor, &p.FloorPPM, &p.Filled, &p.MinPiece, &p.Piece, &p.Sent,
 		&p.Comment, &p.Action, &p.Notice, &p.Surcharge, &p.Confirmations, &p.Batch, &p.Risk, &p.Avoid, &p.Routes,
-		&p.Peer, &p.Level, &p.Drained, &p.Rule, &p.WorthPPM, &p.Staked}
+		&p.Peer, &p.Level, &p.Drained, &p.Rule, &p.WorthPPM, &p.Staked,
+		&p.LndFee, &p.LndChecked, &p.AtOnce, &p.OneRoute, &p.Waited}
 }
 
 var paymentValues = placeholders(len(new(Payment).fields()))

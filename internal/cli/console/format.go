@@ -14,10 +14,21 @@ const Absent = "-"
 
 func Sat(msat int64) string { return ln.Msat(msat).String() }
 
-// BareSat is for tables, which name the unit once. It gives 1_500, since a command
-// refuses 1,500 without its unit.
-func BareSat(msat int64) string {
-	return strings.ReplaceAll(strings.TrimSuffix(Sat(msat), " sat"), ",", "_")
+// Rounded is for a fee or a balance, whose last msat nobody acts on.
+func Rounded(msat int64) string { return units.Rounded(ln.Msat(msat)).String() }
+
+// Fee gives "306 sat (612 ppm)".
+func Fee(msat, amount int64) string { return units.FormatFee(ln.Msat(msat), ln.Msat(amount)) }
+
+// BareSat is Rounded for tables, which name the unit once.
+func BareSat(msat int64) string { return strings.TrimSuffix(Rounded(msat), " sat") }
+
+// Channel shortens an id. Other text stays as it is.
+func Channel(text string) string {
+	if id, err := ln.ParseChannelID(text); err == nil {
+		return units.FormatChannel(id)
+	}
+	return text
 }
 
 func Span(seconds int64) string {

@@ -58,10 +58,13 @@ const (
 	Instalments Policy = "patience-instalments"
 	// Unrouted is the queue under a macaroon that lacks SendToRouteV2.
 	Unrouted Policy = "patience-unrouted"
+	// Trial is what `patience trial` says that the queue would pay, and TrialOfLnd what it says of lnd.
+	Trial      Policy = "patience-trial"
+	TrialOfLnd Policy = "patience-trial-lnd"
 )
 
 func (p Policy) ours() bool {
-	return slices.Contains([]Policy{Patience, Hurried, Unrouted, Instalments}, p)
+	return slices.Contains([]Policy{Patience, Hurried, Unrouted, Instalments, Trial, TrialOfLnd}, p)
 }
 
 type payment struct {
@@ -163,6 +166,9 @@ func (t trial) run(policy Policy, dir string) ([]result, error) {
 		}
 		defer d.stop()
 		pay, forecasts = d.pay, func() []calibration.Bin { return d.queue.RemoteRecord().Bins }
+		if policy == Trial || policy == TrialOfLnd {
+			pay = d.try
+		}
 	default:
 		return nil, fmt.Errorf("there is no policy %q", policy)
 	}

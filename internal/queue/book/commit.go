@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/lnpatience/patience/internal/store"
+	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/scheduler"
 )
@@ -34,7 +35,7 @@ func (b *Book) commit(change func(*store.Payment), entries []*Entry, save func([
 		*p = e.Payment.Payment
 		if change(p); p.State.Final() {
 			if p.Finished, p.Risk = b.Market.Now, ""; p.Sent > 0 && p.Sent < p.Amount {
-				p.Reason.Text = fmt.Sprintf("%s of %s went, with fees of %s%s; %s", p.Sent, p.Amount, p.Fee, b.Market.DescribeFilled(*p),
+				p.Reason.Text = fmt.Sprintf("%s of %s went, with fees of %s%s; %s", p.Sent, p.Amount, units.Rounded(p.Fee), b.Market.DescribeFilled(*p),
 					strings.Replace(p.Reason.Text, "nothing was paid", "nothing more was paid", 1))
 			}
 		}
@@ -72,6 +73,14 @@ func (b *Book) Note(e *Entry, reason scheduler.Reason, onOffer *ln.Msat) {
 	if news {
 		b.announce(e)
 	}
+}
+
+// NoteArrival gives a payment its prices on arrival. The next Flush stores them if they have become final.
+func (b *Book) NoteArrival(e *Entry, arrival store.Arrival) {
+	if arrival.Waited && !e.Waited && arrival.LndFee != nil {
+		b.unsaved = append(b.unsaved, e)
+	}
+	e.Arrival = arrival
 }
 
 // Flush stores what has been noted.

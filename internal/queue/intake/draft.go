@@ -9,6 +9,7 @@ import (
 	"github.com/lnpatience/patience/internal/queue/market"
 	"github.com/lnpatience/patience/internal/queue/payment"
 	"github.com/lnpatience/patience/internal/store"
+	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/scheduler"
 )
@@ -45,7 +46,7 @@ func (s *Submission) compose(b *book.Book, sent ln.Msat) error {
 			return err
 		}
 	}
-	d.p.Reason = scheduler.Reason{Code: scheduler.CodeQueued, Text: fmt.Sprintf("queued with a cap of %s", d.p.MaxFee)}
+	d.p.Reason = scheduler.Reason{Code: scheduler.CodeQueued, Text: fmt.Sprintf("queued with a cap of %s", units.Rounded(d.p.MaxFee))}
 	return nil
 }
 
@@ -108,7 +109,7 @@ func (d draft) setCircle() error {
 		}
 	}
 	if p.To, p.Goal, p.Destination = to.ID, before+p.Amount-p.Sent, d.m.Info.ID; p.Goal > to.MaxSpare {
-		return invalid("channel %s has room for only %s more", to.ID, max(0, to.MaxSpare-before))
+		return invalid("channel %s has room for only %s more", units.FormatChannel(to.ID), units.Rounded(max(0, to.MaxSpare-before)))
 	}
 	p.Peer, p.Level, p.Ordered = to.Peer, d.m.Funds.Stock(to.Peer)+p.Goal-to.Spare, d.Ordered
 	return nil
@@ -163,7 +164,7 @@ func (d draft) setSteering() error {
 }
 
 func unknownChannel(id ln.ChannelID) error {
-	return invalid("%s must be an open channel of this node; `patience wait --amount 1` lists them", id)
+	return invalid("%s must be an open channel of this node; `patience wait --amount 1` lists them", units.FormatChannel(id))
 }
 
 func (d draft) setFallback() error {

@@ -90,12 +90,12 @@ func RouteWarning(m *market.View, p *payment.Payment, fee *ln.Msat, single bool)
 	case !m.Ready || !known || p.Address != "" || p.State != scheduler.Waiting:
 		return nil
 	case fee != nil && *fee > p.FeeCap():
-		return []string{fmt.Sprintf("the cheapest open %s costs %s, above the cap of %s"+outcome, route, *fee, p.FeeCap())}
+		return []string{fmt.Sprintf("the cheapest open %s costs %s"+outcome, route, units.Above(*fee, p.FeeCap()))}
 	case fee != nil || !p.Is().StaysOurs && m.Funds.Total() < p.Due():
 		// The second has its own warning.
 		return nil
 	case !m.Funds.Covers(p):
-		return []string{fmt.Sprintf("the channels that it may use can send it only %s now"+outcome, m.Funds.Usable(p))}
+		return []string{fmt.Sprintf("the channels that it may use can send it only %s now"+outcome, units.Rounded(m.Funds.Usable(p)))}
 	default:
 		return []string{"no open " + route + " to the payee is known" + outcome}
 	}

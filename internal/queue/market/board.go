@@ -140,7 +140,7 @@ func (b *Board) ListWays(survey route.Survey) {
 	m := b.m
 	if to := m.Funds.byID[b.p.To]; to != nil {
 		traffic := b.add(Offer{Parts: []Part{{Channel: to.ID, Amount: b.p.Goal}}}, scheduler.Short)
-		traffic.Name = "leaving it to traffic on " + traffic.Name
+		traffic.Name = "traffic on " + traffic.Name
 		traffic.Chance = trusted(func(within time.Duration) (forecast.Forecast, error) {
 			return m.Forecasts.Forecast(to.Channel, b.p.Goal, 0, within)
 		})

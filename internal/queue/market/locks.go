@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 )
 
@@ -176,7 +177,7 @@ func (m *View) Locks() (locks []Lock) {
 		lock := Lock{c.ID, c.all.htlcs, c.all.probes, c.stuck.htlcs, c.all.paying + c.all.probing, c.all.until, c.bound() != "", "", c.stuck.probes > 0}
 		if s := c.stuck; s.htlcs > 0 {
 			lock.Text = fmt.Sprintf("stuck HTLCs lock %s in %s, until block %d at the latest (%d of payments, %d of probes)",
-				s.paying+s.probing, m.channelName(c.ID), s.until, s.htlcs-s.probes, s.probes)
+				units.Rounded(s.paying+s.probing), m.channelName(c.ID), s.until, s.htlcs-s.probes, s.probes)
 		}
 		if lock.Bound {
 			lock.Text += "; " + c.bound() + ", so the daemon sends nothing more over it"

@@ -9,6 +9,7 @@ import (
 	"github.com/lnpatience/patience/graph"
 	"github.com/lnpatience/patience/internal/payee"
 	"github.com/lnpatience/patience/internal/store"
+	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
 )
@@ -56,7 +57,7 @@ func (m *View) DescribeFilled(p store.Payment) string {
 	case p.Filled.Has(p.To):
 		return ", into " + list
 	default:
-		return fmt.Sprintf(", into %s, which the peer chose instead of %s", list, p.To)
+		return fmt.Sprintf(", into %s, which the peer chose instead of %s", list, units.FormatChannel(p.To))
 	}
 }
 
@@ -89,9 +90,9 @@ func (m *View) channelName(id ln.ChannelID) string {
 	c := m.Funds.byID[id]
 	switch {
 	case c == nil || strings.TrimSpace(m.Gossip.Alias(c.Peer)) == "":
-		return "channel " + id.String()
+		return "channel " + units.FormatChannel(id)
 	case slices.ContainsFunc(m.Channels, func(other lndclient.Channel) bool { return other.PeerAlias == c.PeerAlias && other.ID != c.ID }):
-		return fmt.Sprintf("channel %s with %s", id, m.NodeName(c.Peer))
+		return fmt.Sprintf("channel %s with %s", units.FormatChannel(id), m.NodeName(c.Peer))
 	default:
 		return "the channel with " + m.NodeName(c.Peer)
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/lnpatience/patience/internal/queue/strategy"
 	"github.com/lnpatience/patience/internal/route"
 	"github.com/lnpatience/patience/internal/store"
+	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
 	"github.com/lnpatience/patience/scheduler"
@@ -88,10 +89,10 @@ func (s *Sender) markPaid(e *book.Entry, result lndclient.Payment, filled store.
 	if e.MinPiece > 0 {
 		return s.markPiece(e, result, filled)
 	}
-	reason := scheduler.Reason{Code: scheduler.CodePaid, Text: fmt.Sprintf("paid with a fee of %s", result.Fee)}
+	reason := scheduler.Reason{Code: scheduler.CodePaid, Text: fmt.Sprintf("paid with a fee of %s", units.FormatFee(result.Fee, e.Amount))}
 	if elsewhere {
 		reason = scheduler.Reason{Code: scheduler.CodePaidElsewhere,
-			Text: fmt.Sprintf("lnd has paid it, with a fee of %s, but not at a request that this queue knows of", result.Fee)}
+			Text: fmt.Sprintf("lnd has paid it, with a fee of %s, but not at a request that this queue knows of", units.FormatFee(result.Fee, e.Amount))}
 	}
 	return s.book.Commit(func(p *store.Payment) {
 		p.State, p.Reason, p.Fee, p.Preimage, p.Filled, p.Routes = scheduler.Paid, reason, result.Fee, result.Preimage, filled, settledRoutes(result.Trail)
@@ -115,13 +116,13 @@ func (s *Sender) markPiece(e *book.Entry, result lndclient.Payment, filled store
 		noteDrained(p, result.Trail)
 		switch {
 		case p.Sent >= p.Amount:
-			p.State, p.Reason = scheduler.Paid, scheduler.Reason{Code: scheduler.CodePaid, Text: fmt.Sprintf("paid in instalments, with fees of %s", p.Fee) + s.market.DescribeFilled(*p)}
+			p.State, p.Reason = scheduler.Paid, scheduler.Reason{Code: scheduler.CodePaid, Text: fmt.Sprintf("paid in instalments, with fees of %s", units.FormatFee(p.Fee, p.Sent)) + s.market.DescribeFilled(*p)}
 			return
 		case p.State.Final():
 			p.Reason.Text = "an instalment reached lnd after it had ended"
 		default:
 			p.State, p.Reason = scheduler.Waiting, scheduler.Reason{Code: scheduler.CodeInstalment,
-				Text: fmt.Sprintf("an instalment of %s went for %s, and %s is left", piece.Amount, piece.Fee, p.Amount-p.Sent)}
+				Text: fmt.Sprintf("an instalment of %s went for %s, and %s is left", piece.Amount, units.Rounded(piece.Fee), p.Amount-p.Sent)}
 		}
 		if e.Is().OwnPreimage {
 			payment.NewPreimage(p)

@@ -8,7 +8,7 @@ import (
 
 	"github.com/lnpatience/patience/internal/queue/book"
 	"github.com/lnpatience/patience/internal/queue/market"
-	"github.com/lnpatience/patience/internal/route"
+	"github.com/lnpatience/patience/internal/queue/payment"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
 )
@@ -47,12 +47,25 @@ func (p *Prober) Resume() {
 		m := p.lessons.market
 		claim := m.Funds.Adopt(hash, true, p.desk.Now().Add(m.AttemptTimeout))
 		m.HTLCs.Probes++
-		p.desk.Go(func() { p.cleanUp(claim, false) })
+		p.desk.Go(func() { p.cleanUp(claim, false, func() {}) })
 	}
 }
 
-// Probe sends one over an offer's way.
+// Probe sends one over an offer's way, for a payment in the book.
 func (p *Prober) Probe(e *book.Entry, offer market.Offer) error {
+	err := p.Sound(&e.Payment, offer, func(htlc *lndclient.HTLC) {
+		e.Search = e.Search.AfterProbe(htlc, p.lessons.market.Now)
+		p.wake(e)
+	}, func() {})
+	if err == nil {
+		e.Search = e.Search.Probing()
+	}
+	return err
+}
+
+// Sound sends one, and later makes two calls at the desk: answered, with nil if the
+// probe is stuck or lost, and gone, once lnd has no record of it.
+func (p *Prober) Sound(of *payment.Payment, offer market.Offer, answered func(*lndclient.HTLC), gone func()) error {
 	m, request := p.lessons.market, lndclient.RouteRequest{Route: offer.Way.Route}
 	_, _ = rand.Read(request.Hash[:])
 	_, _ = rand.Read(request.Secret[:])
@@ -60,15 +73,15 @@ func (p *Prober) Probe(e *book.Entry, offer market.Offer) error {
 		return err
 	}
 	sent, claim := m.Now, m.Funds.Claim(request.Hash, offer, true, m.AttemptTimeout)
-	e.Search, m.HTLCs.Probes = e.Search.Probing(), m.HTLCs.Probes+1
+	m.HTLCs.Probes++
 	m.HTLCs.Spend(m.Now)
 
 	// The payment goes on at the answer, or before that if the probe is stuck.
 	var over bool
-	goOn := func(taught, arrived bool) {
+	goOn := func(htlc *lndclient.HTLC) {
 		if !over {
-			over, e.Search = true, e.Search.AfterProbe(taught, arrived, m.Now)
-			p.wake(e)
+			over = true
+			answered(htlc)
 		}
 	}
 	p.desk.Beside(m.AttemptTimeout, func() {
@@ -77,25 +90,25 @@ func (p *Prober) Probe(e *book.Entry, offer market.Offer) error {
 		_ = p.node.RefreshChannels(p.desk.Ctx)
 		p.desk.Tell(func() {
 			if err != nil {
-				goOn(false, false)
+				goOn(nil)
 				return
 			}
 			p.lessons.back(claim)
-			p.lessons.learn(&e.Payment, result.Trail, true, claim.Beside, sent)
-			goOn(route.Teaches(result.Trail.HTLCs[0]), result.Trail.HTLCs[0].Answer.Arrived())
+			p.lessons.learn(of, result.Trail, true, claim.Beside, sent)
+			goOn(&result.Trail.HTLCs[0])
 		})
-		p.cleanUp(claim, err == nil)
+		p.cleanUp(claim, err == nil, gone)
 	}, func() {
 		p.desk.Tell(func() {
 			p.lessons.save(nil)
-			goOn(false, false)
+			goOn(nil)
 		})
 	})
 	return nil
 }
 
 // cleanUp deletes lnd's record of a probe, once that has ended.
-func (p *Prober) cleanUp(claim *market.Claim, ended bool) {
+func (p *Prober) cleanUp(claim *market.Claim, ended bool, gone func()) {
 	hash := claim.Hash
 	for pause := requestGrace; ended || p.desk.Sleep(pause); pause, ended = min(2*pause, slowestCleanUp), false {
 		_, err := p.node.Track(p.desk.Ctx, hash, func(lndclient.Payment) {})
@@ -106,7 +119,10 @@ func (p *Prober) cleanUp(claim *market.Claim, ended bool) {
 			err = p.node.Delete(p.desk.Ctx, hash)
 		}
 		if (err == nil || errors.Is(err, lndclient.ErrUnknownPayment)) && p.lessons.store.DropProbe(hash) == nil {
-			p.desk.Tell(func() { p.lessons.market.HTLCs.Probes-- })
+			p.desk.Tell(func() {
+				p.lessons.market.HTLCs.Probes--
+				gone()
+			})
 			return
 		}
 	}

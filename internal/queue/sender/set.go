@@ -129,7 +129,7 @@ func (s *set) sendAll(plan *route.Plan) error {
 			err = s.send(plan)
 		}
 		if open = plan != nil && err == nil; !open {
-			s.note(scheduler.CodeStuck, fmt.Sprintf("%s of it found no route in time under the fee limit; the payee returns the other parts within minutes, and then it is tried again", s.missing))
+			s.note(scheduler.CodeStuck, fmt.Sprintf("%s of it found no route in time under the fee limit; the payee returns the other parts within minutes, and then it is tried again", units.Rounded(s.missing)))
 		}
 	}
 	if err != nil {

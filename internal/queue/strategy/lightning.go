@@ -44,7 +44,7 @@ func (t *turn) overLightning() Step {
 	switch t.s.Phase = t.phase(); {
 	case t.s.Phase == LndsTurn:
 		return t.explore()
-	case !planned:
+	case !planned || t.wantsLndsChoice():
 		// Without its plan, a payment could be sent too dear, or wait for the wrong reason.
 		return t.plan()
 	case t.board.Plan != nil:
@@ -217,7 +217,7 @@ func (t *turn) whyWait(r scheduler.Reason) scheduler.Reason {
 			t.m.NodeName(offline.Hop.From), units.FormatDuration(max(t.m.Now.Sub(offline.Checked), time.Second)))
 	case r.Code == scheduler.CodeBackoff && len(hopes) > 0:
 		hope := t.board.Offers[hopes[0]]
-		r.Text += fmt.Sprintf("; a route over %s would cost %s, but %s", hope.Hop, hope.Fee, hope.Obstacle)
+		r.Text += fmt.Sprintf("; a route over %s would cost %s, but %s", hope.Hop, units.Rounded(hope.Fee), hope.Obstacle)
 	}
 	return r
 }

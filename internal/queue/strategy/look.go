@@ -87,11 +87,11 @@ func (t *turn) attempt(looks []look, options []scheduler.Option, sending bool) (
 		if l.Suspect || !sending && (d.Action != scheduler.Send || d.Option != len(options)) || !t.routes() && t.mayProbe(&l.Way) {
 			continue
 		}
-		if d.FeeLimit, d.Reason.Text = l.Fee, fmt.Sprintf("trying a cheaper route, at a fee of %s", l.Fee); d.Action != scheduler.Send {
+		if d.FeeLimit, d.Reason.Text = l.Fee, fmt.Sprintf("trying a cheaper route, at a fee of %s", units.Rounded(l.Fee)); d.Action != scheduler.Send {
 			d.Reason.Code = scheduler.CodeBestRoute
 		}
 		if l.hope != nil {
-			d.Reason.Text = fmt.Sprintf("looking again at %s, at a fee of %s", t.m.HopName(l.hope.Hop), l.Fee)
+			d.Reason.Text = fmt.Sprintf("looking again at %s, at a fee of %s", t.m.HopName(l.hope.Hop), units.Rounded(l.Fee))
 		}
 		return t.send(offer, d), true
 	}
@@ -138,6 +138,6 @@ func (t *turn) searching() scheduler.Reason {
 	case price == market.NoPrice:
 		return scheduler.Reason{Code: scheduler.CodeSearching, Text: "probing for a route under the cap"}
 	default:
-		return scheduler.Reason{Code: scheduler.CodeSearching, Text: fmt.Sprintf("probing routes that would cost less than %s", price)}
+		return scheduler.Reason{Code: scheduler.CodeSearching, Text: fmt.Sprintf("probing routes that would cost less than %s", units.Rounded(price))}
 	}
 }

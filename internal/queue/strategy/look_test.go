@@ -53,7 +53,7 @@ func TestTheSearchEndsAtTheCheapestHubThatWorks(t *testing.T) {
 					answer, crossed = lndclient.Empty, 2
 				}
 				c.answer(probe.Way, answer, crossed)
-				c.s = c.s.Probing().AfterProbe(!answer.Arrived(), answer.Arrived(), c.now)
+				c.s = c.s.Probing().AfterProbe(&lndclient.HTLC{Route: probe.Way.Route, Answer: answer, Crossed: crossed}, c.now)
 			}
 			together = max(together, len(step.Probes))
 		}

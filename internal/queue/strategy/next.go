@@ -92,6 +92,8 @@ func (t *turn) wanted() Step {
 		if step = t.fetch(); step.Reason.Code == scheduler.CodeFetchingInvoice || !t.late() {
 			return step
 		}
+	case t.m.Holds(p) && t.wantsLndsChoice():
+		return t.plan()
 	case t.m.Holds(p):
 		t.listOffers()
 		return wait(scheduler.CodeCoalition, never, "the coalition holds it until a round sends or releases it")
@@ -136,7 +138,7 @@ func (t *turn) barrier(feeLimit ln.Msat) (Step, bool) {
 	case budget.Amount != nil && !t.p.Is().StaysOurs && m.Spent.Amount+amount > *budget.Amount:
 		return wait(scheduler.CodeBudget, tomorrow, over, "amount", amount, max(0, *budget.Amount-m.Spent.Amount)), true
 	case budget.Fees != nil && feeLimit > 0 && m.Spent.Fees+feeLimit > *budget.Fees:
-		return wait(scheduler.CodeBudget, tomorrow, over, "fee", feeLimit, max(0, *budget.Fees-m.Spent.Fees)), true
+		return wait(scheduler.CodeBudget, tomorrow, over, "fee", units.Rounded(feeLimit), units.Rounded(max(0, *budget.Fees-m.Spent.Fees))), true
 	default:
 		return Step{}, false
 	}
@@ -203,6 +205,9 @@ func (t *turn) finish(step Step) Step {
 	if t.s.risk = nil; t.m.Queued < market.LongQueue {
 		t.s.risk = t.board.Risk
 	}
+	if step.Arrival = t.arrival(step); step.Arrival.Waited {
+		t.s.lnds = nil
+	}
 	step.Piece, step.Outlook, step.Search = t.p.Piece, t.p.Outlook, t.s
 	step.Urgent, step.Board, step.OnOffer = t.urgent(), t.board, t.onOffer
 	return step
@@ -219,7 +224,7 @@ func Leg(p payment.Payment, s Search, m *market.View, planned graph.Route) Step 
 	}
 	return Step{
 		Action: Send, Order: Order{Offer: market.Offer{Parts: []market.Part{first}, Way: &route.Way{Route: planned}}, FeeLimit: planned.Fee, Routed: true, Leg: true},
-		Reason: scheduler.Reason{Code: scheduler.CodeCoalitionLeg, Text: "its turn in the coalition's round has come; sending at a fee of " + planned.Fee.String()},
+		Reason: scheduler.Reason{Code: scheduler.CodeCoalitionLeg, Text: "its turn in the coalition's round has come; sending at a fee of " + units.Rounded(planned.Fee).String()},
 	}
 }
 

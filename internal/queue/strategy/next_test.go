@@ -135,7 +135,7 @@ func probesArrive(c *scene) {
 	require.Equal(c.t, Probe, step.Action, step.Reason.Text)
 	for _, probe := range step.Probes {
 		c.answer(probe.Way, lndclient.UnknownHash, 2)
-		c.s = c.s.Probing().AfterProbe(false, true, c.now)
+		c.s = c.s.Probing().AfterProbe(&lndclient.HTLC{Answer: lndclient.UnknownHash}, c.now)
 	}
 }
 

@@ -59,6 +59,7 @@ type Search struct {
 	// lostPiece is the size of an instalment whose request may yet reach lnd.
 	lostPiece lasting
 
+	lnds  *lndsChoice
 	plans Plans
 	// rival is the fee of the single route that a plan is being proved against.
 	rival ln.Msat
@@ -231,8 +232,9 @@ func (s Search) Probing() Search {
 	return s
 }
 
-// AfterProbe takes in a probe's end: whether it has arrived, or else closed its route.
-func (s Search) AfterProbe(taught, arrived bool, now time.Time) Search {
+// AfterProbe takes in a probe's answer, or nil if none has come.
+func (s Search) AfterProbe(htlc *lndclient.HTLC, now time.Time) Search {
+	taught, arrived := htlc != nil && route.Teaches(*htlc), htlc != nil && htlc.Answer.Arrived()
 	if s.probes, s.misses = s.probes-1, s.misses+1; !taught && !arrived {
 		s.restUntil = now.Add(probeRest)
 	} else if arrived && s.agenda != nil {

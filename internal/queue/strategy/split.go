@@ -75,7 +75,7 @@ func (t *turn) plan() Step {
 	if code := t.p.Reason.Code; t.p.ID != "" && code != scheduler.CodeLndUnavailable && code != scheduler.CodePaused {
 		return Step{Action: Plan, Reason: t.p.Reason}
 	}
-	return Step{Action: Plan, Reason: scheduler.Reason{Code: scheduler.CodeSearching, Text: "working out whether it costs less in parts"}}
+	return Step{Action: Plan, Reason: scheduler.Reason{Code: scheduler.CodeSearching, Text: "working out what it would cost"}}
 }
 
 // planned reports whether the plans are recent enough to act on.
@@ -155,7 +155,7 @@ func (t *turn) prove(rival ln.Msat) (Step, bool) {
 	m, plan := t.m, t.s.plans.open
 	step := wait(scheduler.CodeSearching, t.urgentAt(), "probing a split, since a part that failed would strand the others")
 	if plan != nil {
-		step.Reason.Text = fmt.Sprintf("probing a split into %d parts for about %s, since one that failed would strand the others", len(plan.Parts), plan.Fee)
+		step.Reason.Text = fmt.Sprintf("probing a split into %d parts for about %s, since one that failed would strand the others", len(plan.Parts), units.Rounded(plan.Fee))
 	}
 	switch {
 	case t.s.probes > 0:
@@ -220,7 +220,7 @@ func (t *turn) asSet(d scheduler.Decision, options []scheduler.Option) (schedule
 			}
 		}
 	}
-	d.Reason.Text = fmt.Sprintf("sending %d parts at a fee of %s, or up to %s if some must be replaced", len(plan.Parts), plan.Fee, d.FeeLimit)
+	d.Reason.Text = fmt.Sprintf("sending %d parts at a fee of %s, or up to %s if some must be replaced", len(plan.Parts), units.Rounded(plan.Fee), units.Rounded(d.FeeLimit))
 	replaceable := d.FeeLimit >= 2*plan.Fee
 	if single != nil {
 		replaceable = d.FeeLimit >= single.Fee

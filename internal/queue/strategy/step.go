@@ -10,6 +10,7 @@ import (
 
 	"github.com/lnpatience/patience/internal/queue/market"
 	"github.com/lnpatience/patience/internal/queue/payment"
+	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/scheduler"
 )
@@ -24,7 +25,7 @@ const (
 	Send Action = "send"
 	// Probe sends an HTLC that nobody can settle over each of Probes.
 	Probe Action = "probe"
-	// Plan has PlanWork done.
+	// Plan has PlanWork done, and asks lnd how it would pay if WantsLndsChoice.
 	Plan Action = "plan"
 	// Fetch gets an invoice.
 	Fetch Action = "fetch"
@@ -48,9 +49,10 @@ type Step struct {
 	// Urgent means that it is too late to wait for another payment.
 	Urgent bool
 
-	// Piece, Outlook and Search replace the payment's own once the step is taken.
+	// Piece, Outlook, Arrival and Search replace the payment's own once the step is taken.
 	Piece   ln.Msat
 	Outlook payment.Outlook
+	Arrival store.Arrival
 	Search  Search
 
 	// Board holds the offers that were weighed.

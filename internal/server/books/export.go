@@ -46,6 +46,9 @@ type Entry struct {
 	Confirmations    *int64 `json:"confirmations"`
 	Batch            string `json:"batch"`
 	Rule             string `json:"rule"`
+	LndFeeMsat       *int64 `json:"lnd_fee_msat"`
+	SavingMsat       *int64 `json:"saving_msat"`
+	SavingBasis      string `json:"saving_basis"`
 }
 
 // NewEntry takes a payment that Select has returned.
@@ -56,7 +59,10 @@ func NewEntry(p *patiencerpc.Payment) Entry {
 		}
 		return time.Unix(unix, 0).UTC().Format(time.RFC3339)
 	}
-	var instalment, confirmations *int64
+	var instalment, confirmations, saving *int64
+	if p.GetSaving() != nil {
+		saving = new(p.GetSaving().GetAgainstMsat() - p.GetFeeMsat())
+	}
 	if p.GetTxid() != "" {
 		confirmations = new(int64(p.GetConfirmations()))
 	}
@@ -74,6 +80,7 @@ func NewEntry(p *patiencerpc.Payment) Entry {
 		FallbackAddress: p.GetFallbackAddress(), Txid: p.GetTxid(),
 		FromChannelID: strings.Join(Sources(p.GetRebalance()), " "), ToChannelID: p.GetRebalance().GetToChannelId(),
 		IdempotencyKey: p.GetIdempotencyKey(), ReasonCode: p.GetReasonCode(), QuoteMsat: p.QuoteMsat, OnOfferMsat: p.OnOfferMsat,
+		LndFeeMsat: p.LndFeeMsat, SavingMsat: saving, SavingBasis: p.GetSaving().GetBasis(),
 	}
 }
 
@@ -83,7 +90,7 @@ func CSV(payments []*patiencerpc.Payment, header bool) string {
 		"id", "state", "kind", "created_utc", "finished_utc", "amount_msat", "fee_msat", "max_fee_msat", "quote_msat",
 		"label", "description", "payee", "destination", "invoice", "payment_hash", "preimage", "fallback_address", "txid",
 		"from_channel_id", "to_channel_id", "idempotency_key", "reason_code", "on_offer_msat", "instalment", "filled_channel_ids",
-		"comment", "payee_message", "confirmations", "batch", "rule",
+		"comment", "payee_message", "confirmations", "batch", "rule", "lnd_fee_msat", "saving_msat", "saving_basis",
 	}}
 	msat := func(n int64) string { return strconv.FormatInt(n, 10) }
 	optional := func(n *int64) string {
@@ -101,7 +108,7 @@ func CSV(payments []*patiencerpc.Payment, header bool) string {
 			e.ID, e.State, e.Kind, e.Created, e.Finished, msat(e.AmountMsat), msat(e.FeeMsat), msat(e.MaxFeeMsat), optional(e.QuoteMsat),
 			e.Label, e.Description, e.Payee, e.Destination, e.Invoice, e.PaymentHash, e.Preimage, e.FallbackAddress, e.Txid,
 			e.FromChannelID, e.ToChannelID, e.IdempotencyKey, e.ReasonCode, optional(e.OnOfferMsat), optional(e.Instalment), e.FilledChannelIDs,
-			e.Comment, e.PayeeMessage, optional(e.Confirmations), e.Batch, e.Rule,
+			e.Comment, e.PayeeMessage, optional(e.Confirmations), e.Batch, e.Rule, optional(e.LndFeeMsat), optional(e.SavingMsat), e.SavingBasis,
 		}
 		for i, cell := range row {
 			row[i] = textfile.Inert(cell)

@@ -38,6 +38,7 @@ func byInstalment(payments []*patiencerpc.Payment) (entries []*patiencerpc.Payme
 			entry.State, entry.ReasonCode, entry.FinishedUnix = patiencerpc.State_STATE_PAID, string(scheduler.CodePaid), i.GetTimeUnix()
 			entry.AmountMsat, entry.FeeMsat, entry.QuoteMsat, entry.Instalments = i.GetAmountMsat(), i.GetFeeMsat(), nil, []*patiencerpc.Instalment{i}
 			entry.Invoice, entry.PaymentHash, entry.Preimage, entry.PayeeMessage = i.GetInvoice(), i.GetPaymentHash(), i.GetPreimage(), i.GetPayeeMessage()
+			entry.LndFeeMsat, entry.Saving = nil, savingOf(i, p)
 			if entry.GetRebalance() != nil {
 				entry.Rebalance.FilledChannelIds = i.GetFilledChannelIds()
 			}
@@ -47,6 +48,7 @@ func byInstalment(payments []*patiencerpc.Payment) (entries []*patiencerpc.Payme
 			if p.GetState() == patiencerpc.State_STATE_PAID {
 				continue
 			}
+			p.LndFeeMsat, p.Saving = nil, nil
 			if p.AmountMsat, p.FeeMsat, p.QuoteMsat = p.GetAmountMsat()-p.GetSentMsat(), 0, nil; p.GetRebalance() != nil {
 				p.Rebalance.FilledChannelIds = nil
 			}
@@ -54,4 +56,20 @@ func byInstalment(payments []*patiencerpc.Payment) (entries []*patiencerpc.Payme
 		entries = append(entries, p)
 	}
 	return entries
+}
+
+// savingOf gives an instalment its share of the prices on arrival. How its own fee differs from those is down to the wait.
+func savingOf(i *patiencerpc.Instalment, p *patiencerpc.Payment) *patiencerpc.Saving {
+	whole := p.GetSaving()
+	if whole == nil {
+		return nil
+	}
+	share := func(msat int64) int64 {
+		return int64(math.Round(float64(msat) * float64(i.GetAmountMsat()) / float64(p.GetSentMsat())))
+	}
+	s := &patiencerpc.Saving{
+		Basis: whole.GetBasis(), AgainstMsat: share(whole.GetAgainstMsat()), SearchingMsat: share(whole.GetSearchingMsat()), SplittingMsat: share(whole.GetSplittingMsat()),
+	}
+	s.WaitingMsat = s.AgainstMsat - s.SearchingMsat - s.SplittingMsat - i.GetFeeMsat()
+	return s
 }
