@@ -7,8 +7,19 @@
 // what its members save. Shares follow the Shapley value of that game, with
 // negative values set to zero, so that no member pays more than under FCFS.
 //
+// Where the paper leaves a choice:
+//   - A fee equal to the on-chain cost takes the route.
+//   - No payment goes on chain to help the others. Only the order is chosen.
+//   - Of equally good orders, the lexicographically first by arrival wins.
+//   - Members outside a coalition count as outsiders to it. Those that arrived
+//     after its earliest member run after the block, and do not affect its worth.
+//   - An outsider after the block is held to the lesser of the present balance and
+//     the one at its own turn under FCFS. The block may take its channel.
+//   - Worth is money under either Objective. If that of all members is negative,
+//     the plan is FCFS and every share is zero. If it is zero, the block runs.
+//
 // All arithmetic is in integers and all budgets are counts: the same input gives
-// the same plan on any machine. docs/methods/planner.md has the rules and the method.
+// the same plan on any machine. docs/methods/planner.md has the limits and the speed.
 package coalition
 
 import (
@@ -101,6 +112,7 @@ type Outcome struct {
 	Shapley ln.Msat
 	// ShapleyError is the standard error of a sampled value, with an allowance
 	// for worths that were only searched for. It is zero if the value is exact.
+	// It is no bound, since both searches for a worth can miss the same order.
 	ShapleyError ln.Msat
 	// Share is the payment's part of the saving. It is never negative.
 	Share ln.Msat

@@ -41,6 +41,10 @@ func Run(g *graph.Graph, payments []Payment, order []int) ([]Outcome, error) {
 
 // Solve plans a round. The payments are in order of arrival. It only reads g,
 // which must not change meanwhile. If ctx ends first, it returns ctx's error.
+//
+// If the budget allows, up to 16 members get exact values, and up to 32 an order
+// that is proved best. A searched order is never worse for them than FCFS. No
+// payment is dropped for sharing no channel: it can still move the block forward.
 func Solve(ctx context.Context, g *graph.Graph, payments []Payment, opts Options) (*Plan, error) {
 	if err := cmp.Or(validate(g, payments), opts.validate()); err != nil {
 		return nil, err

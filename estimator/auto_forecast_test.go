@@ -45,6 +45,8 @@ func burstyFlows(seed uint64, bursts int, span time.Duration) (flows []estimator
 	return sortByTime(flows)
 }
 
+// A chance may rise a little with the shortfall, through the coarse mesh of its
+// Poisson part: by at most 0.0011 with -cases 900 -seed 3001.
 func TestForecastIsOneDistribution(t *testing.T) {
 	times := []time.Duration{0, time.Second, time.Minute, 20 * time.Minute, 3 * time.Hour, day, 5 * day, 2 * month}
 	var worst float64

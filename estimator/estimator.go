@@ -8,6 +8,14 @@
 // Nothing is sampled, and the package does no I/O.
 //
 // The files named solver_* serve Solve, and those named auto_* serve Fit.
+//
+// Solve projects the backward equation for the chance of passing on piecewise
+// cubics, and steps it through time by uniformization. The mean and the chance of
+// never take one linear solve.
+//
+// Paper reads the u + z in Theorem 1's q_n as r + z, as the proof does. It differs
+// from Unbounded because the theorem takes the time of an inflow to be independent
+// of whether it passes, and because its mean leaves out the last inflow's overshoot.
 package estimator
 
 import (
@@ -58,6 +66,10 @@ type Question struct {
 
 // Solve computes the wait under a model. An amount above the capacity is not
 // an error: its wait never ends.
+//
+// A steady climb of very many inflows ends at an almost certain time, which the
+// mesh blurs. For exponential inflows alone, a probability is off by up to 0.0001
+// at 10,000 inflows, 0.0014 at 30,000 and 0.035 at 100,000.
 func Solve(model Model, traffic Traffic, q Question) (Wait, error) {
 	return problem{model, traffic, q, precise}.solve(nil)
 }

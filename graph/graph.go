@@ -6,7 +6,7 @@
 // The inbound fee may be negative, but the sum may not. The sender and the
 // recipient charge nothing. A route visits no node twice, and each of its
 // channels must carry the payment with all later fees. docs/methods/routing.md has the
-// formulas, the limits and the rule for ties.
+// formulas and the limits.
 package graph
 
 import (

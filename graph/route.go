@@ -34,7 +34,8 @@ type Query struct {
 	TimeLockLimit uint32
 	// FinalDelta is the time lock that To asks for. Zero is 80 blocks.
 	FinalDelta uint16
-	// MaxHops bounds the number of channels. Zero is 27.
+	// MaxHops bounds the number of channels. Zero is 27. The onion's 1,300 bytes are
+	// not counted and can hold fewer, so lower it for a route that is to be sent.
 	MaxHops uint8
 }
 
@@ -62,7 +63,12 @@ type Route struct {
 var searchers = sync.Pool{New: func() any { return new(pathfind.Searcher) }}
 
 // Cheapest returns the route with the least fee and, of those, the fewest hops.
-// Remaining ties go by a fixed rule, whatever order the channels were set in.
+// Remaining ties go hop by hop from the sender: by the amount with its outbound
+// fee, then the amount, then the channel id. So the order in which the channels
+// were set does not matter.
+//
+// HTLC minimums make the problem NP-hard. Past a fixed budget of steps, the route
+// is still valid, but a cheaper one, or the only one, may be missed.
 func (g *Graph) Cheapest(q Query) (Route, bool) {
 	net, indexed, ok := g.index(&q)
 	if !ok {

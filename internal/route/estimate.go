@@ -21,6 +21,8 @@ const (
 	// brokenWitnesses is how many of a node's hops must break in a row for it to have failed as a whole.
 	brokenWitnesses = 6
 	// toldLife is how long a policy from a failure outranks gossip's, and a hint stays veiled.
+	// BOLT 4 would keep such a policy to one payment. All share it here, as in lnd: if each
+	// met the old fee again, mission control would blame a good channel.
 	toldLife = 24 * time.Hour
 )
 

@@ -73,6 +73,9 @@ func (l Loads) Under(htlc lndclient.HTLC) lndclient.HTLC {
 // Split finds the lightest plan under the cap that weighs less than bound. It may
 // have one part. held is what the payment's other parts take. If the only plan found
 // is over the cap, it is returned with false.
+//
+// The cap does not steer the plan, unless that is over it only for avoiding doubtful
+// hops. The cheaper and less likely plan is then returned.
 func (k *Knowledge) Split(g *graph.Graph, q Question, held Loads, bound ln.Msat) (Plan, bool) {
 	s, ok := k.search(g, q)
 	defer spareBuffers.Put(s.buffers)

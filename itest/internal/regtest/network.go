@@ -5,6 +5,14 @@
 //
 // A call returns once its effect can be seen: an opened channel is active and
 // in every node's graph, and moved funds have left no HTLC behind.
+//
+// To stage a fault:
+//   - Node.Hold, HoldAll and FailOnce keep a forward in flight, or fail it.
+//   - Node.RunWith(DropGossip) misses gossip, and ForwardOnly fails unknown hashes.
+//   - Node.NewProxy, NewTrap and NewRelay freeze or cut a daemon's line to lnd.
+//   - Node.NewTap drops, delays, repeats or alters its peer messages.
+//   - Daemon.Bake takes calls out of the macaroon that it has for lnd.
+//   - Node.CutOff takes a container off its peers' network.
 package regtest
 
 import (
