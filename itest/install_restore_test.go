@@ -42,7 +42,7 @@ func TestOldBackupPaysNoInvoiceTwice(t *testing.T) {
 	// A crash leaves a write-ahead log, which must not reach the restored copy.
 	f.daemon.Kill()
 	require.Contains(t, f.refusal("backup", filepath.Join(dir, "backup.db")), "no backup was saved")
-	f.followManual("docs/reference/install.md", "Restoring")
+	f.followManual("docs/tasks/backup.md", "Restoring")
 	f.daemon.Flags = append(f.daemon.Flags, "--pause")
 	f.must(f.daemon.Start(f.ctx))
 

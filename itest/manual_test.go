@@ -7,6 +7,7 @@ import (
 	pathpkg "path"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -53,11 +54,13 @@ func TestTheManualNamesEveryReason(t *testing.T) {
 	}
 }
 
-// The guide's first block, which installs, is TestInstalledProgramsPayPatiently's.
+// The guide's first block, which installs, is TestInstalledProgramsPayPatiently's, and restoring has a test of its own.
 func TestTheGuidesCommandsWork(t *testing.T) {
 	f, in, home := startPayouts(t, setup{}), openInbox(t), t.TempDir()
 	f.must(f.daemon.Stop())
 	dashboard, err := f.daemon.EnableREST(f.ctx)
+	f.must(err)
+	_, err = f.payer.Pay(f.ctx, f.invoice())
 	f.must(err)
 	invoice := f.invoice()
 	// The daemon's "terminal" is the background, and the reader answers yes.
@@ -67,14 +70,17 @@ func TestTheGuidesCommandsWork(t *testing.T) {
 		patienced() {
 			%[3]s --datadir ~/.patience --rpclisten %[4]s --lnurl.allowprivate --lnurl.cafile %[5]s >>daemon.log 2>&1 &
 			trap "kill $! && wait" EXIT
-			until patience --network regtest status >/dev/null 2>&1; do kill -0 $!; done
+			until patience --network regtest status --json 2>/dev/null | tr -d '\n' | grep -q '"ready": true.*"loading_history": false'; do kill -0 $!; done
 		}
 		`, strings.Join(f.payer.Command(), " "), f.daemon.Patience, f.daemon.Patienced, f.daemon.RPCAddress, f.shop.caFile)
 	yours := strings.NewReplacer(
 		"mainnet", "regtest", "=~/.patience", "="+home+"/.patience", "localhost:10009", f.payer.RPCAddress, "~/.lnd/tls.cert", f.payer.TLSPath(), "localhost:10020", strings.TrimPrefix(dashboard, "https://"),
 		"lnbc...", invoice.Text, " ID", " "+invoice.Text, "alice@example.com", f.shop.address(), "bob@example.org", f.shop.address(), "PEER", "bob",
 		"ntfy.sh/YOUR-SECRET-TOPIC", in.Listener.Addr().String()+"/topic?scheme=http", "import payouts.csv", "import --yes payouts.csv")
-	for _, block := range fenced.FindAllStringSubmatch(repositoryFile(t, "docs/guide.md"), -1)[1:] {
+	blocks := func(page string) [][]string {
+		return fenced.FindAllStringSubmatch(repositoryFile(t, "docs/"+page+".md"), -1)
+	}
+	for _, block := range slices.Concat(blocks("guide")[1:], blocks("tasks/trial"), blocks("tasks/pay"), blocks("tasks/payouts"), blocks("tasks/channels"), blocks("tasks/backup")[:1]) {
 		if block[1] != "sh" {
 			continue
 		}
@@ -83,6 +89,7 @@ func TestTheGuidesCommandsWork(t *testing.T) {
 		script += commands
 	}
 	output := shell(t, home, script+"patience pause")
+	require.Contains(t, output, "Started 1 trial.")
 	require.Contains(t, output, "Queued 2 payments")
 	require.Contains(t, output, "Saved backup.db")
 	f.requireReceivedOnce(invoice)

@@ -96,7 +96,7 @@ func TestPickCoins(t *testing.T) {
 func TestTheManualListsEachFeaturesPermissions(t *testing.T) {
 	var inGuide Permissions
 	for i, features := range [][]Feature{{Paying, Searching, Comparing, Rebalancing}, {Onchain}, {Coalitions}} {
-		page := []string{"guide", "reference/payouts", "reference/coalition"}[i]
+		page := []string{"guide", "tasks/payouts", "reference/coalition"}[i]
 		text, err := os.ReadFile("../docs/" + page + ".md")
 		require.NoError(t, err)
 		var needed []string

@@ -119,7 +119,7 @@ func (c collector) collectBooks(s scrape) error {
 	}
 	s.add(prometheus.CounterValue, "paid_sat_total", "The amounts that the daemon has paid.", sats(totals.Amount), nil)
 	s.add(prometheus.CounterValue, "fees_sat_total", "The fees that the daemon has paid.", sats(totals.Fees), nil)
-	s.gauge("estimated_saving_sat", "Prices that were seen to work less the fees paid, losses included.", sats(totals.Saving), nil)
+	s.gauge("estimated_saving_sat", "What lnd would have paid less the fees paid, losses included.", sats(totals.Saving), nil)
 	transfers, err := c.Store.Transfers(c.Clock.Now())
 	if err != nil {
 		return err

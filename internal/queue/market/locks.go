@@ -9,7 +9,7 @@ import (
 	"github.com/lnpatience/patience/ln"
 )
 
-// The bounds on what our own HTLCs hold in each channel. docs/reference/footprint.md states them.
+// The bounds on what our own HTLCs hold in each channel. docs/tasks/other-tools.md states them.
 const (
 	// Ours get one in slotShare of its HTLC slots, and probes half of those.
 	slotShare = 3

@@ -45,9 +45,9 @@ func (n *Node) NewDaemon(ctx context.Context, flags ...string) (*Daemon, error) 
 	return n.newDaemon(ctx, flags, "guide.md")
 }
 
-// NewPayoutDaemon is NewDaemon with the permissions of docs/reference/payouts.md too.
+// NewPayoutDaemon is NewDaemon with the permissions of docs/tasks/payouts.md too.
 func (n *Node) NewPayoutDaemon(ctx context.Context, flags ...string) (*Daemon, error) {
-	return n.newDaemon(ctx, flags, "guide.md", "reference/payouts.md")
+	return n.newDaemon(ctx, flags, "guide.md", "tasks/payouts.md")
 }
 
 func (n *Node) newDaemon(ctx context.Context, flags []string, pages ...string) (*Daemon, error) {
