@@ -132,10 +132,12 @@ func (w town) trialsOfThePast() {
 		w.must(w.links[name].SetPolicy(w.ctx, payer, regtest.Policy{PPM: 50}))
 		defer func() { w.must(w.links[name].SetPolicy(w.ctx, payer, regtest.LeafPolicy)) }()
 	}
+	earlier, err := w.us.Payments(w.ctx)
+	w.must(err)
 	circle := w.await(patience[printedPayment](w.fixture, "rebalance", "--from", "hub", "--to", "dear", "--amount", "400k", "--target-fee", "300").ID, paid)
 	require.NotNil(w.t, circle.LndFeeMsat)
 	w.forgetRoutes()
-	w.awaitRecords(2)
+	w.awaitRecords(len(earlier) + 1)
 	w.daemon.Kill()
 	w.must(w.daemon.Start(w.ctx))
 	w.eventually("lnd's history to be read", func() error { return unless(!w.status().LoadingHistory, w.status()) })

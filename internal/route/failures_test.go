@@ -117,7 +117,7 @@ func TestTimeLocksHaveAPrice(t *testing.T) {
 		require.Empty(t, n.survey().Leads)
 	}
 	n.graph.Remove(12)
-	n.join(11, "a", "shop", graph.Policy{TimeLockDelta: maxProbeLock})
+	n.join(11, "a", "shop", graph.Policy{TimeLockDelta: MaxProbeLock})
 	n.requireBest(0)
 	require.True(t, n.best().NoProbe)
 }

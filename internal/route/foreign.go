@@ -13,7 +13,7 @@ import (
 func (k *Knowledge) Foreign(r graph.Route, now time.Time) Way {
 	w, suspects := Way{Route: r}, k.suspects(now)
 	w.Doubtful = w.Pairs()
-	w.NoProbe = r.TimeLock > maxProbeLock || slices.ContainsFunc(r.Hops, func(hop graph.Hop) bool { return suspects[hop.From].shunned })
+	w.NoProbe = r.TimeLock > MaxProbeLock || slices.ContainsFunc(r.Hops, func(hop graph.Hop) bool { return suspects[hop.From].shunned })
 	return w
 }
 

@@ -1,6 +1,7 @@
 package route
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"sync"
@@ -13,8 +14,8 @@ import (
 const (
 	// maxTimeLock leaves lnd's limit room for the blocks that arrive meanwhile.
 	maxTimeLock = pathfind.DefaultTimeLockLimit - 2*BlockPadding
-	// maxProbeLock is the longest time lock of a probe, about a week.
-	maxProbeLock = 1008
+	// MaxProbeLock is the longest time lock of a probe, about a week.
+	MaxProbeLock = 1008
 	// Each block of a hop's time lock beyond freeBlocks costs this share of the amount, as in lnd.
 	blockRate  = 15e-9
 	freeBlocks = 144
@@ -58,9 +59,9 @@ var spareBuffers = sync.Pool{New: func() any { return new(buffers) }}
 func (k *Knowledge) search(g *graph.Graph, q Question) (*search, bool) {
 	s := &search{Knowledge: k, Question: q, net: q.To.over(g), buffers: spareBuffers.Get().(*buffers)}
 	s.suspects, s.holdPrice = k.suspects(q.Now), min(q.Cap, ln.BTC)
-	longest := int32(maxTimeLock)
+	longest := cmp.Or(q.MaxLock, maxTimeLock)
 	if q.Now.Sub(k.tooFar.at) < toldLife {
-		longest = int32(k.tooFar.blocks) - 1
+		longest = min(longest, int32(k.tooFar.blocks)-1)
 	}
 	s.met = slices.Grow(s.met[:0], s.net.Nodes())[:s.net.Nodes()]
 	clear(s.met)

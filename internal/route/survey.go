@@ -35,6 +35,8 @@ type Question struct {
 	Spare ln.Msat
 	// Slots holds the most parts that a split may send over some of them.
 	Slots map[ln.ChannelID]int
+	// MaxLock, unless zero, is the longest time lock that a route may have.
+	MaxLock int32
 	// Avoid lists nodes that must not forward it.
 	Avoid []ln.NodeID
 	Depth Depth
@@ -169,7 +171,7 @@ func (s *search) way(t pathfind.Tolled) Way {
 			w.Hops[i].To = s.From
 		}
 		if i == 0 {
-			w.TimeLock, w.OwnLimit, w.NoProbe = w.Hops[0].TimeLock, ownLimit(link, hop.Amount), w.Hops[0].TimeLock > maxProbeLock
+			w.TimeLock, w.OwnLimit, w.NoProbe = w.Hops[0].TimeLock, ownLimit(link, hop.Amount), w.Hops[0].TimeLock > MaxProbeLock
 			continue
 		}
 		e := s.estimate(&link, hop.Amount, s.Now)

@@ -68,7 +68,7 @@ type Board struct {
 func (m *View) Board(p *payment.Payment, htlcPrice ln.Msat, aside []ln.ChannelID) *Board {
 	to, _ := m.Target(p)
 	return &Board{m: m, p: p, aside: aside, Question: route.Question{
-		From: m.Info.ID, To: to, Amount: p.Due(), Cap: p.FeeCap(), HTLCPrice: htlcPrice, Now: m.Now, Avoid: p.Avoid.List(),
+		From: m.Info.ID, To: to, Amount: p.Due(), Cap: p.FeeCap(), HTLCPrice: htlcPrice, Now: m.Now, Avoid: p.Avoid.List(), MaxLock: m.MaxLock,
 		Forgone: m.Funds.forgone(), Worth: (stock.Rate(p.WorthPPM) * stock.PPM).Of(p.Due()),
 		Open: func(channel ln.ChannelID, amount ln.Msat) bool {
 			part, usable := m.Funds.FirstHop(p, graph.Hop{Channel: channel, Amount: amount})

@@ -42,6 +42,8 @@ type Rules struct {
 	// Coalition says that rounds run, so that payments can be offered to them.
 	Coalition bool
 	Network   ln.Network
+	// MaxLock is as in route.Question.
+	MaxLock int32
 }
 
 // View is the market at one moment. It is for one goroutine.

@@ -3,6 +3,7 @@ package rehearsal
 import (
 	"context"
 	"fmt"
+	"time"
 
 	"github.com/lnpatience/patience/graph"
 	"github.com/lnpatience/patience/internal/queue/market"
@@ -107,13 +108,13 @@ func (r *run) read(htlc *lndclient.HTLC) answer {
 
 // searchAsLnd does what lnd does with a payment: it takes lnd's first choice, and asks again
 // after each failure, of which mission control has heard. It returns the last routes.
-func (r *run) searchAsLnd(feeLimit ln.Msat) ([]graph.Route, answer) {
+func (r *run) searchAsLnd(feeLimit ln.Msat, until time.Time) ([]graph.Route, answer) {
 	var taught bool
-	for start, tries := r.desk.Now(), 0; ; tries++ {
+	for tries := 0; ; tries++ {
 		var ask func(context.Context) ([]graph.Route, error)
 		var over bool
 		r.do(func(m *market.View) {
-			ask, over = sender.LndsRoutes(r.lnd, m, &r.e.Payment, r.e.Amount, feeLimit), tries == lndsTries || m.Now.Sub(start) >= m.AttemptTimeout
+			ask, over = sender.LndsRoutes(r.lnd, m, &r.e.Payment, r.e.Amount, feeLimit), tries == lndsTries || tries > 0 && m.Now.After(until)
 		})
 		if r.err != nil {
 			return nil, answer{}
@@ -141,12 +142,15 @@ func (r *run) searchAsLnd(feeLimit ln.Msat) ([]graph.Route, answer) {
 }
 
 // priceLnd comes before our own search, which would teach mission control what lnd does not know.
+// It goes on past lnd's usual timeout, as an operator would by paying again.
 func (r *run) priceLnd() {
 	var routes []graph.Route
 	var result answer
-	for deadline, maxFee := r.e.Deadline, r.e.MaxFee; result.outcome == later && r.goesOn() && r.desk.Now().Before(deadline); {
-		routes, result = r.searchAsLnd(maxFee)
+	for result.outcome == later && r.goesOn() && r.desk.Now().Before(r.e.Deadline) {
+		now := r.desk.Now()
+		routes, result = r.searchAsLnd(r.e.MaxFee, now.Add(r.e.Deadline.Sub(now)/4))
 	}
+	r.do(func(m *market.View) { r.e.Created = m.Now })
 	if result.outcome == later {
 		return
 	}

@@ -143,7 +143,7 @@ func (r *run) attempt(order strategy.Order) {
 		}
 		result = r.try(order.Ways())
 	} else {
-		routes, result = r.searchAsLnd(order.FeeLimit)
+		routes, result = r.searchAsLnd(order.FeeLimit, sent.Add(r.market.AttemptTimeout))
 	}
 	switch result.outcome {
 	case arrived:

@@ -13,6 +13,7 @@ import (
 	"github.com/lnpatience/patience/internal/queue/market"
 	"github.com/lnpatience/patience/internal/queue/payment"
 	"github.com/lnpatience/patience/internal/queue/sender"
+	"github.com/lnpatience/patience/internal/route"
 	"github.com/lnpatience/patience/internal/store"
 	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/lndclient"
@@ -65,8 +66,9 @@ func (s *Stage) Run(ctx context.Context, e *book.Entry, found store.Findings, re
 // view is the market as a rehearsal sees it. It spends no budget, and leaves most of the hour's HTLCs to real payments, if there are any.
 func (s *Stage) view() *market.View {
 	m := *s.market
-	// It finds lnd's price by itself.
-	if m.Budget, m.SpentErr, m.CanQuery = (config.Budget{}), nil, false; m.Queued > 0 {
+	// It finds lnd's price by itself, and can use only the routes that it may probe.
+	m.CanQuery, m.MaxLock = false, route.MaxProbeLock
+	if m.Budget, m.SpentErr = (config.Budget{}), nil; m.Queued > 0 {
 		m.Search.PerHour = (m.Search.PerHour + 1) / 2
 	}
 	return &m
