@@ -179,5 +179,5 @@ func TestPayoutReportCountsSavingsAndLosses(t *testing.T) {
 	}
 	const gain, loss = dearFee - cheapFee, dearFee / 10
 	require.Equal(t, total{3, cheapFee + dearFee + loss + cheapFee/100, loss, gain - loss}, patience[struct{ Total total }](f.fixture, "report").Total)
-	require.Contains(t, f.run("report"), "paid with no other price seen")
+	require.Contains(t, f.run("report"), "and waiting saved 1,300 sat")
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/lnpatience/patience/internal/stock"
+	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/itest/internal/regtest"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/patiencerpc"
@@ -203,7 +204,7 @@ func soldOutIsRefilled(t *testing.T, r router) {
 	list, err := r.daemon.Client.ListRules(r.ctx, &patiencerpc.ListRulesRequest{})
 	r.must(err)
 	require.EqualValues(t, fees, list.Rules[1].SpentMsat)
-	require.Contains(t, r.run("report"), "for "+fees.String()+". patience channels")
+	require.Contains(t, r.run("report"), "for "+units.Rounded(fees).String()+" (100 ppm). patience channels")
 }
 
 func budgetAcrossKills(t *testing.T, r router) {

@@ -62,7 +62,7 @@ func TestAChannelHasTheNamesThatLncliPrints(t *testing.T) {
 	for _, name := range []string{c.ID, strings.ToUpper(c.ID), c.Point, c.Short, "Bob"} {
 		forecast, err := f.daemon.CLI(f.ctx, "wait", "--amount", "1000", "--channel", name)
 		f.must(err)
-		require.Contains(t, forecast, f.payer.Cheap.ID.String(), name)
+		require.Regexp(t, `MEDIAN\nbob +\d+x\d+x\d+ `, forecast, name)
 		preview, err := f.daemon.CLI(f.ctx, "rebalance", "--from", "carol", "--to", name, "--amount", "50k", "--dry-run", "--json")
 		f.must(err)
 		require.Contains(t, preview, `"to_channel_id": "`+f.payer.Cheap.ID.String())

@@ -29,7 +29,7 @@ func TestWarningsWhenQueued(t *testing.T) {
 	f := startPayouts(t, setup{flags: []string{"--budget.amount=10M"}})
 	ordinary := f.invoiceFrom(f.Dave, &lnrpc.Invoice{ValueMsat: int64(amount), Expiry: 86400})
 	require.Empty(t, patience[printedPayment](f.fixture, "pay", ordinary.Text, "--dry-run").Notices)
-	require.Regexp(t, `Destination +`+string(f.Dave.ID)+` \(dave\)`, f.run("pay", ordinary.Text, "--dry-run"))
+	require.Regexp(t, `Destination +dave .*\nNode key +`+string(f.Dave.ID), f.run("pay", ordinary.Text, "--dry-run"))
 	require.Regexp(t, `On-chain fee +about \d+ sat`, f.run("pay", bip21(f.newAddress(), amount), "--fallback", "onchain", "--dry-run"))
 
 	f.requireWarned("above the cap of 10 sat", "pay", f.invoice().Text, "--max-fee", "10")

@@ -59,6 +59,10 @@ func (a *app) summary(p *patiencerpc.Payment) *console.Table {
 	if p.GetRebalance() == nil {
 		fields.AddField("Destination", named(p, "", p.GetDestination()))
 	}
+	if p.GetId() == "" {
+		// A preview is where a payee is checked.
+		addKey(fields, p)
+	}
 	fields.AddField("Leaves by", named(p, " or ", p.GetOut()...))
 	fields.AddField("Avoids", named(p, ", ", p.GetAvoid()...))
 	if fields.AddField("Fallback", p.GetFallbackAddress()); p.OnchainFeeMsat != nil {
@@ -97,6 +101,12 @@ func (a *app) summary(p *patiencerpc.Payment) *console.Table {
 		fields.AddField("Note", notice)
 	}
 	return fields
+}
+
+func addKey(fields *console.Table, p *patiencerpc.Payment) {
+	if p.GetRebalance() == nil && alias(p, p.GetDestination()) != "" {
+		fields.AddField("Node key", p.GetDestination())
+	}
 }
 
 func addReceipt(fields *console.Table, p *patiencerpc.Payment) {

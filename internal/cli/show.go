@@ -25,9 +25,7 @@ func (c *showCommand) run(ctx context.Context, a *app) error {
 		return a.printJSON(p)
 	}
 	fields := a.summary(p)
-	if p.GetRebalance() == nil && alias(p, p.GetDestination()) != "" {
-		fields.AddField("Node key", p.GetDestination())
-	}
+	addKey(fields, p)
 	if prices := p.GetPrices(); len(prices) > 0 && !isFinal(p.GetState()) {
 		fields.AddField("Would pay now", "up to about "+console.Fee(prices[len(prices)-1].GetAcceptableMsat(), p.GetAmountMsat()))
 	}

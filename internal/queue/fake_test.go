@@ -76,6 +76,7 @@ type fakeNode struct {
 	holdProbes bool
 	// lndPrefers orders our channels for lnd's pathfinder, which shuns those beyond which an HTLC has failedAt.
 	lndPrefers, failedAt []ln.ChannelID
+	pathfinderHangs      bool
 	// searches lists the requests in which lnd chose the route.
 	searches []lndclient.SendRequest
 	// transfers lists the coins of each transaction on chain.

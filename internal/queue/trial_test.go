@@ -19,8 +19,13 @@ import (
 )
 
 // QueryRoute takes the first of lndPrefers that has not failed.
-func (n *fakeNode) QueryRoute(_ context.Context, q lndclient.RouteQuery) (graph.Route, bool, error) {
+func (n *fakeNode) QueryRoute(ctx context.Context, q lndclient.RouteQuery) (graph.Route, bool, error) {
 	n.mu.Lock()
+	if n.pathfinderHangs {
+		n.mu.Unlock()
+		<-ctx.Done()
+		return graph.Route{}, false, ctx.Err()
+	}
 	defer n.mu.Unlock()
 	for _, via := range n.lndPrefers {
 		fee, peer := q.Amount*ln.Msat(feePPM[via])/1e6, ln.NodeID("peer"+via.String())
@@ -155,4 +160,22 @@ func TestASavingIsCountedAgainstLndsPriceOnArrival(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestAnLndThatNeverNamesItsPriceCostsNoDeadline(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		r.lndPrefers()
+		r.node.change(func() { r.node.pathfinderHangs = true })
+		r.node.refill(cheap, ln.BTC)
+		requests := make([]Request, 40)
+		for i := range requests {
+			requests[i] = Request{Payee: r.invoice(1000), Within: 2 * time.Minute}
+		}
+		rows, _, err := r.SubmitAll(t.Context(), "", requests, false)
+		require.NoError(t, err)
+		time.Sleep(time.Minute)
+		for _, row := range rows {
+			require.Nil(t, r.expect(row.Detail, scheduler.Paid, scheduler.CodePaid).LndFee)
+		}
+	})
 }

@@ -32,7 +32,7 @@ type Totals struct {
 // Totals leaves out payments that other programs made.
 func (s *Store) Totals() (totals Totals, err error) {
 	err = s.db.QueryRow(`SELECT coalesce(sum(iif(sent > 0, sent, amount)), 0), coalesce(sum(fee), 0),
-		coalesce(sum(coalesce(CAST(lnd_fee * iif(sent > 0, 1.0 * sent / amount, 1) AS INTEGER), on_offer) - fee), 0)
+		coalesce(sum(coalesce(CAST(round(lnd_fee * iif(sent > 0, 1.0 * sent / amount, 1)) AS INTEGER), on_offer) - fee), 0)
 		FROM payments WHERE state = ? AND reason_code = ? OR sent > 0`, scheduler.Paid, scheduler.CodePaid).Scan(&totals.Amount, &totals.Fees, &totals.Saving)
 	return totals, err
 }

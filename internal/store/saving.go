@@ -2,6 +2,7 @@ package store
 
 import (
 	"cmp"
+	"math"
 
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/scheduler"
@@ -44,7 +45,7 @@ func (p *Payment) Saving() (Saving, bool) {
 		return Saving{Basis: PassedOver, Against: *p.OnOffer, Waiting: *p.OnOffer - p.Fee}, true
 	}
 	forSent := func(whole *ln.Msat) ln.Msat {
-		return ln.Msat(float64(*whole) * (float64(cmp.Or(p.Sent, p.Amount)) / float64(p.Amount)))
+		return ln.Msat(math.Round(float64(*whole) * (float64(cmp.Or(p.Sent, p.Amount)) / float64(p.Amount))))
 	}
 	basis, lnds, atOnce := LndQuoted, forSent(p.LndFee), p.Fee
 	if p.LndChecked {

@@ -44,8 +44,10 @@ func WantsLndsChoice(p payment.Payment, s Search, m *market.View) bool {
 }
 
 func (t *turn) wantsLndsChoice() bool {
+	// lnd answers one payment at a time, and the books must not cost any of them its deadline.
+	leisure := 4*t.m.Now.Sub(t.p.Created) < t.p.Deadline.Sub(t.p.Created) && !t.urgent()
 	// A probe of ours holds balance that lnd would have had.
-	if !t.m.CanQuery || !t.arriving() || t.urgent() || t.s.probes > 0 {
+	if !t.m.CanQuery || !t.arriving() || !leisure || t.s.probes > 0 {
 		return false
 	}
 	if _, known := t.m.Target(&t.p); t.s.lnds == nil {
