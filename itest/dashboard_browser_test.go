@@ -15,6 +15,7 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/chromedp/cdproto/browser"
 	"github.com/chromedp/cdproto/log"
 	"github.com/chromedp/cdproto/runtime"
 	"github.com/chromedp/chromedp"
@@ -45,7 +46,7 @@ func openDashboard(t *testing.T) *dashboard {
 	d.must(err)
 
 	// The browser outlives the test's context, so that it can close in good order.
-	browser, stop := chromedp.NewExecAllocator(context.WithoutCancel(d.ctx), append(chromedp.DefaultExecAllocatorOptions[:],
+	process, stop := chromedp.NewExecAllocator(context.WithoutCancel(d.ctx), append(chromedp.DefaultExecAllocatorOptions[:],
 		chromedp.ExecPath(chromium), chromedp.WindowSize(1280, 900), chromedp.WSURLReadTimeout(regtest.Timeout),
 		// Containers seldom allow the sandbox, and the only page is our own.
 		chromedp.NoSandbox,
@@ -55,7 +56,7 @@ func openDashboard(t *testing.T) *dashboard {
 		chromedp.Flag("ignore-certificate-errors-spki-list", d.certificatePin()))...)
 	t.Cleanup(stop)
 	// chromedp complains of every event that is newer than itself.
-	d.tab, _ = chromedp.NewContext(browser, chromedp.WithErrorf(func(string, ...any) {}))
+	d.tab, _ = chromedp.NewContext(process, chromedp.WithErrorf(func(string, ...any) {}))
 	t.Cleanup(func() { _ = chromedp.Cancel(d.tab) })
 	d.forbidScriptErrors()
 	d.must(chromedp.Run(d.tab))
@@ -134,7 +135,7 @@ func (d *dashboard) click(selector string) {
 
 func (d *dashboard) enter(selector, text string) {
 	d.t.Helper()
-	d.until(`$(%[1]q)?.checkVisibility() && ($(%[1]q).value = %[2]q, true)`, selector, text)
+	d.until(`$(%[1]q)?.checkVisibility() && ($(%[1]q).value = %[2]q, $(%[1]q).dispatchEvent(new Event('input')))`, selector, text)
 }
 
 func (d *dashboard) logIn(macaroonName string) {
@@ -145,5 +146,28 @@ func (d *dashboard) logIn(macaroonName string) {
 
 func (d *dashboard) visit(view string) {
 	d.t.Helper()
-	d.click(`nav a[href="#/` + view + `"]`)
+	d.click(`:is(nav, footer) a[href="#/` + view + `"]`)
+	d.until(`$('.view#%s') && !$('.loading')`, view)
+}
+
+func (d *dashboard) closeDialog() {
+	d.t.Helper()
+	d.click("dialog .actions button")
+	d.until(`!$('dialog')`)
+}
+
+// download presses a button, and returns the file that it saves.
+func (d *dashboard) download(button, name string) string {
+	d.t.Helper()
+	dir := d.t.TempDir()
+	d.run(browser.SetDownloadBehavior(browser.SetDownloadBehaviorBehaviorAllow).WithDownloadPath(dir))
+	d.click(button)
+	var content []byte
+	d.eventually("the download", func() (err error) {
+		if content, err = os.ReadFile(filepath.Join(dir, name)); err == nil && len(content) == 0 {
+			return os.ErrNotExist
+		}
+		return err
+	})
+	return string(content)
 }

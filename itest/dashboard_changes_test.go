@@ -2,11 +2,10 @@ package itest
 
 import (
 	"flag"
+	"fmt"
 	"os"
-	"path/filepath"
 	"testing"
 
-	"github.com/chromedp/cdproto/browser"
 	"github.com/chromedp/chromedp"
 	"github.com/lightningnetwork/lnd/lnrpc"
 	"github.com/stretchr/testify/require"
@@ -34,12 +33,17 @@ func TestDashboardDrawsPricesAndRoutes(t *testing.T) {
 	d.see(".rows", "at risk")
 	d.see(".summary", "1 at risk")
 	if *picture != "" {
+		for i, label := range []string{"Translations", "Mining pool share", "Design work", "Bug bounty", "Podcast split", "Backup storage", "Affiliate payout"} {
+			d.queue(d.invoiceFrom(d.Dave, invoice(ln.Msat(45_000+i*37_500%80_000))), "--label", label, "--within", fmt.Sprint(9+i*i*3, "h"))
+		}
 		var png []byte
-		d.run(chromedp.EmulateViewport(1280, 1020), chromedp.Reload())
+		d.run(chromedp.EmulateViewport(1280, 900), chromedp.Reload())
 		d.see(".panel .options", "seen to work")
 		d.see(".rows", "at risk")
+		d.until(`!$('.rows').innerText.match(/searching|sending/)`)
 		d.run(chromedp.CaptureScreenshot(&png))
 		d.must(os.WriteFile(*picture, png, 0o600))
+		return // The smaller payments would take the refill.
 	}
 
 	d.refill()
@@ -52,11 +56,12 @@ func TestDashboardEditsAndCancelsMany(t *testing.T) {
 	d := openDashboard(t)
 	d.logIn("admin.macaroon")
 	id := d.queue(d.invoice(), "--label", "keep \u202e0001", "--max-fee", "10", "--within", "40s")
-	d.see(".panel .risk", "cap")
+	d.see(".panel .risk", "At risk")
+	d.see(".panel", "above the cap of 10 sat")
 	d.until(`!/\p{Bidi_Control}/u.test(document.body.outerHTML) && $('.rows').innerText.includes('keep 0001')`)
 	d.click("#send-now")
 	d.see("dialog", "No route is open under the cap: the cheapest costs 1,500 sat")
-	d.click("dialog .actions button")
+	d.closeDialog()
 
 	d.click("#edit")
 	d.enter("#max-fee", "2k")
@@ -67,7 +72,7 @@ func TestDashboardEditsAndCancelsMany(t *testing.T) {
 	require.Equal(t, "keep \u202e0001", d.get(id).Label)
 	d.click("#send-now")
 	d.see("dialog", "The cheapest open route costs 1,500 sat")
-	d.click("dialog .actions button")
+	d.closeDialog()
 
 	others := []string{d.queue(d.invoice()), d.queue(d.invoice())}
 	d.see(".bulk", "All 3")
@@ -82,7 +87,7 @@ func TestDashboardEditsAndCancelsMany(t *testing.T) {
 
 	d.line.Cut()
 	d.see(".banners", "lnd is not ready")
-	d.see(".rows", "Waiting for lnd")
+	d.see(".rows", "lnd is away")
 	d.until(`!/rpc error|desc =|transport/.test(document.body.innerText)`)
 }
 
@@ -108,19 +113,8 @@ func TestDashboardImportsExportsAndRebalances(t *testing.T) {
 	}
 	require.Contains(t, d.fixture.run("import", file, "--yes"), "Nothing new", "both give a row the same key")
 
-	downloads := t.TempDir()
-	d.run(browser.SetDownloadBehavior(browser.SetDownloadBehaviorBehaviorAllow).WithDownloadPath(downloads))
 	d.click("#export")
-	d.click("#download")
-	var books []byte
-	d.eventually("the download", func() (err error) {
-		books, err = os.ReadFile(filepath.Join(downloads, "payments.csv"))
-		if err == nil && len(books) == 0 {
-			return os.ErrNotExist
-		}
-		return err
-	})
-	require.Equal(t, d.fixture.run("export"), string(books))
+	require.Equal(t, d.fixture.run("export"), d.download("#download", "payments.csv"))
 
 	d.click("#rebalance")
 	d.see("#from", "carol")

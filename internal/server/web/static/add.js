@@ -1,7 +1,7 @@
-// The dialogs that preview a payment or a rebalance, and then queue exactly what they previewed.
-import { get, post, readField } from './api.js';
+// The dialog that previews a payment, and then queues exactly what it previewed.
+import { post, readField } from './api.js';
 import { el, fill } from './dom.js';
-import { sat, sentence, shortKey, span, wholeSat } from './format.js';
+import { sat, sentence, span } from './format.js';
 import { describeOptions } from './options.js';
 import { headline, terms } from './payment.js';
 import { checkbox, dialogForm, field, notes, openDialog, problem } from './widgets.js';
@@ -10,33 +10,22 @@ const list = ({ input }) => input.value.split(',').map((name) => name.trim()).fi
 
 export function openAddDialog({ status }) {
   const payee = field('payee', 'Pay to', 'An invoice, Lightning address, LNURL, node key or bitcoin: link.', { required: true, rows: 3 }, 'textarea');
+  const amount = field('amount', 'Amount', 'Unless the payee names it: 50000, 500k, 0.01btc.');
   const out = field('out', 'Leave by', 'Only these channels or peers, between commas.');
   const coalition = checkbox('coalition-offer', 'Offer it to the coalition’s next round');
   const onchain = checkbox('onchain', 'At the deadline, pay on chain if that is cheaper');
-  openRequest('Add a payment', status, payee.node, out.node, [coalition.node, onchain.node], () => ({
-    payee: payee.input.value.trim(), out: list(out), coalition: coalition.input.checked, fallback_onchain: onchain.input.checked,
+  openRequest('Add a payment', status, { top: payee.node, amount, extra: out.node, checks: [coalition.node, onchain.node] }, async () => ({
+    payee: payee.input.value.trim(), amount_msat: (await readField('amount', amount))?.msat,
+    out: list(out), coalition: coalition.input.checked, fallback_onchain: onchain.input.checked,
   }));
 }
 
-export function openRebalanceDialog({ status }) {
-  const to = field('to', 'Refill', 'The channel that gets the money.', { required: true }, 'select');
-  const from = field('from', 'From', 'With none chosen, from any.', { multiple: true, size: 3 }, 'select');
-  const floor = field('floor', 'Each source keeps', '200k, or 30% of its capacity. Default: 0, or 50% from any.');
-  get('v1/forecasts?amount_msat=1000').then(({ channels }) => [to, from].forEach(({ input }) => fill(input, channels.map((c) =>
-    el('option', { value: c.channel_id }, `${shortKey(c.peer)}: can send ${wholeSat(c.sendable_msat)} (${c.channel_id})`)))), (error) => to.complain(error.message));
-  openRequest('Rebalance', status, [to.node, from.node], floor.node, null, async () => {
-    const [first = 'any', ...others] = [...from.input.selectedOptions].map((option) => option.value);
-    return { rebalance: { to_channel_id: to.input.value, from_channel_id: first, also_from_channel_ids: others, floor: await readField('fee', floor) } };
-  });
-}
-
-// top, extra and checks are a kind's own parts of the form, and readOwn reads them.
-function openRequest(heading, status, top, extra, checks, readOwn) {
+// top, amount, extra and checks are a kind's own parts of the form, and readOwn reads them.
+export function openRequest(heading, status, { top, amount, extra, checks, preset = {} }, readOwn) {
   // One key for the dialog's life: a second click, or a retry after a lost answer, pays once.
   const key = `dashboard-${crypto.randomUUID()}`;
-  const amount = field('amount', 'Amount', 'Unless the payee names it: 50000, 500k, 0.01btc.');
-  const within = field('within', 'Pay within', `Such as 90m, 6h or 3d. Default: ${span(status.default_within_seconds)}.`);
-  const maxFee = field('max-fee', 'Fee cap', `Never exceeded. Default: ${status.default_max_fee}.`);
+  const within = field('within', 'Pay within', `Such as 90m, 6h or 3d. Default: ${span(status.default_within_seconds)}.`, { value: preset.within });
+  const maxFee = field('max-fee', 'Fee cap', `Never exceeded. Default: ${status.default_max_fee}.`, { value: preset.maxFee });
   const targetFee = field('target-fee', 'Target fee', 'Good enough to stop waiting: 200, 500ppm, 0.1%.');
   const instalments = field('instalments', 'Instalments of at least', 'Send it in pieces, each when it is cheap. Not for an invoice.');
   const avoid = field('avoid', 'Avoid', 'Nodes, by key or alias, between commas.');
@@ -46,7 +35,6 @@ function openRequest(heading, status, top, extra, checks, readOwn) {
   async function preview() {
     const request = {
       ...await readOwn(),
-      amount_msat: (await readField('amount', amount))?.msat,
       within_seconds: (await readField('duration', within))?.seconds,
       max_fee: await readField('fee', maxFee),
       target_fee: await readField('fee', targetFee),

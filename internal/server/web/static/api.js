@@ -57,7 +57,7 @@ export async function exportPayments(query) {
     pages.push(page.csv);
     token = page.next_page_token;
   } while (token);
-  return new Blob(pages, { type: 'text/csv' });
+  return pages;
 }
 
 // Has the daemon read a field as an 'amount', a 'fee' or a 'duration'. An empty

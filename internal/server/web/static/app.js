@@ -3,17 +3,18 @@ import { get, logOut } from './api.js';
 import { channelsView } from './channels.js';
 import { coalitionView } from './coalition.js';
 import { el, fill } from './dom.js';
-import { forecastsView } from './forecasts.js';
+import { forecastsView, worthShowing } from './forecasts.js';
 import { sentence } from './format.js';
 import { Live } from './live.js';
 import { loginPage } from './login.js';
 import { queueView } from './queue.js';
 import { savingsView } from './savings.js';
-import { badge, openDialog, problem } from './widgets.js';
+import { trialsView } from './trials.js';
+import { badge, closer, openDialog, problem } from './widgets.js';
 
 // A view fills its root, and keeps it current until the signal aborts.
 const views = new Map([
-  ['queue', queueView], ['channels', channelsView], ['savings', savingsView],
+  ['queue', queueView], ['channels', channelsView], ['trials', trialsView], ['savings', savingsView],
   ['forecasts', forecastsView], ['coalition', coalitionView],
 ]);
 
@@ -29,25 +30,35 @@ function showDashboard(session) {
     showLogin(notice);
   };
   addEventListener('session-ended', () => leave('Your session has ended. Log in again.'), { signal });
-  const onLogOut = () => logOut().then(() => leave(), (error) => {
-    const dialog = openDialog('Still logged in', problem(error.message),
-      el('div.actions', el('button', { onclick: () => dialog.close() }, 'Close')));
-  });
+  const onLogOut = () => logOut().then(() => leave(), (error) => openDialog('Still logged in', problem(error.message), closer()));
 
   const live = new Live(session.can_write, signal);
-  const nav = el('nav', { 'aria-label': 'Views' }), node = el('span.node'), main = el('main');
+  const nav = el('nav', { 'aria-label': 'Views' }), node = el('span.node'), main = el('main'), footer = el('footer');
   const banners = el('div.banners', { role: 'status' });
   document.body.replaceChildren(
     el('header', el('div.bar',
       el('span.brand', el('img', { src: 'static/icon.svg', alt: '' }), 'Patience'), nav, node,
       el('button.quiet', { id: 'log-out', onclick: onLogOut }, 'Log out'))),
-    banners, main);
+    banners, main, footer);
+
+  let shown, viewing, inCoalition = false;
+  // A view that this node has no use for gets a small link instead of a tab.
+  function drawLinks() {
+    const unused = { forecasts: !worthShowing(live.status), coalition: !inCoalition };
+    const link = (name) => el('a', { href: `#/${name}`, 'data-key': name, 'aria-current': name === shown && 'page' }, sentence(name));
+    fill(nav, [...views.keys()].filter((name) => !unused[name]).map(link));
+    fill(footer, [...views.keys()].filter((name) => unused[name]).map(link));
+  }
+  get('v1/coalition', signal).then(({ enabled }) => {
+    inCoalition = enabled;
+    drawLinks();
+  }, () => {});
   live.watch(signal, () => {
     fill(node, describeNode(live));
     fill(banners, describeTrouble(live));
+    drawLinks();
   });
 
-  let shown, viewing;
   const route = (event) => {
     const asked = location.hash.split('/')[1], name = views.has(asked) ? asked : 'queue';
     if (name === shown) return;
@@ -55,7 +66,7 @@ function showDashboard(session) {
     viewing?.abort();
     viewing = new AbortController();
     document.title = `${sentence(name)} · Patience`;
-    fill(nav, [...views.keys()].map((each) => el('a', { href: `#/${each}`, 'aria-current': each === name && 'page' }, sentence(each))));
+    drawLinks();
     const root = el('div.view', { id: name });
     main.replaceChildren(root);
     views.get(name)(root, live, AbortSignal.any([signal, viewing.signal]));

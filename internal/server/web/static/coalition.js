@@ -1,9 +1,9 @@
 // The coalition: its members, its rounds, and the ledger of who owes what.
 import { get } from './api.js';
 import { el, fill } from './dom.js';
-import { count, plural, relative, sat, sentence, shortKey, span, time, wholeSat } from './format.js';
-import { every } from './live.js';
-import { badge, card, empty, figures, heading, loading, openDialog, problem, table } from './widgets.js';
+import { count, plural, relative, rounded, sat, sentence, shortKey, span, time } from './format.js';
+import { keepFresh } from './live.js';
+import { badge, card, closer, empty, figures, heading, loading, openDialog, problem, table } from './widgets.js';
 
 const PAGE = 10, REFRESH_MS = 10_000;
 
@@ -11,7 +11,7 @@ export function coalitionView(root, live, signal) {
   // For each list, the `before` of every page turned to.
   const cursors = { rounds: [0], ledger: [0] };
   const body = el('div.stack', loading());
-  let requests = 0, turning = false;
+  let turning = false;
   root.append(heading('Coalition', 'Nodes that order their payments together, and share what that saves.'), body);
 
   const page = (list) => get(`v1/coalition/${list}?limit=${PAGE + 1}&before=${cursors[list].at(-1)}`, signal);
@@ -50,23 +50,18 @@ export function coalitionView(root, live, signal) {
         pager('ledger', entries, 'seq'))];
   }
 
-  async function refresh() {
-    const request = ++requests, parts = await describe().catch((error) => problem(error.message));
-    if (request === requests) fill(body, parts);
-  }
-  refresh();
-  every(REFRESH_MS, signal, refresh);
+  const refresh = keepFresh(REFRESH_MS, signal, describe, (parts, error) => fill(body, parts ?? problem(error.message)));
 }
 
 const summary = (c) => figures(
-  ['Estimated saving', wholeSat(c.saved_msat), `Before ${wholeSat(c.rebate_fees_msat)} in rebate fees`],
+  ['Estimated saving', rounded(c.saved_msat), `Before ${rounded(c.rebate_fees_msat)} in rebate fees`],
   ['Settled rounds', count(c.settled_rounds), plural(c.members.length, 'member')],
   ['Next round', relative(c.next_round_unix), `Every ${span(c.period_seconds)}`],
-  ['Loss limit', wholeSat(c.loss_limit_msat), `Credit limit: ${wholeSat(c.credit_limit_msat)}`]);
+  ['Loss limit', rounded(c.loss_limit_msat), `Credit limit: ${rounded(c.credit_limit_msat)}`]);
 
 function balance({ owes_msat: owes, note }) {
   if (!owes) return 'Even';
-  return [owes > 0 ? `Owes us ${sat(owes)}` : `We owe ${sat(-owes)}`, note && el('p.muted', sentence(note))];
+  return [owes > 0 ? `Owes us ${rounded(owes)}` : `We owe ${rounded(-owes)}`, note && el('p.muted', sentence(note))];
 }
 
 const members = (all, name) => table(['Member', 'Last heard', 'Balance'], all.map((member) => [
@@ -79,7 +74,7 @@ const phase = (round) => badge({ settled: 'paid', abandoned: 'cancelled' }[round
 const roundTable = (rounds, name) => table(['Round', 'Phase', 'Outcome', '#All saved', '#We saved'], rounds.map((round) => [
   el('button.link', { 'data-key': round.number, onclick: () => openRound(round, name) }, time(round.number)),
   phase(round), sentence(round.reason),
-  round.phase === 'settled' && sat(round.saving_msat), round.phase === 'settled' && sat(round.own_saving_msat)]));
+  round.phase === 'settled' && rounded(round.saving_msat), round.phase === 'settled' && rounded(round.own_saving_msat)]));
 
 function openRound(round, name) {
   const settled = round.phase === 'settled';
@@ -87,11 +82,11 @@ function openRound(round, name) {
   const dialog = openDialog(`Round of ${time(round.number)}`, el('p.why', phase(round), ' ', sentence(round.reason)),
     round.legs.length > 0 && [el('h3', 'Payments, in the order to run'),
       table(['Member', 'Outcome', '#Amount', '#Cost in arrival order', '#Cost as planned', '#Transfer', '#Final cost'], round.legs.map((leg) => [
-        name(leg.member), settled && leg.outcome, sat(leg.amount_msat), sat(leg.fcfs_cost_msat), sat(leg.cost_msat),
-        settled && sat(leg.transfer_msat), settled && sat(leg.final_cost_msat)]))],
-    list('Debts', round.debts.map((debt) => [name(debt.debtor), ' owes ', name(debt.creditor), ` ${sat(debt.amount_msat)}`])),
+        name(leg.member), settled && leg.outcome, sat(leg.amount_msat), rounded(leg.fcfs_cost_msat), rounded(leg.cost_msat),
+        settled && rounded(leg.transfer_msat), settled && rounded(leg.final_cost_msat)]))],
+    list('Debts', round.debts.map((debt) => [name(debt.debtor), ' owes ', name(debt.creditor), ` ${rounded(debt.amount_msat)}`])),
     list('Left out', round.left_out.map((out) => [name(out.member), `: ${out.reason}`])),
-    el('div.actions', el('button', { onclick: () => dialog.close() }, 'Close')));
+    closer());
   dialog.classList.add('wide');
 }
 
@@ -101,5 +96,5 @@ const ledger = (entries, name) => table(['Time', 'Entry', 'For', '#Amount', '#Ro
     time(entry.time_unix),
     isRound ? [name(entry.debited), ' owes ', name(entry.credited)] : [name(entry.credited), ' paid ', name(entry.debited)],
     isRound ? `Round of ${time(Number(entry.reference))}` : ['Rebate ', el('code', { title: entry.reference }, shortKey(entry.reference))],
-    sat(entry.amount_msat), entry.fee_msat > 0 && sat(entry.fee_msat)];
+    rounded(entry.amount_msat), entry.fee_msat > 0 && rounded(entry.fee_msat)];
 }));

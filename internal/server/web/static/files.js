@@ -1,8 +1,8 @@
 // The dialogs that import a file of payouts, and export the books. The daemon reads and writes the files.
 import { exportPayments, post } from './api.js';
 import { el, fill } from './dom.js';
-import { plural, sat, shortKey, sum, time } from './format.js';
-import { checkbox, dialogForm, facts, field, notes, openDialog, problem, table } from './widgets.js';
+import { fee, named, plural, rounded, sat, shortKey, sum, time } from './format.js';
+import { checkbox, dialogForm, download, facts, field, notes, openDialog, problem, table } from './widgets.js';
 
 // The API takes 4 MiB, in base64.
 const LARGEST_FILE = 3_000_000;
@@ -57,15 +57,16 @@ function describe(read, payments, fresh) {
   const hasOptions = payments.some(options);
   const chainFee = fresh.find((p) => p.onchain_fee_msat != null)?.onchain_fee_msat;
   return [
-    facts(['New', plural(fresh.length, 'payment')], ['Fees', `At most ${sat(sum(fresh, (p) => p.max_fee_msat))}`],
-      ['On chain', chainFee && `About ${sat(chainFee)} each now`],
+    facts(['New', plural(fresh.length, 'payment')], ['Fees', `At most ${rounded(sum(fresh, (p) => p.max_fee_msat))}`],
+      ['On chain', chainFee && `About ${rounded(chainFee)} each now`],
       ['Known', payments.length > fresh.length && `${plural(payments.length - fresh.length, 'row')}, not queued again`],
       ['Skipped', read.skipped.length > 0 && `${plural(read.skipped.length, 'row')} marked as paid or called off`],
       ['Ignored columns', read.ignored_columns.join(', ')]),
     el('div.history.stack', notes(read.notes),
       notes([...lines].map(([notice, [first, ...more]]) => `row ${first}${more.length ? ` and ${more.length} more` : ''}: ${notice}`))),
     el('div.history', table(['#Row', 'Payee', '#Amount', '#Cap', 'Due', 'Known', 'Label', ...hasOptions ? ['Terms'] : []], payments.map((p, i) =>
-      [read.lines[i], shortKey(p.payee), sat(p.amount_msat), sat(p.max_fee_msat), time(p.deadline_unix), p.existing && p.state, p.label,
+      [read.lines[i], p.aliases[p.destination] && p.kind !== 'lnurl' ? named(p, [p.destination]) : shortKey(p.payee),
+        sat(p.amount_msat), fee(p.max_fee_msat, p.amount_msat), time(p.deadline_unix), p.existing && p.state, p.label,
         ...hasOptions ? [options(p)] : []]))),
   ];
 }
@@ -73,11 +74,11 @@ function describe(read, payments, fresh) {
 // The terms that most rows lack.
 function options(p) {
   return [
-    p.target_fee_msat != null && `target fee ${sat(p.target_fee_msat)}`,
+    p.target_fee_msat != null && `target fee ${fee(p.target_fee_msat, p.amount_msat)}`,
     p.min_instalment_msat > 0 && `instalments of at least ${sat(p.min_instalment_msat)}`,
     p.comment && `comment "${p.comment}"`,
     p.avoid.length > 0 && `avoids ${plural(p.avoid.length, 'node')}`,
-    p.out.length > 0 && `leaves by ${p.out.join(' or ')}`,
+    p.out.length > 0 && `leaves by ${named(p, p.out)}`,
     p.fallback_address && 'may go on chain',
     p.coalition && 'offered to the coalition',
   ].filter(Boolean).join('; ');
@@ -89,7 +90,7 @@ export function openExportDialog() {
   async function save() {
     const bound = ({ input }, extra) => (input.value ? input.valueAsNumber / 1000 + extra : 0);
     const books = await exportPayments(`since_unix=${bound(since, 0)}&until_unix=${bound(until, 86400)}${paid.input.checked ? '&states=paid' : ''}`);
-    el('a', { href: URL.createObjectURL(books), download: 'payments.csv' }).click();
+    download('payments.csv', books);
     dialog.close();
   }
   const dialog = openDialog('Export payments', dialogForm('download', 'Download CSV', save,

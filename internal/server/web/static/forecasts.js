@@ -6,9 +6,11 @@ import { card, empty, figures, heading, loading, table } from './widgets.js';
 
 const FEW = 100;
 
+export const worthShowing = (status) => status?.forecast_record?.scored >= FEW;
+
 export function forecastsView(root, live, signal) {
   const body = el('div.stack');
-  root.append(heading('Forecasts', 'Did channels refill as often as the daemon said they would? Its record for the last 90 days.'), body);
+  root.append(heading('Forecast scores', 'Did channels refill as often as the daemon said they would? Its record for the last 90 days.'), body);
   live.watch(signal, () => fill(body, live.status ? [describe(live.status.forecast_record), remote(live.status.remote_forecast_record)] : loading()));
 }
 

@@ -15,8 +15,15 @@ export function sat(msat) {
   return `${msat < 0 ? '−' : ''}${count((size - rest) / 1000)}${fraction}${guard} sat`;
 }
 
-// For totals and balances, where millisatoshis are noise.
-export const wholeSat = (msat) => sat(Math.abs(msat) < 100_000 ? msat : msat - msat % 1000);
+// A fee or a balance: in whole sat, or in hundredths if it is under 10.
+export function rounded(msat) {
+  const size = Math.abs(msat), step = size < 10 ? 1 : size < 10_000 ? 10 : 1000;
+  return sat(Math.sign(msat) * Math.round(size / step) * step);
+}
+
+export const ppm = (msat, amount) => Math.round(1e6 * msat / amount);
+export const rate = (msat, amount) => `${count(amount > 0 ? ppm(msat, amount) : 0)}\u00a0ppm`;
+export const fee = (msat, amount) => (amount > 0 ? `${rounded(msat)} (${rate(msat, amount)})` : rounded(msat));
 
 const compact = new Intl.NumberFormat('en-US', { notation: 'compact', maximumSignificantDigits: 3 });
 export const shortSat = (msat) => compact.format(msat / 1000).replace('K', 'k').replace('-', '−');
@@ -52,12 +59,25 @@ export const fullTime = clock({ dateStyle: 'medium', timeStyle: 'long' });
 export const sentence = (text) => text.replace(/^(?!lnd\b)[a-z](?![^ ]*[@.]\w)/, (first) => first.toUpperCase());
 export const shortKey = (text) => (/^[0-9a-z]{40,}$/i.test(text) ? `${text.slice(0, 10)}…${text.slice(-4)}` : text);
 
-export const title = (payment) =>
-  payment.label || payment.description || (payment.rebalance ? `Refill ${payment.aliases[payment.rebalance.to_channel_id] ?? payment.rebalance.to_channel_id}`
-    : payment.kind !== 'lnurl' && payment.aliases[payment.destination] || shortKey(payment.payee));
+// BLOCKxTXxOUTPUT. An id does not fit in a Number.
+export function channel(id) {
+  const n = BigInt(id);
+  return `${n >> 40n}x${n >> 16n & 0xffffffn}x${n & 0xffffn}`;
+}
 
-// Keys or channel ids, with their aliases.
-export const named = (payment, names) => names.map((name) => (payment.aliases[name] ? `${shortKey(name)} (${payment.aliases[name]})` : shortKey(name))).join(', ');
+const shortName = (name) => (/^\d{1,20}$/.test(name) ? channel(name) : shortKey(name));
+const alias = (payment, name) => payment.aliases[name]?.trim();
+
+export const nodeName = (nodeAlias, key) => nodeAlias.trim() || shortKey(key);
+export const peerName = (peer) => nodeName(peer.alias, peer.node_id);
+
+const payeeName = (p) => (p.rebalance ? `Refill ${alias(p, p.rebalance.to_channel_id) || channel(p.rebalance.to_channel_id)}`
+  : p.kind !== 'lnurl' && alias(p, p.destination) || shortKey(p.kind === 'invoice' ? p.destination : p.payee));
+export const title = (payment) => payment.label || payment.description || payeeName(payment);
+
+// Nodes or channels by their aliases. Anyone can choose one, so a short key or id follows.
+export const named = (payment, names) =>
+  names.map((name) => (alias(payment, name) ? `${alias(payment, name)} (${shortName(name)})` : shortName(name))).join(', ');
 
 // The banner says why lnd is away, once for all payments.
 export const reason = (payment) => (payment.reason_code === 'lnd_unavailable' ? 'Waiting for lnd' : sentence(payment.reason));

@@ -72,8 +72,13 @@ export class Live extends EventTarget {
     }
   }
 
-  async #follow({ payments }, events) {
+  async #follow({ payments, signal }, events) {
     for await (const payment of events) {
+      // An event leaves out the instalments, by which savings are counted.
+      if (payment.min_instalment_msat > 0 && payment.sent_msat > 0) {
+        const known = payments.get(payment.id);
+        payment.instalments = (known?.sent_msat === payment.sent_msat ? known : await get(`v1/payments/${payment.id}`, signal)).instalments;
+      }
       payments.set(payment.id, payment);
       this.#changed();
     }
@@ -123,6 +128,21 @@ export class Live extends EventTarget {
     this.#redrawDue = false;
     this.dispatchEvent(new Event('change'));
   }
+}
+
+// Calls show(answer, error) now, a pause apart, and when the reader returns to the tab.
+// It returns a function that does so at once.
+export function keepFresh(ms, signal, load, show) {
+  let requests = 0;
+  async function refresh() {
+    const request = ++requests, outcome = await load().then((answer) => [answer], (error) => [null, error]);
+    // A slow answer must not cover a newer one.
+    if (request === requests && !signal.aborted) show(...outcome);
+  }
+  refresh();
+  every(ms, signal, refresh);
+  document.addEventListener('visibilitychange', () => document.hidden || refresh(), { signal });
+  return refresh;
 }
 
 // Repeats work, a pause apart and while the tab is visible, until signal aborts.

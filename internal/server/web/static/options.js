@@ -1,7 +1,7 @@
 // A waiting payment's ways to be paid, and the chance that each opens in time.
 import { axis, chart, line } from './chart.js';
 import { el } from './dom.js';
-import { chance, percent, plural, sat, sentence, shortKey, span, time, wholeSat } from './format.js';
+import { chance, channel, fee, percent, plural, rounded, sat, sentence, shortKey, span, time } from './format.js';
 
 const CURVES = 4, LISTED = 8;
 
@@ -19,15 +19,15 @@ function outlook({ open, over_cap, offline, forecast, shortfall_msat, ahead_msat
   if (over_cap) return 'Over the fee cap';
   if (open) return 'Open now';
   if (offline) return 'Its peer is offline';
-  const rivals = (ahead_msat ? `, counting ${wholeSat(ahead_msat)} queued ahead` : '') + (smaller_msat ? `; ${wholeSat(smaller_msat)} in smaller payments may go first` : '');
-  const need = obstacle ? sentence(obstacle).replace(/\.$/, '') : `Needs ${wholeSat(shortfall_msat)} more${rivals}`;
+  const rivals = (ahead_msat ? `, counting ${rounded(ahead_msat)} queued ahead` : '') + (smaller_msat ? `; ${rounded(smaller_msat)} in smaller payments may go first` : '');
+  const need = obstacle ? sentence(obstacle).replace(/\.$/, '') : `Needs ${rounded(shortfall_msat)} more${rivals}`;
   if (!forecast) return need;
   if (forecast.loading) return `${need}. lnd’s history is still being read.`;
   if (!forecast.within.length) return `${need}. No history to forecast from.`;
   return `${need}. ${chance(forecast.within.at(-1).probability)} likely in time${forecast.enough_history ? '' : ', on too little history to rely on'}.`;
 }
 
-export function describeOptions({ options, next_instalment_msat }) {
+export function describeOptions({ options, amount_msat, next_instalment_msat }) {
   if (!options.length) return null;
   const listed = options.filter((option, i) => i < LISTED || option === options.find((o) => o.open));
   const drawn = listed.filter((option) => option.forecast?.within.length).slice(0, CURVES);
@@ -41,8 +41,9 @@ export function describeOptions({ options, next_instalment_msat }) {
       drawn.map((option, i) => line(curve(option.forecast), `${colour(option)}${option.forecast.enough_history ? '' : ' unsure'}`, { area: i === 0 }))),
     el('ul.options', listed.map((option) => el('li',
       el(`span.swatch.${colour(option)}`),
-      el('span', el('strong', name(option)), ' ', el('code.muted', option.channel_ids.join(', ')), el('p.muted', outlook(option)), el('p.muted', basis(option))),
-      el('span.amount', `${sat(option.fee_msat)} fee`)))),
+      el('span', el('strong', name(option)), ' ', el('code.muted', option.channel_ids.map(channel).join(', '))),
+      el('span.amount', fee(option.fee_msat, next_instalment_msat || amount_msat)),
+      el('p.muted', outlook(option)), el('p.muted', basis(option))))),
     listed.length < options.length && el('p.muted', `And ${plural(options.length - listed.length, 'dearer way')}.`),
   ];
 }

@@ -2,7 +2,7 @@
 import { get, post } from './api.js';
 import { el, fill } from './dom.js';
 import { openEditDialog } from './edit.js';
-import { fullTime, named, progress, reason, sat, sentence, time, title } from './format.js';
+import { fee, fullTime, named, plural, progress, reason, rounded, sat, sentence, time, title } from './format.js';
 import { every, isOpen } from './live.js';
 import { describeOptions } from './options.js';
 import { describePrices, describeRoutes } from './route.js';
@@ -31,16 +31,45 @@ export function paymentPanel(panel, id, live, signal) {
   every(REFRESH_MS, signal, () => ended || refresh());
 }
 
-const optional = (msat) => msat != null && sat(msat);
 const floor = (limit) => (limit?.ppm > 0 ? `${limit.ppm / 10_000}% of its capacity` : limit?.msat > 0 && sat(limit.msat));
 const code = (text) => text && el('code', text);
 
+function sources(p) {
+  if (!p.rebalance) return named(p, p.out);
+  const all = [p.rebalance.from_channel_id, ...p.rebalance.also_from_channel_ids];
+  if (all[0] === 'any') return 'Any channel';
+  return p.rebalance.rule ? plural(all.length, 'channel') : named(p, all);
+}
+
+function feeAtOnce(p) {
+  if (p.on_offer_msat != null) return `${fee(p.on_offer_msat, p.amount_msat)}, seen to work at ${time(p.on_offer_unix)}`;
+  return p.quote_msat != null && !p.finished_unix &&
+    `${fee(p.quote_msat, p.amount_msat)} by gossip, which is only a floor: cheap channels are often empty, and the fee can be anything up to the cap`;
+}
+
+// Whether lnd's route was seen to work is known only from a saving.
+const lndsPrice = (p) => p.lnd_fee_msat != null &&
+  fee(p.lnd_fee_msat, p.amount_msat) + ({ lnd_checked: ', seen to work', lnd_quoted: ', only quoted' }[p.saving?.basis] ?? '');
+
+function saved({ saving, fee_msat: paid }) {
+  const net = saving.against_msat - paid, than = saving.basis === 'on_offer' ? 'paying at once' : 'lnd';
+  const causes = ['searching', 'splitting', 'waiting'].map((cause) => [cause, saving[`${cause}_msat`]]).filter(([, msat]) => msat)
+    .map(([cause, msat]) => `${cause} ${msat > 0 ? 'saved' : 'lost'} ${rounded(Math.abs(msat))}`);
+  return (net ? `${rounded(Math.abs(net))} ${net > 0 ? 'less' : 'more'} than ${than}` : `The same as ${than}`) + (causes.length ? `: ${causes.join(', ')}` : '');
+}
+
+const receipt = (p) => facts(
+  ['Fee paid', p.sent_msat > 0 && fee(p.fee_msat, p.sent_msat)],
+  ['lnd’s price', lndsPrice(p)],
+  ['Saving', p.saving && saved(p)],
+  ['By traffic', p.rebalance?.by_traffic_msat > 0 && `${rounded(p.rebalance.by_traffic_msat)} has come in meanwhile`]);
+
 // The terms that a user agrees to.
 export const terms = (p) => facts(
-  ['Payee', code(p.kind === 'invoice' ? p.destination : p.payee)],
-  ['Payee’s alias', !p.rebalance && p.aliases[p.destination]],
+  ['Payee', !p.rebalance && (['invoice', 'keysend'].includes(p.kind) ? el('span', { title: p.destination }, named(p, [p.destination])) : code(p.payee))],
   ['Refills', p.rebalance && named(p, [p.rebalance.to_channel_id])],
-  ['Leaves by', named(p, p.rebalance ? [p.rebalance.from_channel_id, ...p.rebalance.also_from_channel_ids] : p.out)],
+  ['Ordered by', p.rebalance?.rule && `The rule for ${p.rebalance.rule === 'all' ? 'all peers' : named(p, [p.rebalance.rule])}`],
+  ['Leaves by', sources(p)],
   ['Avoids', named(p, p.avoid)],
   ['Each keeps', floor(p.rebalance?.floor)],
   ['Filled', p.rebalance && named(p, p.rebalance.filled_channel_ids)],
@@ -49,13 +78,11 @@ export const terms = (p) => facts(
   ['Comment', p.comment],
   ['Payee says', p.payee_message],
   ['Deadline', fullTime(p.deadline_unix)],
-  ['Fee paid', p.sent_msat > 0 && sat(p.fee_msat)],
-  ['Fee cap', sat(p.max_fee_msat)],
-  ['Target fee', optional(p.target_fee_msat)],
-  ['Fee to pay at once', p.on_offer_msat != null ? `${sat(p.on_offer_msat)}, seen to work at ${time(p.on_offer_unix)}`
-    : p.quote_msat != null && `${sat(p.quote_msat)}, by gossip${p.id && ' when queued'}`],
+  ['Fee cap', fee(p.max_fee_msat, p.amount_msat)],
+  ['Target fee', p.target_fee_msat != null && fee(p.target_fee_msat, p.amount_msat)],
+  ['Fee to pay at once', feeAtOnce(p)],
   ['On-chain fallback', code(p.fallback_address)],
-  ['On-chain fee', p.onchain_fee_msat != null && `About ${sat(p.onchain_fee_msat)} now`],
+  ['On-chain fee', p.onchain_fee_msat != null && `About ${rounded(p.onchain_fee_msat)} now`],
   ['Coalition', sentence(p.coalition)]);
 
 export const headline = (p) => el('div.headline', el('h2', title(p)), el('span.amount', progress(p)));
@@ -63,9 +90,9 @@ export const headline = (p) => el('div.headline', el('h2', title(p)), el('span.a
 function sendingNow({ options, max_fee_msat: cap }) {
   const open = options.find((option) => option.open);
   if (!open || open.over_cap) {
-    return `No route is open under the cap${open ? `: the cheapest costs ${sat(open.fee_msat)}` : ''}. It will take the first that opens, so it may not go now, or at all.`;
+    return `No route is open under the cap${open ? `: the cheapest costs ${rounded(open.fee_msat)}` : ''}. It will take the first that opens, so it may not go now, or at all.`;
   }
-  return `The cheapest open route costs ${sat(open.fee_msat)}, ${open.seen_unix ? 'and was seen to work' : 'by gossip'}. If that fails, it tries dearer ones, up to the cap of ${sat(cap)}.`;
+  return `The cheapest open route costs ${rounded(open.fee_msat)}, ${open.seen_unix ? 'and was seen to work' : 'by gossip'}. If that fails, it tries dearer ones, up to the cap of ${rounded(cap)}.`;
 }
 
 function describe(p, live, refresh) {
@@ -77,24 +104,25 @@ function describe(p, live, refresh) {
   return [
     headline(p),
     el('p.why', badge(p.state), ' ', reason(p)),
-    el('div.notes.stack', p.at_risk && el('p.banner.bad.risk', el('strong', 'At risk. '), 'It will expire unpaid unless this changes: ', p.risk), notes(p.notices)),
-    p.state === 'waiting' && el('div.actions.start',
+    el('div.notes.stack', p.at_risk && el('p.banner.bad.risk', el('strong', 'At risk. '), p.risk === p.reason ? 'It will expire unpaid unless that changes.' : `It will expire unpaid unless this changes: ${p.risk}`), notes(p.notices)),
+    p.state === 'waiting' && live.canWrite && el('div.actions.start',
       action(live, 'button', 'send-now', 'Send now', latest((now) => confirmThen('Stop waiting?', sendingNow(now) + which(now), 'Send now', act('send')))),
       action(live, 'button', 'edit', 'Edit', latest((now) => openEditDialog(now, refresh))),
       action(live, 'button.danger', 'cancel', 'Cancel payment', latest((now) => confirmThen('Cancel this payment?',
         `Nothing ${now.sent_msat > 0 ? 'more ' : ''}will be sent.${which(now)}`, 'Cancel payment', act('cancel'))))),
+    receipt(p),
     describeRoutes(p),
     describePrices(p),
     describeOptions(p),
     el('h3', 'Terms'), terms(p),
     p.instalments.length > 0 && [el('h3', 'Instalments'), el('ol.history.instalments', p.instalments.map((piece) =>
       el('li', el('time.muted', { title: fullTime(piece.time_unix) }, time(piece.time_unix)),
-        el('span', `${sat(piece.amount_msat)}, with a fee of ${sat(piece.fee_msat)}. Preimage `, code(piece.preimage)))))],
+        el('span', `${sat(piece.amount_msat)}, with a fee of ${fee(piece.fee_msat, piece.amount_msat)}. Preimage `, code(piece.preimage)))))],
     el('h3', 'History'),
     el('ol.history', p.history.toReversed().map((event) =>
       el('li', el('time.muted', { title: fullTime(event.time_unix) }, time(event.time_unix)), el('span', sentence(event.reason))))),
     el('h3', 'References'),
-    facts(['Label', p.label], ['Batch', p.batch], ['Id', code(p.id)], ['Payment hash', code(p.payment_hash)],
+    facts(['Label', p.label], ['Batch', p.batch], ['Id', code(p.id)], ['Payee’s key', !p.rebalance && code(p.destination)], ['Payment hash', code(p.payment_hash)],
       ['Preimage', code(p.preimage)], ['Transaction', code(p.txid)],
       ['Confirmations', p.txid && `${p.confirmations}${p.confirmations >= 6 ? ' or more' : ''}`]),
   ];

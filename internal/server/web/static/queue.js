@@ -1,11 +1,12 @@
 // The queue: a page of payments, beside the one that the address names.
-import { openAddDialog, openRebalanceDialog } from './add.js';
+import { openAddDialog } from './add.js';
 import { post } from './api.js';
 import { el, fill } from './dom.js';
 import { openExportDialog, openImportDialog } from './files.js';
-import { count, plural, progress, reason, relative, shortSat, span, sum, title, wholeSat } from './format.js';
+import { count, fee, plural, progress, reason, relative, rounded, shortSat, span, sum, title } from './format.js';
 import { isOpen } from './live.js';
 import { paymentPanel } from './payment.js';
+import { openRebalanceDialog } from './rebalance.js';
 import { action, badge, choices, confirmThen, empty, figures, heading, loading } from './widgets.js';
 
 const PAGE = 25;
@@ -97,7 +98,7 @@ export function queueView(root, live, signal) {
 }
 
 function cancelAll(payments) {
-  confirmThen(`Cancel ${plural(payments.length, 'payment')}?`, `${wholeSat(sum(payments, (p) => p.amount_msat - p.sent_msat))} will not be sent.`, 'Cancel payments', async () => {
+  confirmThen(`Cancel ${plural(payments.length, 'payment')}?`, `${rounded(sum(payments, (p) => p.amount_msat - p.sent_msat))} will not be sent.`, 'Cancel payments', async () => {
     const { errors } = await post('v1/cancel', { ids: payments.map((p) => p.id) });
     if (errors.length) throw new Error(`${count(errors.length)} could not be cancelled: ${errors[0]}`);
   });
@@ -120,17 +121,27 @@ function describe(status, open) {
   const atRisk = open.filter((p) => p.at_risk).length;
   const limit = (msat) => msat != null && `, limit ${shortSat(msat)}`;
   return figures(
-    ['In the queue', wholeSat(sum(open, (p) => p.amount_msat - p.sent_msat)), [plural(open.length, 'payment'), atRisk > 0 && el('strong.bad', `, ${count(atRisk)} at risk`)]],
+    ['In the queue', rounded(sum(open, (p) => p.amount_msat - p.sent_msat)), [plural(open.length, 'payment'), atRisk > 0 && el('strong.bad', `, ${count(atRisk)} at risk`)]],
     ['Next deadline', open.length ? relative(next) : 'None', `The default is ${span(status.default_within_seconds)}`],
-    ['Can send now', status.ready ? wholeSat(status.sendable_msat) : 'Unknown', `${count(status.active_channels)} of ${plural(status.channels, 'channel')} active`],
-    [['Sent today (UTC)', limit(budget.amount_limit_msat)], wholeSat(budget.amount_msat),
-      [`Fees ${wholeSat(budget.fees_msat)}`, limit(budget.fees_limit_msat)]]);
+    ['Can send now', status.ready ? rounded(status.sendable_msat) : 'Unknown', `${count(status.active_channels)} of ${plural(status.channels, 'channel')} active`],
+    [['Sent today (UTC)', limit(budget.amount_limit_msat)], rounded(budget.amount_msat),
+      [`Fees ${rounded(budget.fees_msat)}`, limit(budget.fees_limit_msat)]]);
 }
 
-const row = (p, selected) => el('a', { href: `#/queue/${p.id}`, 'data-key': p.id, 'aria-current': selected && 'true' },
-  el('strong.title', title(p)), el('span.amount', progress(p)),
-  el('span.reason', reason(p)),
-  el('span.when', p.at_risk ? badge('failed', 'at risk') : badge(p.state), isOpen(p) ? `due ${relative(p.deadline_unix)}` : relative(p.finished_unix)));
+// What a row says of the commonest reasons to wait.
+const WAITS = {
+  cheaper_route: 'awaits lower fee', little_history: 'awaits lower fee', over_cap: 'over the cap', no_liquidity: 'no open route', searching: 'searching',
+  peer_offline: 'peer offline', payee_offline: 'payee offline', lnd_unavailable: 'lnd is away', paused: 'paused', budget: 'daily limit', coalition: 'coalition',
+};
+
+function gist(p) {
+  if (p.at_risk) return badge('failed', 'at risk');
+  if (p.state === 'paid') return el('span.gist', fee(p.fee_msat, p.sent_msat));
+  return p.state === 'waiting' ? el('span.gist', WAITS[p.reason_code] ?? 'waiting') : badge(p.state);
+}
+
+const row = (p, selected) => el('a', { href: `#/queue/${p.id}`, 'data-key': p.id, 'aria-current': selected && 'true', title: reason(p) },
+  el('strong.title', title(p)), gist(p), el('span.amount', progress(p)), el('span.when', relative(isOpen(p) ? p.deadline_unix : p.finished_unix)));
 
 function nothing(tab, words) {
   if (words) return empty('No payment matches', 'The search looks at labels, batches, descriptions, payees, aliases, ids, hashes and reason codes.');

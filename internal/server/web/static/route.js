@@ -1,7 +1,7 @@
 // A payment's price over time, and its routes hop by hop.
 import { axis, chart, dot, line, roundAxis } from './chart.js';
 import { el } from './dom.js';
-import { now, plural, sat, sentence, shortKey, shortSat, time } from './format.js';
+import { channel, fee, nodeName as name, now, plural, rounded, sat, sentence, shortSat, time } from './format.js';
 import { isOpen } from './live.js';
 
 export function describePrices(p) {
@@ -12,20 +12,18 @@ export function describePrices(p) {
   const runs = [[]];
   p.prices.forEach((price, i) => (price.fee_msat == null ? runs.push([]) : runs.at(-1).push(...step('fee_msat')(price, i))));
   const last = p.prices.at(-1), paid = p.state === 'paid' && !p.instalments.length;
-  const price = `Price: ${last.fee_msat == null ? 'no open route' : sat(last.fee_msat)}`, acceptable = `Acceptable: ${sat(last.acceptable_msat < 10_000 ? last.acceptable_msat : 1000 * Math.round(last.acceptable_msat / 1000))}`;
+  const price = `Price: ${last.fee_msat == null ? 'no open route' : rounded(last.fee_msat)}`, acceptable = `Acceptable: ${rounded(last.acceptable_msat)}`;
   return el('div.prices', el('h3', 'Its price, against the fee that it would accept'),
     chart(`${price}. ${acceptable}.`, axis(start, end, 1, time), roundAxis(p.prices.flatMap((each) => [each.fee_msat ?? 0, each.acceptable_msat]), shortSat),
       line(p.prices.flatMap(step('acceptable_msat')), 'in', { area: true }), runs.filter((run) => run.length).map((run) => line(run, 'out')),
-      paid ? dot(end, p.fee_msat, 5, `Paid ${sat(p.fee_msat)}`) : []),
+      paid ? dot(end, p.fee_msat, 5, `Paid ${fee(p.fee_msat, p.amount_msat)}`) : []),
     el('p.legend', el('span.swatch.in'), acceptable, el('span.swatch.out'), price));
 }
 
-const name = (alias, key) => alias.trim() || shortKey(key);
-
 // waitsFor is the id of a channel to mark.
 const drawRoute = (hops, waitsFor) => el('ol.route', el('li', el('span.stop', 'You')), hops.map((hop) =>
-  el(hop.channel_id === waitsFor ? 'li.closed' : 'li', el('span.hop', { title: `Channel ${hop.channel_id}` }, hop.channel_id === waitsFor && 'waits'),
-    el('span.stop', { title: hop.to }, el('bdi', name(hop.to_alias, hop.to)), hop.fee_msat > 0 && el('small', sat(hop.fee_msat))))));
+  el(hop.channel_id === waitsFor ? 'li.closed' : 'li', el('span.hop', { title: `Channel ${channel(hop.channel_id)}` }, hop.channel_id === waitsFor && 'waits'),
+    el('span.stop', { title: hop.to }, el('bdi', name(hop.to_alias, hop.to)), hop.fee_msat > 0 && el('small', rounded(hop.fee_msat))))));
 
 export function describeRoutes({ routes, options, tried }) {
   const best = options.find((option) => !option.over_cap && option.hops.length);

@@ -100,7 +100,9 @@ export function confirmThen(title, text, verb, act) {
     el('div.actions', el('button', { onclick: () => dialog.close() }, 'Back'), agree));
 }
 
-// A button that a read-only login cannot press.
-export const action = (live, spec, id, text, onclick) => el(spec, {
-  id, 'data-key': id, onclick, disabled: !live.canWrite, title: !live.canWrite && 'This login is read-only',
-}, text);
+// A button that a read-only login does not get.
+export const action = (live, spec, id, text, onclick) => live.canWrite && el(spec, { id, 'data-key': id, onclick }, text);
+
+export const closer = () => el('div.actions', el('button', { onclick: ({ target }) => target.closest('dialog').close() }, 'Close'));
+
+export const download = (name, parts) => el('a', { href: URL.createObjectURL(new Blob(parts, { type: 'text/csv' })), download: name }).click();
