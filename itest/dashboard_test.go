@@ -7,6 +7,9 @@ import (
 
 	"github.com/chromedp/chromedp"
 	"github.com/stretchr/testify/require"
+
+	"github.com/lnpatience/patience/internal/units"
+	"github.com/lnpatience/patience/ln"
 )
 
 func TestDashboardQueuesAPaymentAndShowsItPaid(t *testing.T) {
@@ -29,7 +32,8 @@ func TestDashboardQueuesAPaymentAndShowsItPaid(t *testing.T) {
 	d.see("#max-fee-hint", "ambiguous")
 	d.enter("#max-fee", "2k")
 	d.click("#preview")
-	d.see(".review", "2,000 sat")
+	d.see(".review", "2,000 sat (4,000 ppm)")
+	d.see(".review", "by gossip, which is only a floor")
 	d.see(".review", label)
 	require.Empty(t, d.list(), "a preview queues nothing")
 	d.click("#confirm")
@@ -37,7 +41,7 @@ func TestDashboardQueuesAPaymentAndShowsItPaid(t *testing.T) {
 	d.see(".rows", label)
 	d.see(".panel", label)
 	d.see(".panel .why", "waiting")
-	d.see(".panel .options", cheapFee.String()+" fee")
+	d.see(".panel .options", "50 sat (100 ppm)")
 	d.see(".panel .options", "Price only in gossip")
 	d.awaitOnOffer(d.list()[0].ID, dearFee)
 	d.until(`!$('main img, main b')`)
@@ -47,16 +51,37 @@ func TestDashboardQueuesAPaymentAndShowsItPaid(t *testing.T) {
 	d.see(".panel .why .badge", "paid")
 	d.see(".list", "Nothing is waiting")
 	d.see(".panel", d.awaitPaidFor(cheapFee, d.list()[0].ID, invoice).PaymentPreimage)
+	d.see(".panel", "1,500 sat (3,000 ppm), seen to work")
+	d.see(".panel", "1,450 sat less than lnd: waiting saved 1,450 sat")
 
 	d.visit("savings")
 	d.see("#savings .value", (dearFee - cheapFee).String())
-	d.visit("channels")
-	d.see("#channels", "No wait.")
-	d.see("#channels", "sat in")
+	d.see(".causes", "Waiting\t1,450 sat\t0 sat\t1,450 sat")
+	d.see(".bases", "Seen to work\t1\t1,450 sat\nOnly quoted\t0")
+	d.until(`$('nav').innerText.split(/\s+/).join() === 'Queue,Channels,Trials,Savings'`)
 	d.visit("forecasts")
 	d.see("#forecasts", "No forecast is scored yet")
 	d.visit("coalition")
 	d.see("#coalition", "in no coalition")
+}
+
+func TestDashboardCountsAnInstalmentWhileTheRestWaits(t *testing.T) {
+	d := openDashboard(t)
+	d.logIn("admin.macaroon")
+	d.visit("savings")
+	d.see("#savings", "No savings to show")
+	id := patience[printedPayment](d.fixture, "pay", string(d.Dave.ID), "--amount", "1M", "--instalments", "500k", "--within", "3d").ID
+	d.await(id, waiting, "cheaper_route", "little_history")
+	d.refill()
+	d.see("#savings", "for 1 payment")
+	d.fixture.run("cancel", id)
+	report := patience[struct {
+		Total struct {
+			Saving ln.Msat `json:"estimated_saving_msat"`
+		} `json:"total"`
+	}](d.fixture, "report")
+	require.Positive(t, report.Total.Saving)
+	d.see("#savings .value", units.Rounded(report.Total.Saving).String())
 }
 
 func TestDashboardActsOnTheQueue(t *testing.T) {
@@ -107,13 +132,21 @@ func TestDashboardWatchesWithAReadOnlyLogin(t *testing.T) {
 	d.enter("#macaroon-hex", hex.EncodeToString(macaroon))
 	d.click("#log-in")
 	d.see(".panel", "watched")
-	d.until(`['#add', '#pause', '#send-now', '#cancel'].every((button) => $(button)?.disabled)`)
+	d.until(`$('#export') && !$('#add, #import, #rebalance, #pause, #send-now, #edit, #cancel, #tick-all')`)
 	d.until(`!JSON.stringify([localStorage, sessionStorage, location.href]).includes(%q) && !document.cookie`, hex.EncodeToString(macaroon))
 
-	// The daemon refuses what the page only greys out.
-	d.until(`$('#cancel').dispatchEvent(new Event('click'))`)
-	d.click("#agree")
-	d.see("dialog .problem", "read-only")
+	d.fixture.run("rule", "set", "all", "--budget", "0")
+	d.visit("channels")
+	d.click("td.who button")
+	d.until(`$('#forecast') && $('.rules td') && !$('#set-rule, #peer-rule, [id*=rebalance], [id^=remove]')`)
+	d.closeDialog()
+	d.visit("trials")
+	d.until(`!$('#start')`)
+	d.visit("queue")
+
+	// The daemon refuses what the page only leaves out.
+	d.until(`import('/static/api.js').then(({ post }) => post('v1/payments/%s/cancel')).catch((error) => { window.refusal = error.message })`, id)
+	d.until(`window.refusal?.includes('read-only')`)
 	require.Equal(t, waiting, d.get(id).State)
 
 	d.run(chromedp.Reload())
