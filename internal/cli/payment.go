@@ -89,18 +89,29 @@ func (a *app) summary(p *patiencerpc.Payment) *console.Table {
 	if p.OnOfferMsat != nil {
 		fields.AddField("Fee at once", fmt.Sprintf("%s, seen to work at %s", console.Fee(p.GetOnOfferMsat(), p.GetAmountMsat()), a.clockTime(p.GetOnOfferUnix())))
 	} else if p.QuoteMsat != nil && !isFinal(p.GetState()) {
-		fields.AddField("Fee at once", console.Fee(p.GetQuoteMsat(), p.GetAmountMsat())+
+		fields.AddField("Fee at once", console.Fee(lowestOpen(p), p.GetAmountMsat())+
 			" by gossip, which is only a floor: cheap channels are often empty, and the fee can be anything up to the cap")
 	}
 	if p.LndFeeMsat != nil {
 		fields.AddField("lnd's price", console.Fee(p.GetLndFeeMsat(), p.GetAmountMsat())+
-			map[bool]string{true: ", seen to work", false: ", only quoted"}[p.GetSaving().GetBasis() == "lnd_checked"])
+			map[string]string{"lnd_checked": ", seen to work", "lnd_quoted": ", quoted but not tried"}[p.GetSaving().GetBasis()])
 	}
 	addReceipt(fields, p)
 	for _, notice := range p.GetNotices() {
 		fields.AddField("Note", notice)
 	}
 	return fields
+}
+
+// lowestOpen is the quote, unless a split costs less.
+func lowestOpen(p *patiencerpc.Payment) int64 {
+	fee := p.GetQuoteMsat()
+	for _, option := range p.GetOptions() {
+		if option.GetOpen() {
+			fee = min(fee, option.GetFeeMsat())
+		}
+	}
+	return fee
 }
 
 func addKey(fields *console.Table, p *patiencerpc.Payment) {

@@ -73,6 +73,8 @@ func describeFloor(floor *patiencerpc.FeeLimit) string {
 		return fmt.Sprintf("each channel keeps %s of its capacity", units.RateFee(floor.GetPpm()))
 	case floor.GetMsat() > 0:
 		return "each channel keeps " + console.Sat(floor.GetMsat())
+	case floor != nil:
+		return "none, so a channel that it leaves by may be emptied"
 	default:
 		return ""
 	}

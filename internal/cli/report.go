@@ -9,12 +9,14 @@ import (
 
 	"github.com/lnpatience/patience/internal/cli/console"
 	"github.com/lnpatience/patience/internal/server/rpcjson"
+	"github.com/lnpatience/patience/internal/units"
+	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/patiencerpc"
 	"github.com/lnpatience/patience/scheduler"
 )
 
 const estimateNote = "Each fee is set against what lnd's own choice of route would have cost when the payment was queued, under the same cap. " +
-	"A payment without that price is set against the first price that the daemon saw work, and passed over."
+	"Where that is unknown, the price that the daemon itself could have paid at once stands in."
 
 type reportCommand struct{ period }
 
@@ -171,6 +173,9 @@ func (a *app) printSavings(r savingsReport) {
 	a.Out.Line(fmt.Sprintf("Searching %s, splitting %s, and waiting %s.", savedOrLost(total.SearchingMsat), savedOrLost(total.SplittingMsat), savedOrLost(total.WaitingMsat)))
 	a.Out.Line(fmt.Sprintf("lnd's price was seen to work for %d, was only quoted for %d, and is unknown for %d.",
 		total.ByBasis["lnd_checked"], total.ByBasis["lnd_quoted"], total.Payments-total.ByBasis["lnd_checked"]-total.ByBasis["lnd_quoted"]))
+	if total.Dearer > 0 {
+		a.Out.Line("The daemon pays more on purpose if the cheaper route would use up balance that forwards are expected to pay for. patience show ID says so in its history.")
+	}
 	if a.Out.Line(r.Note); r.ByRules.Payments > 0 {
 		a.Out.Heading(fmt.Sprintf("Rules made %d of the rebalances, and moved %s for %s. patience channels shows what that has earned.",
 			r.ByRules.Payments, console.Sat(r.ByRules.AmountMsat), console.Fee(r.ByRules.FeeMsat, r.ByRules.AmountMsat)))
@@ -179,12 +184,7 @@ func (a *app) printSavings(r savingsReport) {
 	a.Out.Table(waits)
 }
 
-func savedOrLost(msat int64) string {
-	if msat < 0 {
-		return "lost " + console.Rounded(-msat)
-	}
-	return "saved " + console.Rounded(msat)
-}
+func savedOrLost(msat int64) string { return units.SavedOrLost(ln.Msat(msat)) }
 
 func (a *app) printApart(r savingsReport) {
 	t := console.NewTable(console.Plain("WHY"), console.Number("PAYMENTS"), console.Number("AMOUNT"), console.Number("FEES"))

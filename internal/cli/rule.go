@@ -47,9 +47,9 @@ func (c *ruleSetCommand) run(ctx context.Context, a *app) error {
 			return console.Usagef("a rule's --max-fee is a rate, since it chooses the amounts; write it as 500ppm or 0.05%%")
 		}
 	}
-	need, method, state, verb := toSpend, (*client).SetRule, "is set", "WILL"
+	need, method, opening, verb := toSpend, (*client).SetRule, "The rule for %s is set. It pays", "WILL"
 	if c.DryRun {
-		need, method, state, verb = toRead, (*client).PreviewRule, "was not stored", "WOULD"
+		need, method, opening, verb = toRead, (*client).PreviewRule, "A preview: nothing was stored. The rule for %s would pay", "WOULD"
 	}
 	answer, err := call(ctx, a, need, method, request)
 	switch {
@@ -59,7 +59,7 @@ func (c *ruleSetCommand) run(ctx context.Context, a *app) error {
 		return a.printJSON(answer)
 	}
 	rule := answer.GetRule()
-	a.Out.Line(fmt.Sprintf("The rule for %s %s. It pays at most %s in any 30 days, and at most %d ppm.", ruleLabel(rule), state, console.Sat(rule.GetBudgetMsat()), rule.GetMaxFeePpm()))
+	a.Out.Line(fmt.Sprintf(opening+" at most %s in any 30 days, and at most %d ppm.", ruleLabel(rule), console.Sat(rule.GetBudgetMsat()), rule.GetMaxFeePpm()))
 	t := console.NewTable(console.Clipped("PEER"), console.Wrapped("IT "+verb))
 	for _, p := range answer.GetPeers() {
 		t.Add(peerLabel(p), describeAdvice(p.GetAdvice()))

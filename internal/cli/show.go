@@ -26,8 +26,8 @@ func (c *showCommand) run(ctx context.Context, a *app) error {
 	}
 	fields := a.summary(p)
 	addKey(fields, p)
-	if prices := p.GetPrices(); len(prices) > 0 && !isFinal(p.GetState()) {
-		fields.AddField("Would pay now", "up to about "+console.Fee(prices[len(prices)-1].GetAcceptableMsat(), p.GetAmountMsat()))
+	if prices := p.GetPrices(); len(prices) > 0 && p.GetState() == patiencerpc.State_STATE_WAITING {
+		fields.AddField("Waits for", "a fee of at most about "+console.Fee(prices[len(prices)-1].GetAcceptableMsat(), p.GetAmountMsat()))
 	}
 	fields.AddField("Hash", p.GetPaymentHash())
 	fields.AddField("Key", p.GetIdempotencyKey())

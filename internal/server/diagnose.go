@@ -77,7 +77,7 @@ func (s *service) diagnoseMacaroon(d diagnosis) {
 		case feature == lndclient.Comparing:
 			report(name, warning, "it does not allow QueryRoutes, so trials and reports cannot say what lnd would have paid")
 		case feature == lndclient.Onchain:
-			report(name, warning, "only --fallback onchain needs this; the fix adds "+missing.Methods()+", which let the daemon spend on chain")
+			report(name, warning, "this is optional, since only --fallback onchain needs it; the fix adds "+missing.Methods()+", which let the daemon spend on chain")
 		case slices.Contains(required, feature):
 			report(name, broken, "it does not allow "+missing.Methods())
 		default:

@@ -61,7 +61,7 @@ func (s *service) readChannels(text string) (ids []ln.ChannelID, err error) {
 	}
 	switch len(peers) {
 	case 0:
-		return nil, invalid("%.70q is not a channel id, nor the channel point or peer of an open channel; `patience wait --amount 1` lists them", text)
+		return nil, invalid("%.70q is not a channel id, nor the channel point or peer of an open channel; `patience channels` lists your peers", text)
 	case 1:
 		return ids, nil
 	default:

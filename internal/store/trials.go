@@ -49,7 +49,8 @@ type Trial struct {
 
 // Findings is what a trial has shown so far.
 type Findings struct {
-	State  TrialState
+	State TrialState
+	// Reason, once it is done, is empty unless a cheaper route was passed over.
 	Reason string
 	// LndFee is what lnd would have paid at the start. LndNote says why that is missing, or was not checked.
 	LndFee     *ln.Msat

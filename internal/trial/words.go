@@ -2,6 +2,7 @@ package trial
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -34,18 +35,38 @@ func Verdict(t store.Trial) string {
 	if t.Waited {
 		verdict += ", after a wait of " + units.FormatDuration(max(t.Finished.Sub(t.Started), time.Second))
 	}
+	if t.Reason != "" {
+		verdict += "; " + t.Reason
+	}
 	if !t.LndChecked {
 		verdict += "; lnd's price is only a quote: " + t.LndNote
 	}
 	return verdict
 }
 
-// Summary sets the trials that have both prices against lnd, and counts the others.
+// latest leaves out the trials that a later one repeats.
+func latest(all []store.Trial) (kept []store.Trial) {
+	type payment struct {
+		payee  string
+		to     ln.ChannelID
+		amount ln.Msat
+		paidAt int64
+	}
+	seen := map[payment]bool{}
+	for _, t := range slices.Backward(all) {
+		if p := (payment{t.Payee, t.To, t.Amount, t.PaidAt.UnixMilli()}); !seen[p] && t.State != store.TrialStopped {
+			seen[p], kept = true, append(kept, t)
+		}
+	}
+	return kept
+}
+
+// Summary sets each payment's latest trial against lnd if it has both prices, and counts the others.
 func Summary(all []store.Trial) string {
 	var amount, lnds, ours, byWaiting ln.Msat
 	var compared, cheaper, dearer, quoted int
 	others := map[store.TrialState]int{}
-	for _, t := range all {
+	for _, t := range latest(all) {
 		if t.State != store.TrialDone || t.LndFee == nil {
 			others[t.State]++
 			continue
@@ -71,9 +92,10 @@ func Summary(all []store.Trial) string {
 		}
 	}
 	say(compared > 0, "For the %d that can be compared, lnd would pay %s and Patience %s.", compared, units.FormatFee(lnds, amount), units.FormatFee(ours, amount))
-	say(lnds > ours, "That saves %s, of which waiting accounts for %s.", units.Rounded(lnds-ours), units.Rounded(byWaiting))
 	say(compared > 0 && lnds <= ours, "Patience would save you nothing on these.")
-	say(compared > 1, "It is cheaper for %d, and dearer for %d.", cheaper, dearer)
+	say(cheaper+dearer > 0, "The choice of route %s, and waiting %s.", units.SavedOrLost(lnds-ours-byWaiting), units.SavedOrLost(byWaiting))
+	say(compared > 1, "Patience is cheaper for %d, and dearer for %d.", cheaper, dearer)
+	say(cheaper > 1, "Probes use up no balance, so real payments that share a cheap channel would save less.")
 	say(quoted > 0, "For %d, lnd's price is only a quote.", quoted)
 	say(others[store.TrialDone] > 0, "%d found a route, but no price of lnd's.", others[store.TrialDone])
 	say(others[store.TrialNoRoute] > 0, "%d found no route under the cap.", others[store.TrialNoRoute])

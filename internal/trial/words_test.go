@@ -16,7 +16,7 @@ func done(lnds, atOnce, fee ln.Msat) store.Trial {
 		ID: "secret", Kind: store.Keysend, Payee: "secret", Target: "secret", Destination: "secret", Amount: 512_345 * ln.Sat, Within: time.Hour,
 		Created: started, Started: started, Finished: started.Add(754 * time.Second),
 		Findings: store.Findings{
-			State: store.TrialDone, Reason: "secret", LndFee: new(lnds * ln.Sat), LndChecked: true, AtOnce: new(atOnce * ln.Sat), Waited: atOnce != fee, Fee: new(fee * ln.Sat), Parts: 1, HTLCs: 7,
+			State: store.TrialDone, LndFee: new(lnds * ln.Sat), LndChecked: true, AtOnce: new(atOnce * ln.Sat), Waited: atOnce != fee, Fee: new(fee * ln.Sat), Parts: 1, HTLCs: 7,
 		},
 	}
 }
@@ -26,10 +26,13 @@ func TestATrialSaysPlainlyWhenNothingIsSaved(t *testing.T) {
 	require.Contains(t, Verdict(done(360, 360, 360)), "would save nothing")
 	require.Contains(t, Verdict(done(360, 360, 400)), "40 sat more than lnd, after a wait of 12m")
 
+	other := done(360, 360, 400)
+	other.Payee, other.Reason = "another", "its balance is spared"
+	require.Contains(t, Verdict(other), other.Reason)
 	private := store.Trial{Findings: store.Findings{State: store.TrialUntested}}
 	require.Equal(t, "For the 2 that can be compared, lnd would pay 720 sat (703 ppm) and Patience 500 sat (488 ppm). "+
-		"That saves 220 sat, of which waiting accounts for 160 sat. It is cheaper for 1, and dearer for 1. 1 could not be tested.",
-		Summary([]store.Trial{done(360, 300, 100), done(360, 360, 400), private}))
+		"The choice of route saved 60 sat, and waiting saved 160 sat. Patience is cheaper for 1, and dearer for 1. 1 could not be tested.",
+		Summary([]store.Trial{done(999, 1, 1), done(360, 300, 100), other, private}))
 	require.Contains(t, Summary([]store.Trial{done(360, 360, 400)}), "would save you nothing")
 }
 

@@ -51,3 +51,11 @@ func Above(fee, limit ln.Msat) string {
 	}
 	return fmt.Sprintf("%s, above the cap of %s", fee, limit)
 }
+
+// SavedOrLost gives "saved 5 sat" or "lost 5 sat".
+func SavedOrLost(saving ln.Msat) string {
+	if saving < 0 {
+		return "lost " + Rounded(-saving).String()
+	}
+	return "saved " + Rounded(saving).String()
+}

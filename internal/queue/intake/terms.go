@@ -77,6 +77,9 @@ func Edit(b *book.Book, e *book.Entry, c Change) (notices []string, err error) {
 		}
 		p.Hurried, notices = false, append(notices, notice)
 	}
+	if p.Hurried {
+		notices = append(notices, "send-now still applies, so it goes at the best price under the cap; a new deadline makes it wait again")
+	}
 	p.Reason = scheduler.Reason{Code: scheduler.CodeEdited, Text: describeEdit(e.Payment.Payment, p)}
 	if err := b.Commit(func(stored *store.Payment) { *stored = p }, e); err != nil {
 		return nil, err

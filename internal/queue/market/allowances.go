@@ -73,7 +73,7 @@ func (m *View) supplies() (all []supply) {
 			return payout(p)
 		}
 		all = append(all, supply{m.Funds.total, 0, overLightning,
-			fmt.Sprintf("the channels can send %s now, which does not cover it after the payments that are due earlier", units.Rounded(m.Funds.total))})
+			fmt.Sprintf("the channels can send %s now, which is too little for it and any payments that are due earlier", units.Rounded(m.Funds.total))})
 	}
 	const tooLittle = "the daily budget of %s (--budget.%s) does not cover it before its deadline, after the payments that are due earlier"
 	if limit := m.Budget.Amount; limit != nil {

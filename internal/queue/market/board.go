@@ -12,6 +12,7 @@ import (
 	"github.com/lnpatience/patience/internal/route"
 	"github.com/lnpatience/patience/internal/stock"
 	"github.com/lnpatience/patience/internal/store"
+	"github.com/lnpatience/patience/internal/units"
 	"github.com/lnpatience/patience/ln"
 	"github.com/lnpatience/patience/lndclient"
 	"github.com/lnpatience/patience/scheduler"
@@ -191,6 +192,16 @@ func (b *Board) spoils(way, best *route.Way) bool {
 		return true
 	}
 	return way.Fee <= b.Question.Cap && !b.Question.Affords(way.Fee, way.Forgone)
+}
+
+// Spared says why the cheapest open route below a fee is passed over, or is empty.
+func (b *Board) Spared(fee ln.Msat) (why string) {
+	for _, o := range b.Offers {
+		if o.Way != nil && o.Way.Forgone > 0 && o.Availability == scheduler.Unusable && o.Fee < fee && b.m.Funds.Availability(o.Parts[0]) == scheduler.Open {
+			fee, why = o.Fee, fmt.Sprintf("%s would cost only %s, but %s", o.Name, units.Rounded(o.Fee), o.Obstacle)
+		}
+	}
+	return why
 }
 
 // Risk is what a way is expected to lose in a wait. It takes a search for each hop, so it is kept for riskLife.

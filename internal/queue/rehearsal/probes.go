@@ -18,6 +18,9 @@ import (
 // lndsTries bounds lnd's search on a network that answers faster than the time runs out.
 const lndsTries = 100
 
+// heldFor is how long the proof of one part of a split stands.
+const heldFor = 5 * time.Minute
+
 type outcome int
 
 const (
@@ -67,7 +70,10 @@ func (r *run) try(ways []route.Way) answer {
 		var step strategy.Step
 		answers := make(chan answer, 1)
 		r.do(func(m *market.View) {
-			if step = strategy.Check(r.e.Payment, r.e.Search, m, &ways[i]); step.Action == strategy.Wait {
+			// The payee would hold a part that has arrived, while the others are replaced.
+			if since := m.Now.Add(-heldFor); len(ways) > 1 && m.Known.CarriedSince(ways[i].Route, since) && !ways[i].Seen.IsZero() {
+				answers <- answer{outcome: arrived}
+			} else if step = strategy.Check(r.e.Payment, r.e.Search, m, &ways[i]); step.Action == strategy.Wait {
 				r.e.Reason, r.found.Reason = step.Reason, step.Reason.Text
 				r.sleepUntil(step)
 			} else if step.Action == strategy.Probe {

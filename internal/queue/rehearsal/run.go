@@ -26,6 +26,8 @@ type run struct {
 	found, told store.Findings
 	report      func(store.Findings)
 	woken       chan struct{}
+	// spared says why the latest attempt passed over a cheaper route, if it did.
+	spared string
 
 	// These belong to the desk. lingering counts the probes that lnd may have a record of.
 	e         *book.Entry
@@ -82,6 +84,8 @@ func (r *run) step() {
 		switch step.Action {
 		case strategy.Plan:
 			plan = strategy.PlanWork(r.e.Payment, r.e.Search, m)
+		case strategy.Send:
+			r.spared = step.Board.Spared(step.Order.Fee)
 		case strategy.Probe:
 			for _, offer := range step.Probes {
 				r.scout(offer)
@@ -126,7 +130,7 @@ func (r *run) expire(step strategy.Step) {
 		r.end(store.TrialUntested, "%s", step.Reason.Text)
 	case r.found.HTLCs == 0 && r.e.Reason.Code != scheduler.CodeOverCap, r.e.Reason.Code == scheduler.CodePaused,
 		r.e.Reason.Code == scheduler.CodeThrottled, r.e.Reason.Code == scheduler.CodeLndUnavailable:
-		r.end(store.TrialUntested, "its time ran out: %s", r.found.Reason)
+		r.end(store.TrialUntested, "%s", r.found.Reason)
 	default:
 		r.end(store.TrialNoRoute, "no route under the cap of %s worked in time: %s", units.Rounded(r.e.MaxFee), r.found.Reason)
 	}
@@ -150,7 +154,7 @@ func (r *run) attempt(order strategy.Order) {
 		if r.found.Fee, r.found.Parts = strategy.FeeOf(routes), len(routes); !r.found.Waited {
 			r.found.AtOnce = r.found.Fee
 		}
-		r.end(store.TrialDone, "a probe reached the payee over the route that would have been paid")
+		r.end(store.TrialDone, "%s", r.spared)
 	case unprobeable:
 		r.end(store.TrialUntested, "the payment would have been tried at %s, but %s", units.Rounded(order.FeeLimit), result.cause)
 	case failed:

@@ -195,6 +195,9 @@ func (t *turn) send(offer market.Offer, d scheduler.Decision) Step {
 	case t.board.Question.Depth > route.Next && offer.Way != nil && offer.Way == t.board.Best:
 		t.s.accepted = lasting{offer.Fee, m.Now.Add(acceptedLife)}
 	}
+	if spared := t.board.Spared(offer.Fee); spared != "" {
+		d.Reason.Text = fmt.Sprintf("%s; sending at a fee of up to %s", spared, units.Rounded(d.FeeLimit))
+	}
 	return Step{Action: Send, Reason: d.Reason, Order: order}
 }
 

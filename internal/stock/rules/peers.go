@@ -91,7 +91,7 @@ func (s *Service) Warning(ctx context.Context, p store.Payment) string {
 	case p.Quote != nil && *p.Quote > worth:
 		return fmt.Sprintf("it cannot pay for itself: %s, and it costs about %s now", earns, stock.Whole(*p.Quote))
 	case p.MaxFee > worth:
-		return fmt.Sprintf("it may not pay for itself: %s, and its cap is %s; --max-fee sets that", earns, units.Rounded(p.MaxFee))
+		return fmt.Sprintf("it may not pay for itself: %s, and its fee cap is %s", earns, units.Rounded(p.MaxFee))
 	default:
 		return ""
 	}

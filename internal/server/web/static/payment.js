@@ -44,7 +44,7 @@ function sources(p) {
 function feeAtOnce(p) {
   if (p.on_offer_msat != null) return `${fee(p.on_offer_msat, p.amount_msat)}, seen to work at ${time(p.on_offer_unix)}`;
   return p.quote_msat != null && !p.finished_unix &&
-    `${fee(p.quote_msat, p.amount_msat)} by gossip, which is only a floor: cheap channels are often empty, and the fee can be anything up to the cap`;
+    `${fee(Math.min(p.quote_msat, ...p.options.filter((o) => o.open).map((o) => o.fee_msat)), p.amount_msat)} by gossip, which is only a floor: cheap channels are often empty, and the fee can be anything up to the cap`;
 }
 
 // Whether lnd's route was seen to work is known only from a saving.
