@@ -27,7 +27,7 @@ func TestDashboardRunsTrials(t *testing.T) {
 	d.refill()
 	d.see(`[data-name="In the end"]`, "50 sat\n(100 ppm)")
 	d.see(".trials", "Patience would save 1,450 sat")
-	d.see(".verdict", "That saves 1,450 sat")
+	d.see(".verdict", "waiting saved 1,450 sat")
 
 	try("900k")
 	d.click("#stop")

@@ -30,3 +30,27 @@ func TestASplitAddsUpTimeLocks(t *testing.T) {
 		}
 	}
 }
+
+// The slow way in fits only the quick way out. The flow's largest arcs are the two slow ones.
+func TestASplitsRoutesKeepToTheTimeLockWhereTheyCross(t *testing.T) {
+	n := newTown(t)
+	n.graph, n.Amount, n.MaxLock = graph.New(), 800_000*ln.Sat, MaxProbeLock
+	rooms := map[ln.ChannelID]ln.Msat{1: 310_000, 2: 260_000, 3: 260_000, 4: 260_000, 5: 260_000}
+	n.Open = func(channel ln.ChannelID, amount ln.Msat) bool { return amount <= rooms[channel]*ln.Sat }
+	for i, peer := range []ln.NodeID{"slow", "a", "b", "c", "d"} {
+		n.join(ln.ChannelID(1+i), "us", peer, graph.Policy{})
+		policy := graph.Policy{FeePPM: uint32(100 * i), TimeLockDelta: 10}
+		if i == 0 {
+			policy.TimeLockDelta = 800
+		}
+		n.join(ln.ChannelID(11+i), peer, "hub", policy)
+	}
+	require.NoError(t, n.graph.Set(graph.Channel{ID: 21, Node1: "hub", Node2: "shop", Balance1: 330_000 * ln.Sat, Policy1: &graph.Policy{}}))
+	n.join(22, "hub", "far", graph.Policy{FeePPM: 200, TimeLockDelta: 400})
+	n.join(23, "far", "shop", graph.Policy{})
+	plan, ok := n.Split(n.graph, n.Question, nil, ln.MaxAmount)
+	require.True(t, ok)
+	for _, part := range plan.Parts {
+		require.LessOrEqual(t, part.TimeLock, uint32(MaxProbeLock))
+	}
+}

@@ -62,6 +62,8 @@ type flow struct {
 	rebate ln.Msat
 	// visited lists the nodes that the last search has done.
 	visited []Node
+	// overlong means that one of its routes has too long a time lock.
+	overlong bool
 }
 
 func (s *TollSearcher) newFlow(n *Network, q FlowQuery) *flow {
@@ -105,10 +107,20 @@ func (f *flow) potential(v Node) ln.Msat {
 // It is the lightest flow in whole steps if each direction's weight is convex in its
 // load. Base fees and inbound discounts are not, and can make it miss a lighter one.
 func (s *TollSearcher) leastCostFlow(n *Network, q FlowQuery) ([]Route, bool) {
-	f := s.newFlow(n, q)
+	// A route can join the start of one step's to the end of another's, and so be longer than either.
+	for quarters := int32(4); ; quarters-- {
+		f := s.newFlow(n, q)
+		f.MaxDelta = q.MaxDelta - q.MaxDelta/4*(4-quarters)
+		if routes, ok := f.fill(); !f.overlong || quarters == 2 {
+			return routes, ok
+		}
+	}
+}
+
+func (f *flow) fill() ([]Route, bool) {
 	for left := Ticks; left > 0; {
 		found := f.search()
-		switch s.outward.visited.Add(int64(len(f.visited))); {
+		switch f.outward.visited.Add(int64(len(f.visited))); {
 		case found:
 			f.place()
 			left -= f.Step

@@ -85,6 +85,7 @@ func (f *flow) price(path []*arc, amount ln.Msat) (Route, bool) {
 			open.dir = a.lane.dir
 		}
 		if f.steps = append(f.steps, open); open.hops == 0 {
+			f.overlong = f.steps[len(f.steps)-2].delta+int32(a.edges[0].delta) > f.q.MaxDelta
 			return nil, false
 		}
 	}
