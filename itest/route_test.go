@@ -15,8 +15,9 @@ import (
 	"github.com/lnpatience/patience/ln"
 )
 
+const hintedFee = 102 * ln.Sat // 2 sat and 200 ppm
+
 func TestPrivatePayeeIsReachedByItsHint(t *testing.T) {
-	const hintedFee = 102 * ln.Sat // 2 sat and 200 ppm
 	f := start(t, setup{})
 	invoice := f.invoiceFrom(f.erin, &lnrpc.Invoice{ValueMsat: int64(amount), Private: true})
 	id := f.queue(invoice)

@@ -243,3 +243,27 @@ func (w town) savingOfAWait() {
 	w.requireSaving(1040*ln.Sat, 0, 0, 972*ln.Sat)
 	require.Contains(w.t, w.run("report"), "was seen to work for 1")
 }
+
+func TestLndsPriceIsKnownBehindHintsAndInParts(t *testing.T) {
+	f := start(t, setup{cheap: refill, dear: refill})
+	lndsPrice := func(invoice regtest.Invoice) ln.Msat {
+		return patience[struct {
+			Fee ln.Msat `json:"lnd_fee_msat"`
+		}](f, "pay", invoice.Text, "--dry-run").Fee
+	}
+	hinted := f.invoiceFrom(f.erin, &lnrpc.Invoice{ValueMsat: int64(amount), Private: true})
+	blinded := f.invoiceFrom(f.Dave, &lnrpc.Invoice{
+		ValueMsat: int64(amount), IsBlinded: true, BlindedPathConfig: &lnrpc.BlindedPathConfig{MinNumRealHops: new(uint32(0)), NumHops: new(uint32(0))},
+	})
+	for invoice, fee := range map[*regtest.Invoice]ln.Msat{
+		&hinted: hintedFee, &blinded: cheapFee, new(f.invoiceFrom(f.Dave, &lnrpc.Invoice{ValueMsat: int64(2 * amount)})): cheapFee + dearFee,
+	} {
+		f.eventually("lnd's price", func() error { got := lndsPrice(*invoice); return unless(got == fee, got) })
+	}
+
+	trial := f.awaitTrial(f.trials(hinted.Text)[0].ID, ended)
+	require.EqualValues(t, hintedFee, trial.Fee, trial)
+	require.True(t, trial.Checked)
+	require.Contains(t, f.awaitTrial(f.trials(blinded.Text)[0].ID, ended).Reason, "blinded paths")
+	f.requireUnsent(hinted)
+}
