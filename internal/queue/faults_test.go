@@ -113,6 +113,7 @@ func (r *rig) transferNow(req Request) Detail {
 }
 
 func TestADroppedTransactionIsNeitherPaidNorRetriedWhileItMayConfirm(t *testing.T) {
+	t.Parallel()
 	withRig(t, func(t *testing.T, r *rig) {
 		r.stop()
 		r.db.Subscribe("operator")

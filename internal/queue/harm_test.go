@@ -125,6 +125,7 @@ func TestStuckProbesAreBoundedAndShown(t *testing.T) {
 }
 
 func TestTheBoundsHoldHoweverManyPaymentsWait(t *testing.T) {
+	t.Parallel()
 	for seed := range uint64(12) {
 		withRig(t, func(t *testing.T, r *rig) {
 			random, news := rand.New(rand.NewPCG(seed, 19)), r.listen()
@@ -172,6 +173,7 @@ func sum(amounts []ln.Msat) (total ln.Msat) {
 }
 
 func TestNoAnswerLeadsToTheSameHTLCWithoutAGrowingPause(t *testing.T) {
+	t.Parallel()
 	for answer, positions := range map[lndclient.Answer][]int{
 		lndclient.Incomplete: {2}, lndclient.NodeFailure: {1, 2}, lndclient.TooFar: {0}, lndclient.Unreadable: {0}, lndclient.Faulty: {0, 1, 2},
 		lndclient.Empty: {0, 1}, lndclient.Unreachable: {0, 1}, lndclient.Disabled: {0, 1}, lndclient.WrongPolicy: {0, 1},

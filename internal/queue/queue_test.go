@@ -335,6 +335,7 @@ func TestAFullQueueRefuses(t *testing.T) {
 // The reference is the fake's own books: whatever goes wrong, the queue's must
 // end up the same, with nothing paid twice or above its cap.
 func TestRandomFaultsKeepThePromises(t *testing.T) {
+	t.Parallel()
 	for seed := range uint64(12) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			withRig(t, func(t *testing.T, r *rig) { playFaults(t, r, seed) })

@@ -67,6 +67,7 @@ func TestACheapChannelTakesWhatItCanUnderAnyCap(t *testing.T) {
 
 // With balances that the daemon has right, only --queue.minsaving can make it pass over a cheaper plan.
 func TestAHigherCapNeverRaisesTheFee(t *testing.T) {
+	t.Parallel()
 	for seed := range uint64(12) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		room, amount := ln.Msat(20_000+random.IntN(400_000)), ln.Msat(30_000+random.IntN(400_000))
@@ -230,6 +231,7 @@ func TestARestartCompletesASetThatThePayeeStillHolds(t *testing.T) {
 }
 
 func TestPartsAndInstalmentsSurviveAnyFaults(t *testing.T) {
+	t.Parallel()
 	var inSeveral, endedShort int
 	for seed := range uint64(25) {
 		withRig(t, func(t *testing.T, r *rig) {
