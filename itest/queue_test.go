@@ -129,6 +129,10 @@ func TestTwoPaymentsShareOneRefill(t *testing.T) {
 	require.EqualValues(t, amount+cheapFee, behind.GetAheadMsat())
 	require.EqualValues(t, amount+cheapFee, behind.ShortfallMsat-ahead.GetShortfallMsat())
 
+	// No payment reserves a refill, so one that is still searching may be the first to see it.
+	f.awaitOnOffer(firstID, dearFee)
+	f.awaitOnOffer(secondID, dearFee)
+	f.eventually("the probes to be back", func() error { return unless(len(f.status().Locks) == 0, f.status()) })
 	f.refill()
 	f.awaitPaidFor(cheapFee, firstID, first)
 	f.proveAlive()
