@@ -21,7 +21,7 @@ type RouteQuery struct {
 	// LastHop is set for a payment to ourselves.
 	LastHop          ln.NodeID
 	Amount, FeeLimit ln.Msat
-	// FinalDelta is the time lock that the payee gets. Zero takes lnd's default.
+	// FinalDelta is the time lock that the payee gets. The route's time locks are worked out from it, so it must not be zero.
 	FinalDelta uint32
 	// Shunned lists the peers that it may not leave by, and Avoid the nodes that it may not cross.
 	Shunned, Avoid []ln.NodeID

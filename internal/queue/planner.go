@@ -82,7 +82,7 @@ func (p *planner) chore(e *book.Entry) chore {
 	plan, asked := strategy.PlanWork(e.Payment, e.Search, m), m.Now
 	var ask func(context.Context) ([]graph.Route, error)
 	if strategy.WantsLndsChoice(e.Payment, e.Search, m) {
-		ask = sender.LndsRoutes(p.lnd, m, &e.Payment, e.Amount, e.MaxFee)
+		ask = sender.LndsRoutes(p.lnd, m, &e.Payment, e.MaxFee)
 	}
 	return func() func() {
 		var routes []graph.Route

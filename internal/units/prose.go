@@ -23,20 +23,13 @@ func Rounded(m ln.Msat) ln.Msat {
 	return (m + step/2) / step * step
 }
 
-// PPM is a fee's share of an amount, or 0 if there is none.
-func PPM(fee, amount ln.Msat) int64 {
-	if amount <= 0 {
-		return 0
-	}
-	return int64(math.Round(min(1e6*float64(fee)/float64(amount), 1e15)))
-}
-
 // FormatFee gives "306 sat (612 ppm)".
 func FormatFee(fee, amount ln.Msat) string {
 	if amount <= 0 {
 		return Rounded(fee).String()
 	}
-	return fmt.Sprintf("%s (%s ppm)", Rounded(fee), strings.TrimSuffix((ln.Msat(PPM(fee, amount))*ln.Sat).String(), " sat"))
+	ppm := ln.Msat(math.Round(min(1e6*float64(fee)/float64(amount), 1e15)))
+	return fmt.Sprintf("%s (%s ppm)", Rounded(fee), strings.TrimSuffix((ppm*ln.Sat).String(), " sat"))
 }
 
 // FormatChannel gives BLOCKxTXxOUTPUT, which every command takes too.

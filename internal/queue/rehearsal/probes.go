@@ -66,39 +66,52 @@ func (r *run) scout(offer market.Offer) {
 
 // try probes ways one after another, until one does not reach the payee.
 func (r *run) try(ways []route.Way) answer {
-	for i := 0; i < len(ways); {
-		var step strategy.Step
-		answers := make(chan answer, 1)
-		r.do(func(m *market.View) {
-			// The payee would hold a part that has arrived, while the others are replaced.
-			if since := m.Now.Add(-heldFor); len(ways) > 1 && m.Known.CarriedSince(ways[i].Route, since) && !ways[i].Seen.IsZero() {
-				answers <- answer{outcome: arrived}
-			} else if step = strategy.Check(r.e.Payment, r.e.Search, m, &ways[i]); step.Action == strategy.Wait {
-				r.e.Reason, r.found.Reason = step.Reason, step.Reason.Text
-				r.sleepUntil(step)
-			} else if step.Action == strategy.Probe {
-				r.sound(step.Probes[0], func(htlc *lndclient.HTLC) { answers <- r.read(htlc) })
-			}
-		})
-		switch {
-		case !r.goesOn():
-			return answer{}
-		case step.Action == strategy.End:
-			return answer{outcome: unprobeable, cause: step.Reason.Text}
-		case step.Action == strategy.Wait:
-			r.sleep()
-			return answer{}
+	for i := range ways {
+		if len(ways) > 1 && r.held(&ways[i]) {
+			continue
 		}
-		select {
-		case a := <-answers:
-			if i++; a.outcome != arrived {
-				return a
-			}
-		case <-r.ctx.Done():
-			return answer{}
+		if a := r.probe(&ways[i]); a.outcome != arrived {
+			return a
 		}
 	}
 	return answer{outcome: arrived}
+}
+
+// held reports whether a part has just been seen to work. The payee would hold it while the others are replaced.
+func (r *run) held(part *route.Way) (held bool) {
+	r.do(func(m *market.View) {
+		held = !part.Seen.IsZero() && m.Known.CarriedSince(part.Route, m.Now.Add(-heldFor))
+	})
+	return held
+}
+
+func (r *run) probe(way *route.Way) answer {
+	var step strategy.Step
+	answers := make(chan answer, 1)
+	r.do(func(m *market.View) {
+		switch step = strategy.Check(r.e.Payment, r.e.Search, m, way); step.Action {
+		case strategy.Wait:
+			r.e.Reason, r.found.Reason = step.Reason, step.Reason.Text
+			r.sleepUntil(step)
+		case strategy.Probe:
+			r.sound(step.Probes[0], func(htlc *lndclient.HTLC) { answers <- r.read(htlc) })
+		}
+	})
+	switch {
+	case !r.goesOn():
+		return answer{outcome: later}
+	case step.Action == strategy.End:
+		return answer{outcome: unprobeable, cause: step.Reason.Text}
+	case step.Action == strategy.Wait:
+		r.sleep()
+		return answer{outcome: later}
+	}
+	select {
+	case a := <-answers:
+		return a
+	case <-r.ctx.Done():
+		return answer{outcome: later}
+	}
 }
 
 func (r *run) read(htlc *lndclient.HTLC) answer {
@@ -120,7 +133,7 @@ func (r *run) searchAsLnd(feeLimit ln.Msat, until time.Time) ([]graph.Route, ans
 		var ask func(context.Context) ([]graph.Route, error)
 		var over bool
 		r.do(func(m *market.View) {
-			ask, over = sender.LndsRoutes(r.lnd, m, &r.e.Payment, r.e.Amount, feeLimit), tries == lndsTries || tries > 0 && m.Now.After(until)
+			ask, over = sender.LndsRoutes(r.lnd, m, &r.e.Payment, feeLimit), tries == lndsTries || tries > 0 && m.Now.After(until)
 		})
 		if r.err != nil {
 			return nil, answer{}

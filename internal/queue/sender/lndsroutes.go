@@ -22,18 +22,18 @@ type Pathfinder interface {
 }
 
 // LndsRoutes copies what it needs at the desk, and returns the slow part. That sends nothing, and
-// gives the routes by which lnd would first try to pay an amount of p, or none.
-func LndsRoutes(node Pathfinder, m *market.View, p *payment.Payment, amount, feeLimit ln.Msat) func(context.Context) ([]graph.Route, error) {
+// gives the routes by which lnd would first try to pay the whole of p, or none.
+func LndsRoutes(node Pathfinder, m *market.View, p *payment.Payment, feeLimit ln.Msat) func(context.Context) ([]graph.Route, error) {
 	target, _ := m.Target(p)
 	q := lndclient.RouteQuery{
-		To: target.Node, Hints: target.Hints, Amount: amount, FeeLimit: feeLimit, FinalDelta: uint32(target.FinalDelta) + route.BlockPadding, Avoid: p.Avoid.List(),
+		To: target.Node, Hints: target.Hints, Amount: p.Amount, FeeLimit: feeLimit, FinalDelta: uint32(target.FinalDelta) + route.BlockPadding, Avoid: p.Avoid.List(),
 	}
 	if to := m.Funds.Channel(p.To); to != nil {
 		q.To, q.Hints, q.LastHop = m.Info.ID, nil, to.Peer
 	}
 	channels, rooms, splits := m.Channels, m.Board(p, 0, nil).Rooms(), p.Splittable()
 	return func(ctx context.Context) (routes []graph.Route, _ error) {
-		for left := amount; left > 0; {
+		for left := q.Amount; left > 0; {
 			q.Amount = min(q.Amount, left)
 			q.Shunned = tooPoor(channels, rooms, q.Amount)
 			switch r, found, err := node.QueryRoute(ctx, q); {

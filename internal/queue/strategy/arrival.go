@@ -50,10 +50,11 @@ func (t *turn) wantsLndsChoice() bool {
 	if !t.m.CanQuery || !t.arriving() || !leisure || t.s.probes > 0 {
 		return false
 	}
-	if _, known := t.m.Target(&t.p); t.s.lnds == nil {
-		return known
+	if t.s.lnds != nil {
+		return t.s.lnds.asks < maxAsks && t.s.lnds.closed(t.m)
 	}
-	return t.s.lnds.asks < maxAsks && t.s.lnds.closed(t.m)
+	_, known := t.m.Target(&t.p)
+	return known
 }
 
 func (t *turn) arriving() bool {

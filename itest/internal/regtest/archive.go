@@ -14,7 +14,7 @@ import (
 	"github.com/lnpatience/patience/ln"
 )
 
-// decodeTime is what lnd takes for one entry: 2m42s for 300,000, by its issue 9716.
+// decodeTime is what lnd takes for one entry: 2m42s for 300,000, as reported in lightningnetwork/lnd#9716.
 const decodeTime = 540 * time.Microsecond
 
 // Archive stands in for lnd's lists of payments, invoices and forwards, and is as slow.
